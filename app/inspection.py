@@ -15,10 +15,10 @@ from core.formats.planes import read_planes
 from core.formats.sources import choose_array, select
 from core.options import Report
 from store.limits import LimitSettings
-from store.runtime.child import Call, answer_calls
-from store.runtime.logs import start_logging
-from store.runtime.scratch import Scratch
+from store.scratch import Scratch
 from store.settings import Settings
+from worker.runtime.child import Call, answer_calls
+from worker.runtime.logs import start_logging
 
 
 def describe(limits: formats.Limits, path: str, name: str) -> formats.Contents:

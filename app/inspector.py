@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, Literal, Self
 
 from store.errors import ServiceError
-from store.runtime.child import Child
 from store.settings import GIB, Settings
+from worker.runtime.child import Child
 
 Task = Literal["describe", "convert", "preview", "open_dictionary"]
 AT_ONCE = 4

@@ -5,22 +5,22 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from core import requests
 from core.errors import InputError, LimitError
 from core.formats import Contents, ImageSource, Limits, image_shapes
 from core.formats.limits import in_bytes
 from core.learning import check_training_shapes, learning_memory
 from core.learning.model import ModelOptions
+from core.learning.units import common_pixel_size
+from core.methods import Method
 from core.preparation import Plan, plan_scan
 from core.projection import Simulation, simulation_layout
-from core.reconstruction import Method
 from core.studies import comparison_memory
 from store import dictionaries, files
 from store.errors import ServiceError
-from store.jobs import requests
 from store.jobs.models import InputDictionary, InputFile, Inputs, JobType, Step
 from store.keys import Key
 from store.store import Store
-from store.units import common_pixel_size
 
 # A volume has about this many chunks: enough to share out evenly, and few enough to cost little each.
 CHUNKS = 32

@@ -14,7 +14,7 @@ from python_multipart.multipart import MultipartParser, parse_options_header
 from starlette.concurrency import run_in_threadpool
 
 from store.errors import ServiceError
-from store.runtime.scratch import require_space
+from store.scratch import require_space
 from store.store import Store
 
 BLOCK = 2**20

@@ -12,11 +12,11 @@ from benchmarks.quality import learned, ours
 from core.arrays import Array
 from core.figures.pictures import side_by_side_png
 from core.learning import Dictionary
+from core.methods import reconstruct
+from core.methods.fbp import FBP
+from core.methods.tv import TotalVariation
 from core.projection import Scan
 from core.quality import relative_error
-from core.reconstruction import reconstruct
-from core.reconstruction.fbp import FBP
-from core.reconstruction.tv import TotalVariation
 
 _TRAINING = ("ta", "tb", "tc", "td")
 

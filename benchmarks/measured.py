@@ -8,10 +8,10 @@ from scipy.io import loadmat
 
 from benchmarks.suite import data_folder
 from core.arrays import Array
+from core.methods import reconstruct
+from core.methods.tv import TotalVariation
 from core.preparation import Preparation, scan_from_arrays
 from core.projection import Angles, Geometry, ImageGrid, Scan
-from core.reconstruction import reconstruct
-from core.reconstruction.tv import TotalVariation
 
 SIDE = 256
 _WOOD_CENTRES = {"0100": 258.0, "0200": 283.75}

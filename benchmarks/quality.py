@@ -17,12 +17,12 @@ from benchmarks.suite import IMAGES, SCENARIOS, Scenario, gain
 from core.arrays import Array
 from core.figures.pictures import side_by_side_png
 from core.learning import DEFAULT_MODEL, Dictionary, learn
+from core.methods import Reconstruction, reconstruct
+from core.methods.dictionary import DictionaryMethod
+from core.methods.fbp import FBP
+from core.methods.tv import TotalVariation
 from core.projection import Scan
 from core.quality import relative_error
-from core.reconstruction import Reconstruction, reconstruct
-from core.reconstruction.dictionary import DictionaryMethod
-from core.reconstruction.fbp import FBP
-from core.reconstruction.tv import TotalVariation
 
 FIRST = SCENARIOS[0]
 _OTHER_IMAGES = ("grass", "camera", "moon", "immunohistochemistry", "astronaut")

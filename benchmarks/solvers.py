@@ -27,10 +27,10 @@ from core.learning import learn
 from core.learning.paper import MatrixModel, PaperModel, TensorModel
 from core.learning.paper.coder import Coder
 from core.learning.patches import draw_patches
+from core.methods.paper.fista import FistaSolver
+from core.methods.paper.split import SplitSolver
 from core.options import Report
 from core.progress import silent
-from core.reconstruction.paper.fista import FistaSolver
-from core.reconstruction.paper.split import SplitSolver
 
 IMAGE = "gravel"
 WEIGHT = TensorModel().sparsity

@@ -25,12 +25,12 @@ from core import compute
 from core.learning import DEFAULT_MODEL, Dictionary, learn
 from core.learning.mixture import Mixture
 from core.learning.mixture.spectra import AREA
+from core.methods import reconstruct
+from core.methods.dictionary import DictionaryMethod
+from core.methods.mixture.denoiser import STRIDE, Denoiser
+from core.methods.tv import TotalVariation
 from core.projection import Layout, Projector
 from core.quality import relative_error
-from core.reconstruction import reconstruct
-from core.reconstruction.dictionary import DictionaryMethod
-from core.reconstruction.mixture.denoiser import STRIDE, Denoiser
-from core.reconstruction.tv import TotalVariation
 
 CORES = psutil.cpu_count()
 # In scikit-image's wheel, so that no data set is needed.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from store.jobs import requests
+from core import requests
 from tomolex.cli.flags import flags_of
 from tomolex.cli.schema import Option, options_of
 

@@ -1,31 +1,21 @@
 """The team's library: named dictionaries in numbered versions, whose files never change or go."""
 
 import re
-from typing import Annotated, Any
+from typing import Any
 
 from pydantic import BaseModel, Field, computed_field
 from sqlalchemy import ColumnElement, Connection, insert, select, true, update
 
-from core.options import Options, Report
+from core.details import Details
+from core.options import Report
+from core.text import NAME
 from store.database import Database, Now, upsert
 from store.errors import ServiceError
 from store.keys import Key
 from store.records import Page, Record, Time, page_of
 from store.tables import dictionaries, dictionary_names, jobs
-from store.text import LINES, NAME, ONE_LINE
 
 _REFERENCE = re.compile(rf"({NAME})(?:@([1-9][0-9]{{0,8}}))?")
-
-Tag = Annotated[str, Field(min_length=1, max_length=64, pattern=ONE_LINE)]
-Description = Annotated[str, Field(max_length=4000, pattern=LINES)]
-
-
-class Details(Options):
-    """What a new version leaves out, it takes from the version before."""
-
-    description: Description | None = Field(None, description="What the dictionary is good for.")
-    tags: tuple[Tag, ...] | None = Field(None, max_length=32, description="Words to find it by.")
-    private: bool | None = Field(None, description="Whether only its author and admins can see it.")
 
 
 class Changes(Details):

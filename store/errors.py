@@ -9,7 +9,7 @@ from sqlalchemy.exc import InterfaceError, InternalError, OperationalError
 from sqlalchemy.exc import TimeoutError as PoolTimeoutError
 
 from core.errors import InputError, LimitError, SolverError
-from store.text import IN_WORDS
+from core.text import IN_WORDS
 
 Code = Literal[
     "bad_request",

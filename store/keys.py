@@ -7,10 +7,12 @@ from typing import Any, Literal, get_args
 from pydantic import Field
 from sqlalchemy import ColumnElement, delete, func, insert, select, true, update
 
+from core.details import Lifetime
 from core.options import Options
+from core.text import Name
 from store.database import Database, Now, is_id, new_id, upsert
 from store.errors import ServiceError
-from store.records import Lifetime, Name, Page, Record, Time, page_of
+from store.records import Page, Record, Time, page_of
 from store.tables import keys
 
 Role = Literal["read", "submit", "admin"]

@@ -1,4 +1,4 @@
-"""What the stored things have in common: names, text, times and paged lists."""
+"""What the stored things have in common: times and paged lists."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -6,15 +6,6 @@ from typing import Annotated, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from store.settings import YEAR
-from store.text import NAME, ONE_LINE
-
-Name = Annotated[
-    str,
-    Field(pattern=f"^{NAME}$", description="Up to 64 letters, digits, dots, hyphens and underscores."),
-]
-Line = Annotated[str, Field(min_length=1, max_length=255, pattern=ONE_LINE)]
-Lifetime = Annotated[float, Field(gt=0, le=100 * YEAR)]
 Time = Annotated[datetime, Field(description="UTC.")]
 
 

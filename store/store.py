@@ -4,7 +4,7 @@ from typing import Self
 
 from store.artifacts import Artifacts
 from store.database import Database
-from store.runtime.scratch import Scratch
+from store.scratch import Scratch
 from store.settings import Settings
 
 

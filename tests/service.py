@@ -15,8 +15,8 @@ import httpx
 import numpy as np
 import psutil
 
-from store.runtime.processes import die_with_parent
 from tests.servers import clean_environment, eventually, is_running
+from worker.runtime.processes import die_with_parent
 
 TOMOLEX = (sys.executable, "-P", "-m", "tomolex")
 

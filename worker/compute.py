@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 from core.compute import set_threads
 from store.jobs.models import Claim, Outcome
-from store.runtime.child import Call, answer_calls
-from store.runtime.logs import start_logging
 from store.settings import Settings
 from store.store import Store
 from worker.handlers import learn, reconstruct, simulate, studies
 from worker.handlers.work import Work
+from worker.runtime.child import Call, answer_calls
+from worker.runtime.logs import start_logging
 from worker.warm_up import warm_up
 
 # By the kind of step. Queued jobs hold these names, so they must never change.

@@ -12,10 +12,10 @@ from store import workers
 from store.errors import DATABASE_ERRORS, Failure, ServiceError, explain
 from store.jobs import lifecycle
 from store.jobs.models import Claim, Outcome
-from store.runtime.child import Child, Message
-from store.runtime.processes import usable_cores
 from store.store import Store
 from worker.publish import Publisher
+from worker.runtime.child import Child, Message
+from worker.runtime.processes import usable_cores
 
 HEARTBEAT_SECONDS = 0.3
 # How long a child has to stop by itself, which keeps it warm, before it is killed.

@@ -7,9 +7,9 @@ from pydantic import TypeAdapter
 
 from core.figures import preview_png
 from core.learning import DEFAULT_MODEL, learn
+from core.methods import Method, reconstruct
 from core.preparation import scan_from_arrays
 from core.projection import Angles, Geometry, Simulation, simulate
-from core.reconstruction import Method, reconstruct
 
 
 def warm_up() -> Iterator[None]:

@@ -9,11 +9,13 @@ from starlette.concurrency import run_in_threadpool
 from app import downloads, uploads
 from app.routers.queries import Paging
 from app.services import Reader, Service, Submitter
+from core.details import Details, Tag
 from core.options import Options, Report
+from core.text import Name
 from store import dictionaries
-from store.dictionaries import Changes, Details, Dictionary, DictionarySummary, NewDictionary, Tag
+from store.dictionaries import Changes, Dictionary, DictionarySummary, NewDictionary
 from store.errors import ServiceError
-from store.records import Name, Page
+from store.records import Page
 
 router = APIRouter(tags=["dictionaries"])
 

@@ -12,12 +12,14 @@ from app import downloads, uploads
 from app.inspector import Task
 from app.routers.queries import Paging
 from app.services import Reader, Service, Services, Submitter
+from core.details import Lifetime
 from core.formats import OutputFormat
 from core.options import Options
+from core.text import Line
 from store import files
 from store.errors import ServiceError
 from store.files import File, NewFile
-from store.records import Lifetime, Line, Page
+from store.records import Page
 
 router = APIRouter(tags=["files"])
 

@@ -11,11 +11,11 @@ from app.planning import PLANNERS, Planning
 from app.routers.queries import Paging
 from app.services import Reader, Service, Submitter
 from core.options import Options
+from core.text import LABEL, Name
 from store.errors import DATABASE_ERRORS, ServiceError
 from store.jobs import lifecycle, queries, submission
 from store.jobs.models import UNFINISHED, Job, JobSummary, JobType, State
-from store.records import Name, Page
-from store.text import LABEL
+from store.records import Page
 
 router = APIRouter(tags=["jobs"])
 

@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from core.options import Options
-from store.records import Name
+from core.text import Name
 
 
 class Paging(Options):

@@ -13,14 +13,14 @@ from benchmarks.suite import Scenario, training
 from core.arrays import Array
 from core.learning import Dictionary, learn
 from core.learning.paper import MatrixModel, PaperModel, TensorModel
+from core.methods import Method, reconstruct
+from core.methods.paper import PaperOptions, PaperPrior
 from core.options import Report
 from core.progress import silent
 from core.projection import Scan
 from core.quality import relative_error, ssim
-from core.reconstruction import Method, reconstruct
-from core.reconstruction.paper import PaperOptions, PaperPrior
-from core.reconstruction.prior import Solution
-from core.reconstruction.problem import Problem, pose
+from core.solver.prior import Solution
+from core.solver.problem import Problem, pose
 
 # The paper's names for its three methods.
 FORMULATIONS: dict[str, tuple[PaperModel, Literal["sparse", "sparse_nuclear"]]] = {

@@ -1,12 +1,13 @@
 """Scan geometry, and projection through it."""
 
-from core.projection.geometry import Angles, Geometry, ImageGrid, Layout, lay_out
+from core.projection.geometry import Angles, Cone, Geometry, ImageGrid, Layout, lay_out
 from core.projection.projector import Projector
 from core.projection.scan import Scan
 from core.projection.simulation import Simulation, simulate, simulation_layout
 
 __all__ = [
     "Angles",
+    "Cone",
     "Geometry",
     "ImageGrid",
     "Layout",

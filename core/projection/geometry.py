@@ -2,11 +2,15 @@
 
 Image row 0 is the top, y points up and angles run counter-clockwise. Parallel rays are
 x cos t + y sin t = s. A fan's source is at R (sin t, -cos t) and its flat detector runs along
-(cos t, sin t), as in ASTRA's `fanflat`. The image is centred on the rotation axis.
+(cos t, sin t), as in ASTRA's `fanflat`. The image is centred on the rotation axis. A cone is that fan with
+detector rows above and below it, and slices are numbered in the direction of the rows.
+
+Everything works on a *slab*: images as (slice, y, x), and their sinograms as (row, view, ray).
 
 `Geometry` and `ImageGrid` are what a user says, with gaps. `Layout` has every gap filled.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Literal, Self
@@ -20,10 +24,12 @@ from core.options import Options, Report
 
 MAX_VIEWS = 100_000
 MAX_SIDE = 65_536
+MAX_TILT = 15
 
 Length = Annotated[float, Field(ge=1e-12, le=1e12)]
 Angle = Annotated[float, Field(ge=-1e7, le=1e7)]
 Side = Annotated[int, Field(ge=1, le=MAX_SIDE)]
+Position = Annotated[float, Field(ge=-MAX_SIDE, le=2 * MAX_SIDE)]
 
 
 class Angles(Options):
@@ -64,24 +70,29 @@ class Geometry(Options):
     """The scanner. All lengths share one unit. What is left out comes from the file, or is the default."""
 
     beam: Literal["parallel", "fan", "cone"] | None = Field(
-        None, description="Parallel by default, or fan with a flat detector. Cone beam is not supported."
+        None, description="Parallel by default. A fan or a cone has a point source and a flat detector."
     )
     angles: Angles | None = Field(None, description="The angle of each view.")
     detector_spacing: Length | None = Field(None, description="Width of a detector pixel; 1 by default.")
-    centre: Annotated[float, Field(ge=-MAX_SIDE, le=2 * MAX_SIDE)] | Literal["auto"] | None = Field(
+    row_spacing: Length | None = Field(
+        None, description="Height of a detector pixel; detector_spacing by default."
+    )
+    centre: Position | Literal["auto"] | None = Field(
         None,
         description="The detector position of the rotation axis, in pixels from 0; the middle by default.",
     )
-    source_origin: Length | None = Field(None, description="Fan beam: from the source to the axis.")
-    source_detector: Length | None = Field(None, description="Fan beam: from the source to the detector.")
-
-    @model_validator(mode="after")
-    def _not_cone(self) -> Self:
-        if self.beam == "cone":
-            raise ValueError(
-                'cone beam is not supported; the central detector row of such a scan works as beam "fan"'
-            )
-        return self
+    centre_row: Position | None = Field(
+        None,
+        description="The detector row that is level with the source, and in which `centre` is measured; "
+        "the middle by default.",
+    )
+    tilt: Annotated[float, Field(ge=-MAX_TILT, le=MAX_TILT)] | Literal["auto"] | None = Field(
+        None,
+        description="Degrees by which the rotation axis leans on the detector, positive where its column "
+        "grows with the row; 0 by default.",
+    )
+    source_origin: Length | None = Field(None, description="Fan or cone: from the source to the axis.")
+    source_detector: Length | None = Field(None, description="Fan or cone: from the source to the detector.")
 
 
 class ImageGrid(Options):
@@ -93,38 +104,76 @@ class ImageGrid(Options):
     pixel_size: Length | None = Field(
         None, description="Side of a pixel, in the geometry's unit; by default a detector pixel at the axis."
     )
+    slices: Side | None = Field(
+        None,
+        description="Cone beam: how many slices, each a pixel thick, centred on the source's level; "
+        "by default as many as the detector sees at the axis.",
+    )
+
+
+@dataclass(frozen=True)
+class Cone:
+    """A cone's detector rows, and which row and which slice are level with the source."""
+
+    rows: int
+    spacing: float
+    centre_row: float
+    centre_slice: float
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A complete geometry: one slice's rays, and the grid that they cross."""
+    """A complete geometry: a slab's rays, and the grid that they cross.
+
+    Unless it is a cone, each slice has a detector row to itself.
+    """
 
     angles: Array  # radians
     rays: int
     spacing: float
     centre: float
-    shape: tuple[int, int]
+    shape: tuple[int, int]  # of one slice
     pixel_size: float
     source_origin: float | None = None
     source_detector: float | None = None
     calibrated: bool = False  # whether the lengths were given, or are just the default of 1
+    slices: int = 1
+    cone: Cone | None = None
 
     @property
     def views(self) -> int:
         return len(self.angles)
 
     @property
+    def rows(self) -> int:
+        return self.cone.rows if self.cone else self.slices
+
+    @property
+    def volume_shape(self) -> tuple[int, int, int]:
+        return self.slices, *self.shape
+
+    @property
+    def data_shape(self) -> tuple[int, int, int]:
+        return self.rows, self.views, self.rays
+
+    @property
     def is_fan(self) -> bool:
+        """Whether the rays come from a point, as a cone's do too."""
         return self.source_origin is not None
+
+    @property
+    def pitch(self) -> float:
+        """A detector pixel's width at the axis."""
+        return self.spacing * (self.source_origin or 1) / (self.source_detector or 1)
 
     @cached_property
     def key(self) -> tuple[object, ...]:
-        """Equal for equal layouts, and hashable."""
+        """Equal for layouts whose rays cross a slice alike, and hashable."""
         lengths = (self.spacing, self.pixel_size, self.source_origin, self.source_detector)
         return (self.angles.tobytes(), self.rays, self.centre, self.shape, *lengths)
 
     def lines(self) -> tuple[Array, Array]:
-        """Every ray as x cos t + y sin t = s: t and s, each (view, ray)."""
+        """Every ray, seen along the axis, as x cos t + y sin t = s: t and s, each (view, ray)."""
         position = (np.arange(self.rays) - self.centre) * self.spacing
         if self.source_origin is None or self.source_detector is None:
             tilt, offset = np.zeros(self.rays), position
@@ -133,29 +182,88 @@ class Layout:
             offset = self.source_origin * np.sin(tilt)
         return self.angles[:, None] - tilt, np.broadcast_to(offset, (self.views, self.rays))
 
+    def rows_seeing(self, slices: range) -> range:
+        """The rows with a ray through any of these slices. They may lie past the detector's ends."""
+        if not self.cone:
+            return slices
+        ends = np.array([slices.start, slices.stop]) - 0.5 - self.cone.centre_slice
+        return _covering(np.outer(ends, self.rows_per_slice()) + self.cone.centre_row)
+
+    def slices_seen(self, rows: range) -> range:
+        """The slices that any ray of these rows crosses. They may lie past the slab's ends."""
+        if not self.cone:
+            return rows
+        ends = np.array([rows.start, rows.stop]) - 0.5 - self.cone.centre_row
+        return _covering(np.outer(ends, 1 / self.rows_per_slice()) + self.cone.centre_slice)
+
+    def rows_per_slice(self) -> Array:
+        """A cone's magnification at the image's far corner, at the axis, and at its near corner."""
+        assert self.cone and self.source_origin and self.source_detector
+        depths = self.source_origin + math.hypot(*self.shape) * self.pixel_size / 2 * np.array([1, 0, -1])
+        return np.asarray(self.pixel_size * self.source_detector / depths / self.cone.spacing)
+
+    def part(self, slices: range, rows: range) -> "Layout":
+        """These slices and rows alone, each numbered from 0. Unless it is a cone, the two are the same."""
+        cone = self.cone and Cone(
+            len(rows),
+            self.cone.spacing,
+            self.cone.centre_row - rows.start,
+            self.cone.centre_slice - slices.start,
+        )
+        return replace(self, slices=len(slices), cone=cone)
+
+    def as_slice(self) -> "Layout":
+        """One slice and its row. Of a cone, that is the fan in the source's plane."""
+        return replace(self, slices=1, cone=None)
+
     def with_views(self, chosen: Array | slice) -> "Layout":
         return replace(self, angles=self.angles[chosen])
+
+    def in_units_of(self, length: float) -> "Layout":
+        return replace(
+            self,
+            pixel_size=self.pixel_size / length,
+            spacing=self.spacing / length,
+            source_origin=self.source_origin and self.source_origin / length,
+            source_detector=self.source_detector and self.source_detector / length,
+            cone=self.cone and replace(self.cone, spacing=self.cone.spacing / length),
+        )
 
     def report(self) -> Report:
         """The layout as the `geometry` and `image` of a request that would repeat it."""
         geometry = Geometry(
-            beam="fan" if self.is_fan else "parallel",
+            beam="cone" if self.cone else "fan" if self.is_fan else "parallel",
             angles=Angles(values=tuple(np.rad2deg(self.angles).round(10).tolist()), unit="deg"),
             detector_spacing=self.spacing,
+            row_spacing=self.cone and self.cone.spacing,
             centre=self.centre,
+            centre_row=self.cone and self.cone.centre_row,
             source_origin=self.source_origin,
             source_detector=self.source_detector,
         )
+        image = {"shape": list(self.shape), "pixel_size": self.pixel_size}
         return {
             "geometry": geometry.model_dump(mode="json", exclude_defaults=True),
-            "image": {"shape": list(self.shape), "pixel_size": self.pixel_size},
+            "image": image | ({"slices": self.slices} if self.cone else {}),
         }
 
 
-def lay_out(geometry: Geometry, grid: ImageGrid, views: int | None, rays: int) -> Layout:
-    """Fill the gaps in `geometry` and `grid` for a (views, rays) sinogram.
+def within(span: range, bounds: range) -> range:
+    """The part of `span` inside `bounds`, which may be empty."""
+    start = min(max(span.start, bounds.start), bounds.stop)
+    return range(start, max(start, min(span.stop, bounds.stop)))
 
-    A centre of "auto" becomes the middle of the detector: finding it takes the data.
+
+def _covering(positions: Array) -> range:
+    """The cells that reach from the least of these positions to the greatest. Cell k is k ± ½."""
+    return range(math.floor(positions.min() + 0.5 + 1e-6), math.ceil(positions.max() + 0.5 - 1e-6))
+
+
+def lay_out(geometry: Geometry, grid: ImageGrid, views: int | None, rays: int, rows: int = 1) -> Layout:
+    """Fill the gaps in `geometry` and `grid` for a detector of `rows` by `rays`.
+
+    A centre of "auto" becomes the middle of the detector: finding it takes the data. A layout has no tilt,
+    since preparation turns the projections upright.
     """
     if geometry.angles is None:
         example = '{"start": 0, "stop": 180, "unit": "deg"}'
@@ -169,6 +277,7 @@ def lay_out(geometry: Geometry, grid: ImageGrid, views: int | None, rays: int) -
         )
     spacing = geometry.detector_spacing or 1.0
     origin, detector = _source_distances(geometry)
+    shrinking = origin / detector if origin and detector else 1.0
     at_axis = spacing * origin / detector if origin and detector else spacing
     pixel_size = grid.pixel_size or at_axis
     side = min(max(1, round(rays * at_axis / pixel_size)), MAX_SIDE)
@@ -181,18 +290,36 @@ def lay_out(geometry: Geometry, grid: ImageGrid, views: int | None, rays: int) -
         )
     centre = (rays - 1) / 2 if geometry.centre is None or geometry.centre == "auto" else geometry.centre
     calibrated = geometry.detector_spacing is not None or grid.pixel_size is not None
-    return Layout(angles, rays, spacing, centre, shape, pixel_size, origin, detector, calibrated)
+    layout = Layout(angles, rays, spacing, centre, shape, pixel_size, origin, detector, calibrated, rows)
+    if geometry.beam != "cone":
+        if grid.slices:
+            raise InputError(
+                'is for a cone beam; set geometry.beam to "cone", or choose slices with scan.rows',
+                "image.slices",
+            )
+        return layout
+    row_spacing = geometry.row_spacing or spacing
+    centre_row = (rows - 1) / 2 if geometry.centre_row is None else geometry.centre_row
+    height = (rows + abs(rows - 1 - 2 * centre_row)) * row_spacing * shrinking
+    slices = grid.slices or min(max(1, round(height / pixel_size)), MAX_SIDE)
+    return replace(layout, slices=slices, cone=Cone(rows, row_spacing, centre_row, (slices - 1) / 2))
 
 
 def _source_distances(geometry: Geometry) -> tuple[float | None, float | None]:
     origin, detector = geometry.source_origin, geometry.source_detector
-    if geometry.beam != "fan":
+    if geometry.beam not in ("fan", "cone"):
         if origin or detector:
-            raise InputError('source distances are given; set it to "fan", or drop them', "geometry.beam")
+            raise InputError(
+                'source distances are given; set it to "fan" or "cone", or drop them', "geometry.beam"
+            )
         return None, None
     if origin is None or detector is None:
         missing = "source_origin" if origin is None else "source_detector"
-        raise InputError("a fan beam needs both source_origin and source_detector", f"geometry.{missing}")
+        raise InputError(
+            f"a {geometry.beam} beam needs both source_origin and source_detector; give them, as measured "
+            "from the source",
+            f"geometry.{missing}",
+        )
     if detector < origin:
         raise InputError(
             f"{detector:g} is less than source_origin, {origin:g}; "

@@ -1,4 +1,4 @@
-"""One slice's measurements, ready for any reconstruction method."""
+"""A slab's measurements, ready for any reconstruction method."""
 
 from dataclasses import dataclass
 
@@ -10,10 +10,11 @@ from core.projection.geometry import Layout
 class Scan:
     """Line integrals and where they were measured.
 
-    `sinogram` is (angle, detector) and finite; bad rays hold a value filled in from their neighbours.
+    `sinogram` is (row, view, ray) and finite; bad rays hold a value filled in from their neighbours. A lone
+    slice may leave out the first axis, and its image then has none either.
     `weights`, of the same shape, is each ray's inverse noise variance up to one factor, and 0 for a ray to
-    leave out of the fit. `support`, of the image's shape, is False where the image is known to be empty.
-    `margin` is how many pixels the object reaches past the image, on every side.
+    leave out of the fit. `support`, of a slice's shape, is False where the image is known to be empty.
+    `margin` is how many pixels the object reaches past a slice, on every side.
     """
 
     sinogram: Array

@@ -13,12 +13,12 @@ from core.errors import InputError
 from core.figures import side_by_side_png
 from core.learning import Dictionary
 from core.learning.paper import PaperModel, mean_approximation_error
+from core.methods import Reconstruction, reconstruct
+from core.methods.method import MethodOptions
 from core.options import Report
 from core.progress import Progress, portion, silent
 from core.projection import Layout, Projector, Scan
 from core.quality import relative_error, scores
-from core.reconstruction import Reconstruction, reconstruct
-from core.reconstruction.method import MethodOptions
 from core.studies.study import Study, table_files
 
 _SOLVER_MEASURES = ("iterations", "density", "compressibility")

@@ -17,7 +17,7 @@ from store.artifacts.bucket import Bucket
 from store.artifacts.folder import Folder
 from store.database import Database, Now, upsert
 from store.errors import ServiceError
-from store.runtime.scratch import Scratch, require_space
+from store.scratch import Scratch, require_space
 from store.settings import Settings
 from store.tables import ARTIFACT_REFERENCES, artifacts
 

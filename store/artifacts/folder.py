@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from store.errors import ServiceError
-from store.runtime.scratch import require_space
+from store.scratch import require_space
 
 BLOCK = 2**20
 

@@ -7,9 +7,9 @@ from scipy.ndimage import gaussian_filter
 
 from core.learning import learn
 from core.learning.mixture import MixtureModel
+from core.methods import reconstruct
+from core.methods.dictionary import DictionaryMethod
 from core.projection import Angles, Geometry, Simulation, simulate
-from core.reconstruction import reconstruct
-from core.reconstruction.dictionary import DictionaryMethod
 
 SMALL = MixtureModel(components=40, patches=12_000, iterations=4)
 

@@ -8,8 +8,8 @@ import tifffile
 from skimage.transform import radon
 
 import tomolex
+from core.methods import reconstruct
 from core.projection import Geometry, Simulation, simulate
-from core.reconstruction import reconstruct
 from tests.docs.pages import examples
 from tests.programs import program
 from tests.samples import bricks, error

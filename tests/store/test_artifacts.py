@@ -79,7 +79,7 @@ def test_a_wrong_s3_secret_is_an_outage_not_damage(new_store, s3, monkeypatch):
 def test_scratch_of_a_killed_process_is_removed_and_that_of_a_live_one_is_not(new_store):
     store = new_store("local")
     script = (
-        "import os, pathlib, sys; from store.runtime.scratch import Scratch\n"
+        "import os, pathlib, sys; from store.scratch import Scratch\n"
         "with Scratch(pathlib.Path(sys.argv[1])).folder(): os._exit(0)"
     )
     subprocess.run([sys.executable, "-c", script, store.settings.data], check=True)

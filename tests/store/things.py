@@ -1,7 +1,8 @@
 """Small stored things for the store's tests."""
 
+from core.details import Details
 from store import dictionaries, files
-from store.dictionaries import Details, NewDictionary
+from store.dictionaries import NewDictionary
 from store.files import NewFile
 from store.jobs import submission
 from store.jobs.models import InputFile, Inputs, Step

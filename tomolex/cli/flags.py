@@ -52,7 +52,7 @@ class Flag:
 @cache
 def flags_of(job_type: str) -> dict[str, Flag]:
     """By name, without its dashes."""
-    from store.jobs import requests
+    from core import requests
 
     model = getattr(requests, f"{job_type.capitalize()}Request")
     flags: dict[str, Flag] = {}

@@ -27,8 +27,8 @@ def operating(data: Path | None) -> Iterator["Settings"]:
 
     from store.errors import DATABASE_ERRORS, ServiceError
     from store.limits import LimitSettings
-    from store.runtime.logs import start_logging
     from store.settings import PREFIX, Settings
+    from worker.runtime.logs import start_logging
 
     try:
         settings = Settings(data=data) if data else Settings()

@@ -10,9 +10,9 @@ import threading
 import time
 from pathlib import Path
 
-from store.runtime.logs import start_logging
-from store.runtime.processes import die_with_parent
 from store.settings import Settings
+from worker.runtime.logs import start_logging
+from worker.runtime.processes import die_with_parent
 
 GRACE_SECONDS = 6
 

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Self
 
 import core
-from store.runtime.processes import describe_exit, start_module
 from store.settings import Settings
+from worker.runtime.processes import describe_exit, start_module
 
 STOP_SECONDS = 8
 # A process that dies sooner than this after its start is restarted ever more slowly.

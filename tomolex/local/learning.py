@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from core import learning
 from core.figures import atoms_png
 from core.formats import LengthUnit
-from store.jobs.requests import LearnRequest
-from store.units import common_pixel_size, in_unit
+from core.learning.units import common_pixel_size, in_unit
+from core.requests import LearnRequest
 from tomolex.arguments import Document, StrPath, typed
 from tomolex.bars import Progress, showing
 from tomolex.errors import invalid, warn

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from core import reconstruction
+from core import methods as reconstruction
 from core.arrays import Array
 from core.compute import each, threads
 from core.errors import InputError
 from core.preparation import Slice, open_scan
 from core.progress import portion
-from store.jobs.requests import ReconstructRequest
+from core.requests import ReconstructRequest
 from tomolex.arguments import StrPath, with_dictionary
 from tomolex.bars import Callback, Progress, showing
 from tomolex.errors import invalid, warn

@@ -1,11 +1,12 @@
 """Learning a dictionary."""
 
+from core.details import Details
 from core.figures import atoms_png
 from core.learning import learn, save_dictionary
 from core.progress import portion
-from store.dictionaries import Details, NewDictionary
+from core.requests import LearnRequest
+from store.dictionaries import NewDictionary
 from store.jobs.models import Outcome
-from store.jobs.requests import LearnRequest
 from worker.handlers.checkpoints import StoredCheckpoint
 from worker.handlers.work import Work, distinct
 

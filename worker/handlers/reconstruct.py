@@ -10,13 +10,13 @@ from pydantic import BaseModel
 from core.arrays import Array
 from core.compute import each, threads
 from core.figures import preview_png
+from core.methods import Method, reconstruct
 from core.options import Report
 from core.preparation import Choices
 from core.progress import portion
-from core.reconstruction import Method, reconstruct
+from core.requests import ReconstructRequest
 from store.jobs.models import Outcome
-from store.jobs.requests import ReconstructRequest
-from store.runtime.scratch import require_space
+from store.scratch import require_space
 from worker.handlers.scans import OpenScan, opened, pinned
 from worker.handlers.work import Work, distinct
 

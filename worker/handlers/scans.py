@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from core.errors import InputError
+from core.methods.method import MethodOptions
 from core.options import Report
 from core.preparation import Choices, ScanReader, Slice, open_scan
-from core.reconstruction.method import MethodOptions
-from store.jobs.requests import ScanRequest
+from core.requests import ScanRequest
 from worker.handlers.work import Work, limits
 
 AnyMethod = TypeVar("AnyMethod", bound=MethodOptions)

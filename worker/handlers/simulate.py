@@ -3,8 +3,8 @@
 from core.figures import preview_png
 from core.formats import write_array
 from core.projection import Simulation, simulate
+from core.requests import SimulateRequest
 from store.jobs.models import Outcome
-from store.jobs.requests import SimulateRequest
 from worker.handlers.work import Work
 
 

@@ -1,10 +1,10 @@
 """Comparing methods on one scan, and sweeping the options of learning."""
 
 from core.progress import portion
+from core.requests import CompareRequest, SweepRequest
 from core.studies import Study, Sweep, compare, sweep
 from store.files import NewFile
 from store.jobs.models import Outcome
-from store.jobs.requests import CompareRequest, SweepRequest
 from worker.handlers.checkpoints import StoredCheckpoint
 from worker.handlers.scans import opened, pinned
 from worker.handlers.work import Work, distinct

@@ -12,6 +12,7 @@ from core import formats
 from core.arrays import Array
 from core.formats.catalogue import LengthUnit
 from core.learning import Dictionary, load_dictionary
+from core.learning.units import in_unit
 from core.options import Report
 from core.preparation import Plan
 from core.progress import Progress
@@ -19,9 +20,8 @@ from core.version import VERSION
 from store.files import NewFile
 from store.jobs.models import Claim
 from store.limits import LimitSettings
-from store.runtime.scratch import require_space
+from store.scratch import require_space
 from store.store import Store
-from store.units import in_unit
 
 limits = cache(LimitSettings)
 

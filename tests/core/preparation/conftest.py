@@ -3,9 +3,9 @@ from dataclasses import dataclass
 import pytest
 
 from core.formats import Limits, describe
+from core.methods import reconstruct
+from core.methods.fbp import FBP
 from core.preparation import ScanOptions, open_scan, plan_scan
-from core.reconstruction import reconstruct
-from core.reconstruction.fbp import FBP
 from tests.scans import samples
 
 

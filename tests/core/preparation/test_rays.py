@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from core.errors import InputError
-from core.reconstruction.tv import TotalVariation
+from core.methods.tv import TotalVariation
 from tests.scans import phantoms, samples
 from tests.scans.phantoms import counted, degrees, geometry, noisy, sinogram
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from core.reconstruction.fbp import FBP
-from core.reconstruction.tikhonov import Tikhonov
-from core.reconstruction.tv import TotalVariation
+from core.methods.fbp import FBP
+from core.methods.tikhonov import Tikhonov
+from core.methods.tv import TotalVariation
 from tests.scans import phantoms
 from tests.scans.phantoms import ROCK, degrees, geometry, noisy, sinogram
 

@@ -11,8 +11,8 @@ from skimage.data import gravel
 from core.errors import InputError
 from core.learning import learn
 from core.learning.paper import TensorModel
+from core.methods import Method, reconstruct
 from core.projection import Angles, Geometry, Projector, Simulation, simulate
-from core.reconstruction import Method, reconstruct
 from core.studies import compare
 
 TRUTH = gravel()[200:240, 400:440] / 255

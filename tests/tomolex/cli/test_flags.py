@@ -6,7 +6,7 @@ from functools import reduce
 
 import pytest
 
-from store.jobs.requests import CompareRequest, LearnRequest, ReconstructRequest
+from core.requests import CompareRequest, LearnRequest, ReconstructRequest
 from tests.typed_values import TYPED_VALUES
 from tomolex import TomolexError
 from tomolex.cli.flags import flags_of, in_flags, request_from

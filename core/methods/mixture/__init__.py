@@ -1,0 +1,5 @@
+"""Reconstruction with a mixture dictionary."""
+
+from core.methods.mixture.prior import MixturePrior
+
+__all__ = ["MixturePrior"]

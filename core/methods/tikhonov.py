@@ -1,0 +1,67 @@
+"""Tikhonov regularisation: minimises ½‖Ax − b‖² + ½w‖x‖², by conjugate gradients."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from core.compute import dot
+from core.iteration import Step, iterate
+from core.methods.weighted import WeightedMethod
+from core.progress import Progress, silent
+from core.solver.prior import Prior, Solution
+from core.solver.problem import Problem, conjugate_gradients
+
+_STEPS_PER_ITERATION = 15
+_ITERATIONS = 20
+_TOLERANCE = 1e-3
+
+
+class Tikhonov(WeightedMethod):
+    """Least squares with a penalty on the image's norm: smooth, linear and easy to reason about."""
+
+    type: Literal["tikhonov"] = "tikhonov"
+    weight: float | None = Field(
+        None, ge=1e-30, le=1e30, description="w in ½‖Ax − b‖² + ½w‖x‖²; chosen from the scan by default."
+    )
+
+    def prior(self, problem: Problem) -> tuple[Prior, float]:
+        return TikhonovPrior(), _usual_weight(problem)
+
+
+def _usual_weight(problem: Problem) -> float:
+    """The Wiener filter's, if the image were white noise of its own contrast."""
+    return (problem.noise / problem.contrast) ** 2
+
+
+class TikhonovPrior:
+    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        return self._run(problem, strength, start, 1, silent)
+
+    def solve(self, problem: Problem, strength: float, progress: Progress) -> Solution:
+        return self._run(problem, strength, None, _ITERATIONS, progress)
+
+    def _run(
+        self, problem: Problem, strength: float, start: Solution | None, limit: int, progress: Progress
+    ) -> Solution:
+        weight = np.float32(strength * _usual_weight(problem))
+        inside = np.float32(1) if problem.support is None else problem.support
+        image = start.image if start else np.zeros(problem.shape, np.float32)
+
+        def steps() -> Iterator[Step]:
+            nonlocal image
+            while True:
+                before = image
+                image = conjugate_gradients(
+                    lambda x: inside * problem.normal(x) + weight * x,
+                    inside * problem.back_data,
+                    before,
+                    _STEPS_PER_ITERATION,
+                    1e-7,
+                )
+                change = np.sqrt(dot(image - before, image - before) / image.size) / problem.contrast
+                yield Step({"change": change}, bool(change <= _TOLERANCE))
+
+        history = iterate(steps(), limit, progress, "reconstructing")
+        return Solution(image, history.report())

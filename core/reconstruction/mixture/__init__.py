@@ -1,5 +1,0 @@
-"""Reconstruction with a mixture dictionary."""
-
-from core.reconstruction.mixture.prior import MixturePrior
-
-__all__ = ["MixturePrior"]

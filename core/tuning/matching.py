@@ -1,0 +1,64 @@
+"""Tuning one dictionary to a scan: its grey scale first, and then its strength."""
+
+import math
+from dataclasses import dataclass
+
+from core.progress import Progress, portion
+from core.solver.prior import Prior
+from core.tuning.greyscale import Match, Palette
+from core.tuning.search import Draft, descend, for_drafts, search
+from core.tuning.validation import Trial
+
+# A trial shift of the scan's mean grey, in standard deviations of the training images.
+_NUDGE = 0.15
+_LARGEST_NUDGE = 0.1  # of the gain
+_LIMITS = (-4, 4)
+_EVIDENCE = 0.45
+# The first match is the likeliest, so another must predict this much better.
+_HANDICAP = 1.01
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`error` is on the left-out views, where it was measured."""
+
+    match: Match
+    strength: float
+    error: float = math.nan
+
+
+def tune(
+    prior: Prior,
+    trial: Trial,
+    matches: list[Match],
+    palette: Palette | None,
+    strength: float | None,
+    progress: Progress,
+) -> Tuned:
+    """Pick among `matches`, refine the gain if there is a `palette`, and find `strength` if it is None."""
+
+    def draft(match: Match) -> Draft:
+        return Draft.of(prior, trial.regraded(match.gain, match.offset), strength or 1.0)
+
+    progress(0, "matching the grey scale")
+    drafts = for_drafts(trial, draft, matches)
+    index = min(range(len(drafts)), key=lambda k: drafts[k].error * (_HANDICAP if k else 1))
+    match, best = matches[index], drafts[index]
+    drafted = match
+    if palette:
+        height = max(palette.mean - match.offset, palette.deviation)
+        nudge = min(_NUDGE * palette.deviation / height, _LARGEST_NUDGE)
+
+        def nudged(step: float) -> Match:
+            """Steps grow, since images that are not typical of the material mislead the match by far."""
+            size = step * max(1, (1 + abs(step)) / 2)
+            return Match(matches[index].gain * math.exp(nudge * size), matches[index].offset)
+
+        walking = portion(progress, 0.1, 0.5)
+        step, best = descend(trial, lambda step: draft(nudged(step)), _LIMITS, _EVIDENCE, walking, best)
+        match, drafted = nudged(step), nudged(round(step))
+    regraded = trial.regraded(drafted.gain, drafted.offset)
+    if strength:
+        return Tuned(match, strength, Draft.of(prior, regraded, strength, best.solution).error)
+    found = search(prior, regraded, portion(progress, 0.5, 1), best.solution)
+    return Tuned(match, found.strength, found.error)

@@ -1,1 +1,0 @@
-"""What the API's and the workers' processes share: child processes, scratch space and logs."""

@@ -1,0 +1,1 @@
+"""What the API's and the workers' processes share: child processes and logs."""
