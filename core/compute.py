@@ -38,6 +38,12 @@ def kernel(function: Callable[P, Result]) -> Callable[P, Result]:
     return cast(Callable[P, Result], compiler(function))
 
 
+def inlined(function: Callable[P, Result]) -> Callable[P, Result]:
+    """A part of a kernel, which is compiled into each kernel that calls it."""
+    compiler = numba.njit(forceinline=True, fastmath=_FAST_MATH, error_model="numpy")
+    return cast(Callable[P, Result], compiler(function))
+
+
 def set_threads(count: int) -> None:
     """Use `count` threads from now on. The default is NUMBA_NUM_THREADS, or every core."""
     global _threads

@@ -1,64 +1,107 @@
 """The system matrix A and its exact adjoint, applied without ever being stored."""
 
 from collections import OrderedDict
+from collections.abc import Callable
 from threading import Lock
 
 import numpy as np
 
 from core.arrays import Array
-from core.compute import split
-from core.projection import tracing
+from core.compute import each, split
+from core.projection import cone, stacks, tracing
 from core.projection.geometry import Layout
+from core.vectors import LANES
 
 # Below this many pixels times views per thread, handing work to the pool costs more than it saves.
 _WORK_PER_THREAD = 1_000_000
 _CACHE_BYTES = 128 * 2**20
 
+_Apply = Callable[[Array, Array], None]
 _Traced = tuple[tracing.Rays, tracing.Rays]
 _cache: OrderedDict[tuple[object, ...], _Traced] = OrderedDict()
 _cache_lock = Lock()
 
 
 class Projector:
-    """A weight is the length of a ray inside a pixel, in the layout's unit. Arrays are float32."""
+    """A weight is the length of a ray inside a voxel, in the layout's unit. Arrays are float32.
+
+    A slab of one may be given without its first axis, and the result then has none either.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._along_columns, self._along_rows = _traced(layout)
+        self._rays = () if layout.cone else _traced(layout)
         self._parts = max(1, layout.views * layout.shape[0] * layout.shape[1] // _WORK_PER_THREAD)
 
-    def forward(self, image: Array) -> Array:
-        """The (view, ray) sinogram of an image."""
-        layout, image = self.layout, _checked(image, self.layout.shape)
-        sinogram = np.zeros(layout.views * layout.rays, np.float32)
-        for rays, strips in ((self._along_columns, image.T), (self._along_rows, image[::-1])):
-            if count := len(rays.target):
-                borders, totals = tracing.empty_tables(strips.shape)
-                strips = np.ascontiguousarray(strips)
-                split(tracing.fill_tables, len(borders), strips, borders, totals, grain=256)
-                split(tracing.integrate, count, rays, borders, totals, sinogram, grain=count // self._parts)
-        return sinogram.reshape(layout.views, layout.rays)
+    def forward(self, volume: Array) -> Array:
+        """From (slice, y, x) to (row, view, ray)."""
+        slab = _checked(volume, self.layout.volume_shape)
+        if self.layout.cone:
+            return cone.forward(self.layout, slab)
+        sinograms = self._by_slices(slab, self.layout.data_shape, self._forward_one, self._forward_vector)
+        return sinograms if volume.ndim == 3 else sinograms[0]
 
-    def back(self, sinogram: Array) -> Array:
+    def back(self, sinograms: Array) -> Array:
         """The adjoint: each ray's value, spread along the ray."""
-        values = _checked(sinogram, (self.layout.views, self.layout.rays)).ravel()
-        image = np.zeros(self.layout.shape, np.float32)
-        for rays, strips in ((self._along_columns, image.T), (self._along_rows, image[::-1])):
-            if len(rays.target):
-                borders, _ = tracing.empty_tables(strips.shape)
-                split(tracing.scatter, len(borders), rays, values, borders, grain=len(borders) // self._parts)
-                totals = tracing.scatter_totals(rays, values, len(strips))
-                part = np.empty(strips.shape, np.float32)
-                split(tracing.read_tables, len(part), borders, totals, part, grain=256)
-                strips += part
-        return image
+        slab = _checked(sinograms, self.layout.data_shape)
+        if self.layout.cone:
+            return cone.back(self.layout, slab)
+        volume = self._by_slices(slab, self.layout.volume_shape, self._back_one, self._back_vector)
+        return volume if sinograms.ndim == 3 else volume[0]
+
+    def _by_slices(self, slab: Array, shape: tuple[int, int, int], one: _Apply, vector: _Apply) -> Array:
+        result = np.zeros(shape, np.float32)
+        if len(slab) == 1:
+            one(slab[0], result[0])
+        else:
+            each(lambda z: vector(slab[z : z + LANES], result[z : z + LANES]), range(0, len(slab), LANES))
+        return result
+
+    def _strips(self, image: Array) -> list[tuple[tracing.Rays, Array]]:
+        """Each kind of ray that there is, with a view of the image as the strips that it runs along."""
+        pairs = zip(self._rays, (image.swapaxes(-1, -2), image[..., ::-1, :]), strict=True)
+        return [(rays, strips) for rays, strips in pairs if len(rays.target)]
+
+    def _forward_one(self, image: Array, sinogram: Array) -> None:
+        for rays, strips in self._strips(image):
+            count, (borders, totals) = len(rays.target), tracing.empty_tables(strips.shape)
+            split(tracing.fill_tables, len(borders), np.ascontiguousarray(strips), borders, totals, grain=256)
+            split(
+                tracing.integrate, count, rays, borders, totals, sinogram.ravel(), grain=count // self._parts
+            )
+
+    def _back_one(self, sinogram: Array, image: Array) -> None:
+        values = sinogram.ravel()
+        for rays, strips in self._strips(image):
+            borders, _ = tracing.empty_tables(strips.shape)
+            split(tracing.scatter, len(borders), rays, values, borders, grain=len(borders) // self._parts)
+            totals = tracing.scatter_totals(rays, values, len(strips))
+            part = np.empty(strips.shape, np.float32)
+            split(tracing.read_tables, len(part), borders, totals, part, grain=256)
+            strips += part
+
+    def _forward_vector(self, images: Array, sinograms: Array) -> None:
+        values = np.zeros((*sinograms.shape[1:], LANES), np.float32)
+        for rays, strips in self._strips(images):
+            image = np.zeros((strips.shape[1] + 2, strips.shape[2], LANES), np.float32)
+            stacks.interleave(strips, image[1:-1])
+            stacks.integrate(rays, image, values)
+        stacks.add_planes(values, sinograms)
+
+    def _back_vector(self, sinograms: Array, images: Array) -> None:
+        values = np.zeros((*sinograms.shape[1:], LANES), np.float32)
+        stacks.interleave(sinograms, values)
+        for rays, strips in self._strips(images):
+            image = np.zeros((strips.shape[1] + 2, strips.shape[2], LANES), np.float32)
+            stacks.scatter(rays, values, image)
+            stacks.add_planes(image[1:-1], strips)
 
 
-def _checked(array: Array, shape: tuple[int, int]) -> Array:
+def _checked(array: Array, shape: tuple[int, int, int]) -> Array:
     # The kernels do not check their indices.
-    if array.shape != shape:
+    if (1, *array.shape)[-max(3, array.ndim) :] != shape:
         raise ValueError(f"the projector takes shape {shape}, not {array.shape}")
-    return np.asarray(array, np.float32)
+    return np.ascontiguousarray(array, np.float32).reshape(shape)
 
 
 def _traced(layout: Layout) -> _Traced:

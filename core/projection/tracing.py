@@ -20,8 +20,8 @@ import numpy as np
 from core.arrays import Array
 from core.compute import kernel
 
-_ONE = 2**32
-_FRACTION = _ONE - 1
+ONE = 2**32
+FRACTION = ONE - 1
 # All rays cross a band of this many borders before any goes on, which keeps the band in the cache.
 _BAND = 64
 _ON_EDGE = 1e-7
@@ -61,8 +61,8 @@ def tabulate(target: Array, across: Array, along: Array, offset: Array, shape: t
         target[hits],
         first[hits].astype(np.int32),
         stop[hits].astype(np.int32),
-        np.round(place[hits] * _ONE).astype(np.int64),
-        np.round(step[hits] * _ONE).astype(np.int64),
+        np.round(place[hits] * ONE).astype(np.int64),
+        np.round(step[hits] * ONE).astype(np.int64),
         last_strip[hits].astype(np.int32),
         np.copysign(1 / across[hits], slope[hits]).astype(np.float32),
     )
@@ -86,7 +86,7 @@ def fill_tables(start: int, stop: int, image: Array, borders: Array, totals: Arr
         table[0, 0] = table[0, 1] = 0
         for pixel in range(length):
             jump = lower[pixel] - upper[pixel]
-            table[pixel + 1, 0], table[pixel + 1, 1] = running, jump * np.float32(1 / _ONE)
+            table[pixel + 1, 0], table[pixel + 1, 1] = running, jump * np.float32(1 / ONE)
             running += jump
             total += upper[pixel]
         table[length + 1, 0], table[length + 1, 1] = running, 0
@@ -96,7 +96,7 @@ def fill_tables(start: int, stop: int, image: Array, borders: Array, totals: Arr
 @kernel
 def integrate(start: int, stop: int, rays: Rays, borders: Array, totals: Array, sinogram: Array) -> None:
     """Write the integrals along rays `start` to `stop` into the flattened sinogram."""
-    flat, width = borders.ravel(), borders.shape[1] * _ONE
+    flat, width = borders.ravel(), borders.shape[1] * ONE
     for ray in range(start, stop):
         sinogram[rays.target[ray]] = abs(rays.stretch[ray]) * totals[rays.exit[ray]]
     for band in range(0, len(borders), _BAND):
@@ -110,7 +110,7 @@ def integrate(start: int, stop: int, rays: Rays, borders: Array, totals: Array, 
             beyond = place + (last - first) * step
             while place < beyond:
                 cell = np.uint64(2 * (place >> 32))
-                total += flat[cell] + flat[cell + np.uint64(1)] * np.float32(place & _FRACTION)
+                total += flat[cell] + flat[cell + np.uint64(1)] * np.float32(place & FRACTION)
                 place += step
             sinogram[rays.target[ray]] += rays.stretch[ray] * total
 
@@ -118,7 +118,7 @@ def integrate(start: int, stop: int, rays: Rays, borders: Array, totals: Array, 
 @kernel
 def scatter(start: int, stop: int, rays: Rays, sinogram: Array, borders: Array) -> None:
     """The adjoint of `integrate`, for borders `start` to `stop`."""
-    flat, width = borders.ravel(), borders.shape[1] * _ONE
+    flat, width = borders.ravel(), borders.shape[1] * ONE
     for band in range(start, stop, _BAND):
         end = min(band + _BAND, stop)
         flat[2 * band * borders.shape[1] : 2 * end * borders.shape[1]] = 0
@@ -133,7 +133,7 @@ def scatter(start: int, stop: int, rays: Rays, sinogram: Array, borders: Array) 
                 cell = np.uint64(2 * (place >> 32))
                 level, slope = flat[cell], flat[cell + np.uint64(1)]
                 flat[cell] = level + value
-                flat[cell + np.uint64(1)] = slope + value * np.float32(place & _FRACTION)
+                flat[cell + np.uint64(1)] = slope + value * np.float32(place & FRACTION)
                 place += step
 
 
@@ -155,5 +155,5 @@ def read_tables(start: int, stop: int, borders: Array, totals: Array, image: Arr
         running = totals[strip] + (upper[length + 1, 0] - lower[length + 1, 0])
         for back in range(length):
             cell = np.uint64(length - back)
-            image[strip, cell - np.uint64(1)] = running + (upper[cell, 1] - lower[cell, 1]) * (1 / _ONE)
+            image[strip, cell - np.uint64(1)] = running + (upper[cell, 1] - lower[cell, 1]) * (1 / ONE)
             running += upper[cell, 0] - lower[cell, 0]

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,21 @@ def test_the_number_of_threads_changes_no_bit():
 def test_a_wrong_shape_never_reaches_a_kernel():
     with pytest.raises(ValueError, match="takes shape"):
         Projector(random_layout(0)).forward(np.zeros((99, 99)))
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_slab_is_projected_as_its_slices_are(seed):
+    rng, one = np.random.default_rng(seed), random_layout(seed)
+    layout = replace(one, slices=int(rng.integers(2, 20)))
+    volume, sinograms = rng.random(layout.volume_shape), rng.random(layout.data_shape)
+    matrix, projector = system_matrix(one), Projector(layout)
+    assert apart(projector.forward(volume), volume.reshape(layout.slices, -1) @ matrix.T) < 1e-4
+    assert apart(projector.back(sinograms), sinograms.reshape(layout.slices, -1) @ matrix) < 1e-4
+
+
+def test_a_slab_too_large_for_one_band_of_tables():
+    layout = Layout(np.linspace(0, 3, 5), 400, 1, 199.5, (300, 280), 1, slices=3)
+    rng, slab, one = np.random.default_rng(0), Projector(layout), Projector(layout.as_slice())
+    volume, sinograms = rng.random(layout.volume_shape), rng.random(layout.data_shape)
+    assert apart(slab.forward(volume)[2], one.forward(volume[2])) < 1e-5
+    assert apart(slab.back(sinograms)[2], one.back(sinograms[2])) < 1e-4
