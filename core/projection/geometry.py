@@ -119,6 +119,7 @@ class Cone:
     spacing: float
     centre_row: float
     centre_slice: float
+    others: tuple[int, int] = (0, 0)  # how many rows the detector has before these, and after them
 
 
 @dataclass(frozen=True, eq=False)
@@ -196,6 +197,13 @@ class Layout:
         ends = np.array([rows.start, rows.stop]) - 0.5 - self.cone.centre_row
         return _covering(np.outer(ends, 1 / self.rows_per_slice()) + self.cone.centre_slice)
 
+    def slices_level_with(self, rows: range) -> range:
+        """The slab's slices that these rows see at the axis."""
+        if not self.cone:
+            return within(rows, range(self.slices))
+        ends = np.array([rows.start, rows.stop]) - 0.5 - self.cone.centre_row
+        return within(_covering(ends / self.rows_per_slice()[1] + self.cone.centre_slice), range(self.slices))
+
     def rows_per_slice(self) -> Array:
         """A cone's magnification at the image's far corner, at the axis, and at its near corner."""
         assert self.cone and self.source_origin and self.source_detector
@@ -209,6 +217,7 @@ class Layout:
             self.cone.spacing,
             self.cone.centre_row - rows.start,
             self.cone.centre_slice - slices.start,
+            (self.cone.others[0] + rows.start, self.cone.others[1] + self.rows - rows.stop),
         )
         return replace(self, slices=len(slices), cone=cone)
 
