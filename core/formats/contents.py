@@ -38,12 +38,17 @@ class FoundScan(BaseModel):
     flats: str | None = None
     darks: str | None = None
     angles: str | None = None
+    beam: Literal["parallel", "fan", "cone"] | None = None
     detector_spacing: float | None = None
+    row_spacing: float | None = Field(None, description="Null if the detector's pixels are square.")
     centre: float | None = None
+    centre_row: float | None = None
+    tilt: float | None = None
     source_origin: float | None = None
     source_detector: float | None = None
     length_unit: LengthUnit | None = None
     image_shape: tuple[int, int] | None = Field(None, description="Of the image that was simulated.")
+    image_slices: int | None = Field(None, description="Of the volume that was simulated in a cone.")
     pixel_size: float | None = Field(None, description="Of the image that was simulated.")
 
 

@@ -92,7 +92,7 @@ def stated_unit(array: LazyArray) -> str:
 
 
 def _simulated(catalogue: Catalogue) -> FoundScan | None:
-    """A sinogram that Tomolex simulated, whose report holds its geometry."""
+    """A sinogram, or a stack (view, row, ray), that Tomolex simulated, whose report holds its geometry."""
     report = catalogue.report or {}
     if len(catalogue.arrays) != 1 or "rays" not in report or "method" in report:
         return None
@@ -107,7 +107,10 @@ def _simulated(catalogue: Catalogue) -> FoundScan | None:
         return None
     ((name, sinogram),) = catalogue.arrays.items()
     angles = geometry.angles
-    if not angles or not angles.values or sinogram.shape != (len(angles.values), report["rays"]):
+    if not angles or not angles.values:
+        return None
+    views, rows, rays = len(angles.values), report.get("rows", 1), report["rays"]
+    if sinogram.shape != (views, rows, rays) and (rows != 1 or sinogram.shape != (views, rays)):
         return None  # it has been cropped since
     catalogue.arrays[":angles"] = replace(
         in_memory(":angles", np.array(angles.values)), attributes={"units": angles.unit}
@@ -117,11 +120,16 @@ def _simulated(catalogue: Catalogue) -> FoundScan | None:
         convention="Tomolex",
         projections=name,
         angles=":angles",
+        beam=geometry.beam,
         detector_spacing=None if in_pixels else geometry.detector_spacing,
+        row_spacing=None if geometry.row_spacing == geometry.detector_spacing else geometry.row_spacing,
         centre=None if geometry.centre == "auto" else geometry.centre,
+        centre_row=geometry.centre_row,
+        tilt=None if geometry.tilt == "auto" else geometry.tilt,
         source_origin=geometry.source_origin,
         source_detector=geometry.source_detector,
         image_shape=image.shape,
+        image_slices=image.slices,
         pixel_size=None if in_pixels else image.pixel_size,
     )
 

@@ -1,13 +1,13 @@
-"""From what a scanner wrote to line integrals, slice by slice.
+"""From what a scanner wrote to line integrals.
 
 `plan_scan` checks a request against descriptions of its files. `open_scan` and `scan_from_arrays` give a
-reader, which makes its choices once and then streams any range of slices.
+reader, which makes its choices once and then gives any range of detector rows.
 """
 
 from core.preparation.choices import Choices
 from core.preparation.options import Preparation, ScanOptions, ScanSource
 from core.preparation.plan import Plan, plan_scan
-from core.preparation.reader import ScanReader, Slice, open_scan, scan_from_arrays
+from core.preparation.reader import ScanReader, Slab, Slice, open_scan, scan_from_arrays
 
 __all__ = [
     "Choices",
@@ -16,6 +16,7 @@ __all__ = [
     "ScanOptions",
     "ScanReader",
     "ScanSource",
+    "Slab",
     "Slice",
     "open_scan",
     "plan_scan",

@@ -1,4 +1,4 @@
-"""The choices that are made once for a whole volume, from a few of its slices."""
+"""The choices that are made once for a whole volume, from a few of its rows."""
 
 import math
 from collections.abc import Mapping
@@ -11,16 +11,22 @@ from core.arrays import Array
 from core.errors import InputError
 from core.options import Report
 from core.preparation import doubts
-from core.preparation.air import is_inverted, measure_air, peak
+from core.preparation.air import measure_air, peak
 from core.preparation.centre import SURE, find_centre
+from core.preparation.detector import Detector, spread_views
+from core.preparation.kinship import are_related
 from core.preparation.options import Preparation
 from core.preparation.plan import Plan
-from core.preparation.rays import Readings, filled, line_integrals
+from core.preparation.rays import line_integrals
+from core.preparation.samples import Samples, wanted_rows
 from core.preparation.stacks import Stack
-from core.preparation.steps import attenuation, prepare_slice
+from core.preparation.steps import attenuation, prepare_row
 from core.preparation.stripes import has_stripes
-from core.preparation.wide import Reach, widen
+from core.preparation.wide import Reach, farthest, widen
+from core.projection import Layout, Scan
 
+_GLANCED_PAIRS = 12
+_GLANCED_VIEWS = 32
 _MANY_BAD_RAYS = 0.001
 
 
@@ -28,9 +34,15 @@ class Choices(BaseModel):
     """All that another process needs to prepare any slice alike. It travels as JSON."""
 
     preparation: Preparation
-    centre: float  # on the file's own detector
+    centre: float  # on the file's own detector, at centre_row
+    tilt: float
     peak: float  # about the largest line integral
-    typical: int  # the slice with the most in it, of those that were looked at
+    exposure: float  # the logarithm of what a ray of weight 1 counted
+    added: tuple[int, int]  # rays that continue a wide object, before the first and after the last
+    fills_image: bool | None  # whether that object is the image's own box; None leaves it to each row
+    margin: int
+    related: bool  # whether the rows are neighbouring rows of one object
+    typical: int  # of the plan's rows, one with much in it
     rays: int  # in all slices, before binning
     report: Report
     warnings: tuple[str, ...]
@@ -51,54 +63,105 @@ class Choices(BaseModel):
         return self.report | {"findings": self.report["findings"] | {"bad_rays": bad_rays}}, warnings
 
 
-def holds_counts(samples: Mapping[int, Readings]) -> bool:
-    """Whether an array with no flats is counts all the same: whole numbers, and brightest in air."""
-    values = max((filled(each.values, each.good) for each in samples.values()), key=np.std)
-    return bool(values.min() >= 0) and is_inverted(values)
-
-
-def choose(plan: Plan, samples: Mapping[int, Readings], values: str, notes: list[str]) -> Choices:
-    """Settle what `plan` leaves open. `samples` are some slices by index, which hold `values`."""
+def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
+    """Settle what the plan leaves open."""
+    plan, values, rows = detector.plan, samples.values, samples.rows
     asked = plan.options.preparation
-    warnings = [*notes, *plan.warnings]
-    sinograms = {index: line_integrals(each, values != "line_integrals") for index, each in samples.items()}
-    typical = _fullest(sinograms, plan.middle)
-    settled = asked.model_copy(update={"values": values})
-    air = _air(plan, values, sinograms, typical, warnings)
+    warnings = [*notes, *samples.notes, *plan.warnings]
+    sinograms = {index: line_integrals(each, values != "line_integrals") for index, each in rows.items()}
+    fullest = _fullest(sinograms, samples.middle)
+    air = _air(plan, values, sinograms, fullest, warnings)
     weights = values != "line_integrals" if asked.weights == "auto" else asked.weights
-    settled = settled.model_copy(update={"air": air, "weights": weights})
-    sinogram = attenuation(samples[typical], settled)
-    warnings += (misread := doubts.about_values(sinograms[typical], plan, values))
-    centre, findings = _centre(plan, sinogram, warnings, may_doubt=not misread and not plan.warnings)
-    layout = replace(plan.layout, centre=plan.binned(centre))
-    if asked.stripes == "auto":
-        striped = any(has_stripes(attenuation(each, settled), layout) for each in samples.values())
-        settled = settled.model_copy(update={"stripes": striped})
-    scan, highest, reach = prepare_slice(samples[typical], settled, layout), peak(sinogram), Reach()
+    settled = asked.model_copy(update={"values": values, "air": air, "weights": weights})
+    sinogram = attenuation(rows[fullest], settled)
+    warnings += (misread := doubts.about_values(sinograms[fullest], plan, values))
     if misread:  # what is wrong would be taken for an object too wide
         settled = settled.model_copy(update={"wide_object": False})
+    views = spread_views(plan.layout.angles, _GLANCED_VIEWS)
+    glance = _glance(detector, settled, views)
+    related = bool(plan.layout.cone) or bool((np.diff(plan.lines) == 1).all() and are_related(glance))
+    centre, findings = _centre(plan, sinogram, warnings, may_doubt=not misread and not plan.warnings)
+    tilt = 0.0 if plan.geometry.tilt in (None, "auto") else float(plan.geometry.tilt)
+    axis = plan.axis(centre, tilt)
+
+    def layout(index: int) -> Layout:
+        return replace(plan.layout.as_slice(), centre=axis.axis_at(int(plan.lines[index])))
+
+    if asked.stripes == "auto":
+        striped = any(has_stripes(attenuation(each, settled), layout(index)) for index, each in rows.items())
+        settled = settled.model_copy(update={"stripes": striped})
+    own, highest = prepare_row(rows[fullest], settled, layout(fullest)), peak(sinogram)
+    reach, fills_image = Reach(), None
     if settled.wide_object:
-        scan, reach = widen(scan, highest)
-    warnings += doubts.about_reach(reach, layout) + doubts.about_direction(sinogram, layout)
+        others = {index: Scan(each, layout(index).with_views(views)) for index, each in glance.items()}
+        reach, fills_image = _reach(own.scan, others, highest, related)
+    warnings += doubts.about_reach(reach, plan.layout) + doubts.about_direction(sinogram, layout(fullest))
+    typical, typical_slice = _typical(plan, fullest, glance)
     findings |= {
         "slices": plan.slices,
-        "typical_slice": typical,
-        "added_rays": scan.layout.rays - layout.rays,
+        "typical_slice": typical_slice,
+        "related": related,
+        "added_rays": sum(reach.added),
+        "margin": reach.margin,
     }
     return Choices(
         preparation=settled,
         centre=centre,
+        tilt=tilt,
         peak=highest,
+        exposure=own.exposure,
+        added=reach.added,
+        fills_image=fills_image,
+        margin=reach.margin,
+        related=related,
         typical=typical,
         rays=plan.rows.size * len(plan.views) * (plan.columns.stop - plan.columns.start),
-        report=_report(plan, settled, centre) | {"findings": findings | {"margin": reach.margin}},
+        report=_report(plan, settled, centre, tilt) | {"findings": findings},
         warnings=tuple(warnings),
     )
 
 
 def _fullest(sinograms: Mapping[int, Array], middle: int) -> int:
-    """The slice with the most in it; the middle one, unless another has much more."""
+    """The row with the most in it; the middle one, unless another has much more."""
     return max(sinograms, key=lambda index: float(sinograms[index].std()) * (2 if index == middle else 1))
+
+
+def _glance(detector: Detector, settled: Preparation, views: Array) -> dict[int, Array]:
+    """Pairs of neighbouring rows from end to end of the stack, in a few views."""
+    plan = detector.plan
+    if len(plan.rows) == 1:
+        return {}
+    firsts = np.linspace(0, len(plan.rows) - 2, _GLANCED_PAIRS).round().astype(int)
+    indices = np.union1d(firsts, firsts + 1)
+    readings = detector.read(plan.lines[indices], settled.values != "line_integrals", views)
+    return {index: attenuation(each, settled) for index, each in zip(indices.tolist(), readings, strict=True)}
+
+
+def _reach(
+    fullest: Scan, others: Mapping[int, Scan], highest: float, related: bool
+) -> tuple[Reach, bool | None]:
+    """How far the whole object reaches, and whether it is the image's own box if that holds for all rows."""
+    reaches = [widen(fullest, highest)[1]]
+    fills_image = None
+    for scan in [*others.values(), None]:
+        if related and fills_image is None and any(reaches[-1].added):
+            fills_image = reaches[-1].fills_image
+        if scan is not None:
+            # These rows have few views and keep their stripes, so a shadow must be deeper to count.
+            reaches.append(widen(scan, 2 * highest, fills_image)[1])
+    return farthest(reaches), fills_image
+
+
+def _typical(plan: Plan, fullest: int, glance: Mapping[int, Array]) -> tuple[int, int]:
+    """A row with much in it among those of the result, and the result's slice that is level with it."""
+    if not plan.layout.cone:
+        return fullest, fullest
+    rows, typical = wanted_rows(plan), fullest
+    if not rows[0] <= fullest <= rows[-1]:
+        among = {index: each for index, each in glance.items() if rows[0] <= index <= rows[-1]}
+        typical = _fullest(among, -1) if among else int(rows[len(rows) // 2])
+    place = int(np.abs(rows - typical).argmin())
+    return int(rows[place]), place
 
 
 def _air(
@@ -111,7 +174,7 @@ def _air(
         return asked
     air = measure_air(sinograms[typical])
     needs_level = values == "counts" and plan.flats is None
-    if air.is_seen and (air.drifts or (needs_level and plan.slices > 1)):
+    if air.is_seen and (air.drifts or (needs_level and len(plan.rows) > 1)):
         others = (measure_air(each) for each in sinograms.values())
         if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
             return "edges"
@@ -130,7 +193,7 @@ def _air(
 def _centre(plan: Plan, sinogram: Array, warnings: list[str], may_doubt: bool) -> tuple[float, Report]:
     """The centre to use, on the file's detector, and what the data say about it."""
     assumed, binning = plan.unbinned(plan.layout.centre), plan.options.preparation.binning
-    estimate = find_centre(sinogram, plan.layout)
+    estimate = find_centre(sinogram, plan.layout.as_slice())
     found, is_sure = round(plan.unbinned(estimate.centre), 2), estimate.error <= SURE
     error = round(estimate.error * binning, 2) if math.isfinite(estimate.error) else None
     findings = {"centre": {"estimate": None if error is None else found, "error": error, "sure": is_sure}}
@@ -155,7 +218,7 @@ def _centre(plan: Plan, sinogram: Array, warnings: list[str], may_doubt: bool) -
     return found if is_better else assumed, findings
 
 
-def _report(plan: Plan, settled: Preparation, centre: float) -> Report:
+def _report(plan: Plan, settled: Preparation, centre: float, tilt: float) -> Report:
     """The parts of a request that would repeat this preparation."""
 
     def named(stack: Stack | None) -> Report | bool:
@@ -168,10 +231,16 @@ def _report(plan: Plan, settled: Preparation, centre: float) -> Report:
     source = plan.options.scan.model_dump(mode="json", exclude_none=True, exclude={"angles"})
     source |= {"array": plan.projections.name, "axes": list(plan.projections.axes)}
     used = {"centre": centre, "detector_spacing": plan.geometry.detector_spacing or 1.0}
+    image: Report = {"shape": list(plan.layout.shape), "pixel_size": plan.layout.pixel_size}
+    if plan.layout.cone or plan.geometry.tilt is not None:
+        row_spacing = plan.geometry.row_spacing or used["detector_spacing"]
+        used |= {"tilt": tilt, "centre_row": plan.centre_row, "row_spacing": row_spacing}
+    if plan.layout.cone:
+        image["slices"] = plan.layout.slices
     return {
         "scan": source | {"flats": named(plan.flats), "darks": named(plan.darks)},
         "geometry": plan.geometry.model_copy(update=used).model_dump(mode="json", exclude_defaults=True),
-        "image": {"shape": list(plan.layout.shape), "pixel_size": plan.layout.pixel_size},
+        "image": image,
         "preparation": settled.model_dump(mode="json"),
         "length_unit": plan.length_unit,
     }

@@ -58,7 +58,11 @@ class ScanSource(ArraySource):
         None, description="Frames with the beam off; false ignores those in the file."
     )
     angles: AngleList | None = Field(None, description="A file or array that holds one angle per view.")
-    rows: Selection | None = Field(None, description="Which detector rows become slices; all by default.")
+    rows: Selection | None = Field(
+        None,
+        description="Which detector rows become slices; all by default. "
+        "Of a cone, the slices that are level with them at the axis.",
+    )
     views: Selection | None = Field(None, description="Which views to use; all by default.")
     columns: Span | None = Field(
         None, description="Which detector columns to use. The centre still counts from the file's first."

@@ -8,16 +8,18 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.catalogue import METRES, LengthUnit
+from core.formats.catalogue import LengthUnit
 from core.formats.contents import Contents, FoundScan
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import select
 from core.preparation.angles import find_angles
+from core.preparation.beams import about_fan, find_geometry, find_grid, find_rows, wanted_slices
 from core.preparation.options import ScanOptions
 from core.preparation.stacks import Stack, find_frames, find_projections
-from core.projection import Geometry, ImageGrid, Layout, lay_out
+from core.projection import Geometry, Layout, lay_out
 from core.projection.geometry import MAX_VIEWS
+from core.projection.tilt import Tilt
 
 _BYTES_PER_RAY = 200
 _ODD_PIXEL_RATIO = 30
@@ -28,14 +30,16 @@ class Plan:
     """What a request reads, and what it gives.
 
     `geometry` is complete and speaks of the file's own pixels. `layout` speaks of those that are left after
-    cropping and binning, and takes the detector's middle for a centre that is yet to be found.
+    cropping and binning, and takes the detector's middle for a centre that is yet to be found. It is the
+    whole volume, and `wanted` are those of its slices that make up the result.
     """
 
     options: ScanOptions
     projections: Stack
     flats: Stack | None
     darks: Stack | None
-    rows: Array  # (slice, rows binned into it)
+    rows: Array  # (row of the layout, the file's rows that are binned into it)
+    wanted: Array
     views: Array
     columns: slice
     geometry: Geometry
@@ -45,11 +49,12 @@ class Plan:
 
     @property
     def slices(self) -> int:
-        return len(self.rows)
+        return len(self.wanted)
 
     @property
-    def middle(self) -> int:
-        return self.slices // 2
+    def lines(self) -> Array:
+        """Where each of `rows` is on the whole detector, if all of that were binned in step with them."""
+        return np.asarray(self.rows[:, 0] // self.rows.shape[1])
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -68,11 +73,36 @@ class Plan:
 
     @property
     def slice_spacing(self) -> float | None:
-        """None unless the slices are evenly spaced. Detector pixels are taken to be square."""
-        steps = np.unique(np.diff(self.rows[:, 0]))
-        if len(steps) != 1 or not self.layout.calibrated:
+        """None unless the slices are evenly spaced."""
+        layout = self.layout
+        steps = np.unique(np.diff(self.wanted if layout.cone else self.rows[:, 0]))
+        if len(steps) != 1 or not layout.calibrated:
             return None
-        return float(steps[0]) * _pitch_at_axis(self.layout) / self.options.preparation.binning
+        if layout.cone:
+            return float(steps[0]) * layout.pixel_size
+        return float(steps[0]) * layout.pitch / self.options.preparation.binning * self._aspect
+
+    @property
+    def centre_row(self) -> float:
+        """On the file's detector."""
+        given = self.geometry.centre_row
+        return (self.projections.shape[0] - 1) / 2 if given is None else given
+
+    @property
+    def _aspect(self) -> float:
+        width = self.geometry.detector_spacing or 1.0
+        return (self.geometry.row_spacing or width) / width
+
+    def axis(self, centre: float, tilt: float) -> Tilt:
+        """The rotation axis among `lines` and the layout's rays. `centre` is on the file's detector."""
+        together = self.rows.shape[1]
+        first = int(self.rows[0, 0]) % together
+        return Tilt(
+            tilt,
+            ((self.projections.shape[0] - first) // together, self.layout.rays),
+            ((self.centre_row - first + 0.5) / together - 0.5, self.binned(centre)),
+            self._aspect * together / self.options.preparation.binning,
+        )
 
     def binned(self, position: float) -> float:
         """A position on the file's detector, in the layout's pixels."""
@@ -94,19 +124,37 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
     limits.check_plane((len(views), stack.shape[2]), "the sinogram", "scan")
     columns = _columns(options, stack)
     angles, warnings = find_angles(options, stack, views, contents)
-    geometry, unit = _geometry(options, found, contents[source.file])
+    height = stack.shape[0]
+    geometry, unit = find_geometry(options, found, contents[source.file], height)
     geometry = geometry.model_copy(update={"angles": angles})
-    rows = _rows(options, stack)
-    binned = geometry.model_copy(update={"detector_spacing": (geometry.detector_spacing or 1) * binning})
-    grid = _grid(options, found)
-    layout = lay_out(binned, grid, len(views), (columns.stop - columns.start) // binning)
+    rows, grid = find_rows(options, geometry, height), find_grid(options, found, geometry)
+    rays = (columns.stop - columns.start) // binning
+    layout = lay_out(_binned(geometry, binning, height), grid, len(views), rays, len(rows))
     layout = replace(layout, calibrated=bool(geometry.detector_spacing or grid.pixel_size))
+    wanted = wanted_slices(options, layout, height)
     limits.check_side(max(layout.shape), "the image", "image.shape")
-    limits.check_bytes(4 * len(rows) * math.prod(layout.shape), "the result", "image.shape")
-    warnings += _cone_beam(options, stack, rows, layout) + _odd_pixel_size(layout, unit)
-    plan = Plan(options, stack, flats, darks, rows, views, columns, geometry, layout, unit, tuple(warnings))
+    if layout.cone:
+        limits.check_side(layout.slices, "the volume's height", "image.slices")
+    limits.check_bytes(4 * len(wanted) * math.prod(layout.shape), "the result", "image.shape")
+    warnings += about_fan(options, found, rows, layout, height) + _odd_pixel_size(layout, unit)
+    plan = Plan(
+        options, stack, flats, darks, rows, wanted, views, columns, geometry, layout, unit, tuple(warnings)
+    )
     centre = (stack.shape[2] - 1) / 2 if geometry.centre in (None, "auto") else float(geometry.centre)
     return replace(plan, layout=replace(layout, centre=plan.binned(centre)))
+
+
+def _binned(geometry: Geometry, binning: int, height: int) -> Geometry:
+    """The detector's pixels after binning. The rows are those of a cone, which bins them all."""
+    width = geometry.detector_spacing or 1
+    row = (height - 1) / 2 if geometry.centre_row is None else geometry.centre_row
+    return geometry.model_copy(
+        update={
+            "detector_spacing": width * binning,
+            "row_spacing": (geometry.row_spacing or width) * binning,
+            "centre_row": (row + 0.5) / binning - 0.5,
+        }
+    )
 
 
 def _frames(
@@ -135,65 +183,8 @@ def _columns(options: ScanOptions, stack: Stack) -> slice:
     return slice(int(chosen[0]), int(chosen[0]) + len(chosen) // binning * binning)
 
 
-def _rows(options: ScanOptions, stack: Stack) -> Array:
-    """The rows of each slice. Only neighbouring rows are binned."""
-    rows = select(options.scan.rows, stack.shape[0], "scan.rows")
-    together = min(options.preparation.binning, len(rows)) if (np.diff(rows) == 1).all() else 1
-    return rows[: len(rows) // together * together].reshape(-1, together)
-
-
-def _geometry(
-    options: ScanOptions, found: FoundScan | None, contents: Contents
-) -> tuple[Geometry, LengthUnit | None]:
-    """The request's geometry, with its gaps filled from the file, and the unit of its lengths."""
-    given = options.geometry
-    stated = {"detector_spacing": contents.pixel_size if contents.length_unit else None}
-    unit = contents.length_unit
-    if found and (found.detector_spacing or found.source_origin):
-        stated, unit = {"detector_spacing": found.detector_spacing}, found.length_unit
-        if given.beam != "parallel":
-            stated |= {"source_origin": found.source_origin, "source_detector": found.source_detector}
-    factor = METRES[unit] / METRES[options.length_unit] if unit and options.length_unit else 1.0
-    taken = {name: size * factor for name, size in stated.items() if size and getattr(given, name) is None}
-    if not all(1e-12 <= size <= 1e12 for size in taken.values()):
-        raise InputError(f"the file's lengths, in {unit}, are out of range in this unit", "length_unit")
-    beam = given.beam or ("fan" if stated.get("source_origin") else "parallel")
-    centre = found.centre if found and given.centre is None else given.centre
-    geometry = given.model_copy(update={**taken, "beam": beam, "centre": centre})
-    return geometry, options.length_unit or (unit if taken else None)
-
-
-def _grid(options: ScanOptions, found: FoundScan | None) -> ImageGrid:
-    """The request's grid, or the file's if the request changes nothing that it depends on."""
-    if found is None or options.image != ImageGrid() or options.preparation.binning > 1:
-        return options.image
-    if options.geometry.detector_spacing not in (None, found.detector_spacing or 1):
-        return options.image
-    return ImageGrid(shape=found.image_shape, pixel_size=found.pixel_size)
-
-
-def _pitch_at_axis(layout: Layout) -> float:
-    return layout.spacing * (layout.source_origin or 1) / (layout.source_detector or 1)
-
-
-def _cone_beam(options: ScanOptions, stack: Stack, rows: Array, layout: Layout) -> list[str]:
-    if layout.source_detector is None or (height := stack.shape[0]) == 1:
-        return []
-    advice = f"its central row works as fan beam, so set scan.rows to {height // 2}"
-    if options.scan.rows is None:
-        raise InputError(
-            f"{height} detector rows under a point source are a cone beam, which is not supported; {advice}",
-            "scan.rows",
-        )
-    off_middle = np.abs(rows - (height - 1) / 2).max() / options.preparation.binning
-    # How far, in pixels, the ray climbs between the axis and the edge of the field of view.
-    if off_middle * layout.spacing / layout.source_detector * layout.rays / 2 > 1:
-        return [f"Cone beam is not supported, and rows this far from the middle are blurred; {advice}."]
-    return []
-
-
 def _odd_pixel_size(layout: Layout, unit: LengthUnit | None) -> list[str]:
-    pitch = _pitch_at_axis(layout)
+    pitch = layout.pitch
     if 1 / _ODD_PIXEL_RATIO < layout.pixel_size / pitch < _ODD_PIXEL_RATIO:
         return []
     return [

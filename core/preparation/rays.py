@@ -1,5 +1,6 @@
 """From a detector's readings to line integrals: darks, flats, binning, the logarithm, and bad rays."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -34,24 +35,41 @@ class Row:
 
 def read_out(rows: Iterable[Row], binning: int, are_counts: bool) -> Readings:
     """Correct these rows, and bin them and their columns. Bad rays take no part in a bin."""
-    signal: Array = np.zeros(())
-    beam: Array = np.zeros(())
+    signal: Array | None = None
+    beam: Array = np.zeros(())  # stays one line for all views while every ray is good
     bad_rays = 0
     for row in rows:
+        own, flat, good = _corrected(row, are_counts)
+        if good is not None:
+            bad_rays += good.size - int(np.count_nonzero(good))
+            own, flat = np.where(good, own, 0), np.where(good, flat, 0)
+        signal = _bin(own, binning) if signal is None else signal + _bin(own, binning)
+        beam = beam + _bin(flat, binning)
+    assert signal is not None
+    lit = beam > 1 / _LARGEST
+    if not lit.all():
+        signal = np.divide(signal, beam, out=np.zeros_like(signal), where=lit)
+    elif (beam != 1).any():
+        signal /= beam
+    return Readings(signal, np.broadcast_to(lit, signal.shape).copy(), beam.max(axis=0), bad_rays)
+
+
+def _corrected(row: Row, are_counts: bool) -> tuple[Array, Array, Array | None]:
+    """The projections and the flat, both less the dark, and which rays are good unless all are."""
+    with np.errstate(all="ignore"):
+        own = row.projections.astype(float)  # in floats, where nothing wraps
         dark = 0.0 if row.darks is None else _mean_frame(row.darks)
-        with np.errstate(all="ignore"):
-            own = row.projections.astype(float) - dark  # in floats, where nothing wraps
-            flat = np.ones(own.shape[1]) if row.flats is None else _mean_frame(row.flats) - dark
+        if row.darks is not None:
+            own -= dark
+        flat, alive = np.ones((1, own.shape[1])), np.ones(1, bool)
+        if row.flats is not None:
+            flat = _mean_frame(row.flats)[None] - dark
             lit = flat > 0
-            good = (np.abs(own) < _LARGEST) & (flat > _DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0))
-        if are_counts:
-            good &= own > 1 / _LARGEST
-        bad_rays += good.size - int(np.count_nonzero(good))
-        signal = signal + _bin(np.where(good, own, 0), binning)
-        beam = beam + _bin(np.where(good, flat, 0), binning)
-    good = beam > 1 / _LARGEST
-    values = np.divide(signal, beam, out=np.zeros_like(signal), where=good)
-    return Readings(values, good, beam.max(axis=0), bad_rays)
+            alive = flat > _DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0)
+        lowest = 1 / _LARGEST if are_counts else -_LARGEST
+        if alive.all() and own.min() > lowest and own.max() < _LARGEST:
+            return own, flat, None
+        return own, flat, (own > lowest) & (own < _LARGEST) & alive
 
 
 def line_integrals(readings: Readings, logarithm: bool) -> Array:
@@ -76,14 +94,17 @@ def filled(sinogram: Array, good: Array) -> Array:
     return sinogram
 
 
-def photon_weights(sinogram: Array, beam: Array) -> Array:
+def photon_weights(sinogram: Array, beam: Array) -> tuple[Array, float]:
     """The variance of −log(N) is 1/N, so a ray weighs as much as it counted. The heaviest weighs 1.
 
     N is smoothed, because weights that follow a ray's own noise would bias the image towards air.
+    The second result is the logarithm of the heaviest ray's N, up to a constant that all rows share.
     """
-    counts = np.exp(-np.minimum(sinogram - sinogram.min(), 30)) * beam / (beam.max() or 1.0)
+    lowest, brightest = float(sinogram.min()), float(beam.max()) or 1.0
+    counts = np.exp(-np.minimum(sinogram - lowest, 30)) * beam / brightest
     counts = uniform_filter1d(counts, 3, axis=1, mode="nearest")
-    return np.asarray(np.maximum(counts / (counts.max() or 1.0), 1e-6))
+    heaviest = float(counts.max()) or 1.0
+    return np.maximum(counts / heaviest, 1e-6), math.log(brightest) + math.log(heaviest) - lowest
 
 
 def _mean_frame(frames: Array) -> Array:
@@ -94,4 +115,4 @@ def _mean_frame(frames: Array) -> Array:
 
 
 def _bin(values: Array, binning: int) -> Array:
-    return values if binning == 1 else np.asarray(values.reshape(len(values), -1, binning).sum(axis=2))
+    return sum((values[:, start::binning] for start in range(1, binning)), values[:, ::binning])

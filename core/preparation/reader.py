@@ -1,9 +1,8 @@
-"""Reading a scan's slices from its files, or from arrays in memory."""
+"""Reading a scan's rows from its files, or from arrays in memory."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
-from itertools import islice, repeat
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +15,21 @@ from core.formats.conventions import is_vector
 from core.formats.files import OpenFile, open_file, read_angles
 from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
-from core.formats.planes import read_planes
 from core.formats.sources import Selection, Span
 from core.preparation.angles import angle_array
-from core.preparation.choices import Choices, choose, holds_counts
+from core.preparation.choices import Choices, choose
+from core.preparation.detector import Detector
 from core.preparation.options import Preparation, ScanOptions
 from core.preparation.plan import Plan, plan_scan
-from core.preparation.rays import Readings, Row, read_out
+from core.preparation.samples import take_samples
 from core.preparation.stacks import Stack
-from core.preparation.steps import prepare_slice
-from core.preparation.wide import widen
+from core.preparation.steps import Prepared, upright_rows
+from core.preparation.wide import widen, widen_to, with_added
 from core.progress import Progress, silent
-from core.projection import Geometry, ImageGrid, Scan
+from core.projection import Geometry, ImageGrid, Layout, Scan
 
-_SAMPLED_AT = (0.1, 0.3, 0.5, 0.7, 0.9)
+# Undoing a tilt holds the rows that it makes, and reads past both ends of them.
+_BATCH_BYTES = 64 * 2**20
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,67 +41,66 @@ class Slice:
     bad_rays: int
 
 
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """Some detector rows, ready to reconstruct, and the number of bad rays in each."""
+
+    scan: Scan
+    bad_rays: Array
+
+
 class ScanReader:
-    """A scan whose slices are read as they are needed, in constant memory."""
+    """A scan whose rows are read as they are needed."""
 
     def __init__(
         self, plan: Plan, array: Callable[[Stack], LazyArray], notes: Callable[[], list[str]] = list
     ) -> None:
-        self.plan, self._array, self._notes = plan, array, notes
+        self.plan, self._detector, self._notes = plan, Detector(plan, array), notes
 
     def choose(self, progress: Progress = silent) -> Choices:
-        """Make every automatic choice, once for all slices."""
-        plan, notes = self.plan, []
+        """Make every automatic choice, once for the whole volume."""
         progress(0, "reading the scan")
-        indices = np.unique([int(share * plan.slices) for share in _SAMPLED_AT])
-        values = plan.options.preparation.values
-        if values == "auto":
-            values = "counts" if plan.flats or plan.darks else "line_integrals"
-        samples = self._samples(indices, values != "line_integrals")
-        may_be_counts = plan.options.preparation.values == "auto" and values == "line_integrals"
-        if may_be_counts and self._array(plan.projections).dtype.kind in "iu" and holds_counts(samples):
-            values, samples = "counts", self._samples(indices, True)
-            notes.append(
-                "The values are whole numbers and air is bright, so they were taken for counts. "
-                'Set preparation.values to "counts" to confirm that, or to "line_integrals".'
-            )
+        samples = take_samples(self._detector)
         progress(0.5, "preparing the scan")
-        return choose(plan, samples, values, self._notes() + notes)
+        return choose(self._detector, samples, self._notes())
+
+    def layout(self, choices: Choices) -> Layout:
+        """The whole volume and all its rows, as they are once prepared."""
+        return with_added(replace(self.plan.layout, centre=self.plan.binned(choices.centre)), choices.added)
+
+    def slab(self, choices: Choices, rows: range) -> Slab:
+        """These of the plan's rows. No row's values depend on which others are read with it."""
+        whole = self.layout(choices)
+        if rows.step != 1 or not 0 <= rows.start <= rows.stop <= whole.rows:
+            raise ValueError(f"{rows} is not a run of the scan's {whole.rows} rows")
+        layout = whole.part(range(whole.slices) if whole.cone else rows, rows)
+        sinogram, bad_rays = np.empty(layout.data_shape, np.float32), np.zeros(len(rows), int)
+        weights: Array | None = None
+        for index, row in enumerate(self._rows(choices, self.plan.lines[rows.start : rows.stop])):
+            scan = row.weighed_at(choices.exposure)
+            if any(choices.added):
+                scan = widen_to(scan, choices.peak, choices.added, choices.fills_image)
+            sinogram[index], bad_rays[index] = scan.sinogram, row.bad_rays
+            if scan.weights is not None:
+                weights = np.ones_like(sinogram) if weights is None else weights
+                weights[index] = scan.weights
+        return Slab(Scan(sinogram, layout, weights, margin=choices.margin), bad_rays)
 
     def slices(self, choices: Choices, start: int = 0, stop: int | None = None) -> Iterator[Slice]:
-        """The slices from `start` up to, but not including, `stop`."""
-        settled, indices = choices.preparation, np.arange(self.plan.slices)[start:stop]
-        layout = replace(self.plan.layout, centre=self.plan.binned(choices.centre))
-        for index, readings in self._readings(indices, settled.values != "line_integrals"):
-            scan = prepare_slice(readings, settled, layout)
-            yield Slice(
-                index, widen(scan, choices.peak)[0] if settled.wide_object else scan, readings.bad_rays
-            )
+        """A parallel or fan beam's slices from `start` up to `stop`, each widened and weighted by itself."""
+        if self.plan.layout.cone:
+            raise ValueError("a cone's slices share their rows; read them as a slab")
+        indices = np.arange(self.plan.slices)[start:stop]
+        size = max(1, _BATCH_BYTES // (8 * self.plan.layout.views * self.plan.layout.rays))
+        for batch in np.split(indices, range(size, len(indices), size) if choices.tilt else []):
+            for index, row in zip(batch.tolist(), self._rows(choices, self.plan.lines[batch]), strict=True):
+                scan = widen(row.scan, choices.peak)[0] if choices.preparation.wide_object else row.scan
+                yield Slice(index, scan, row.bad_rays)
 
-    def _samples(self, indices: Array, are_counts: bool) -> dict[int, Readings]:
-        samples = dict(self._readings(indices, are_counts))
-        if not any(readings.good.any() for readings in samples.values()):
-            cause = "NaN, at or below the dark level, or without a flat" if are_counts else "NaN or infinite"
-            raise InputError(
-                f"every ray is {cause}; check the array, the flats and darks, and preparation.values", "scan"
-            )
-        return samples
-
-    def _readings(self, indices: Array, are_counts: bool) -> Iterator[tuple[int, Readings]]:
-        plan = self.plan
-        wanted = plan.rows[indices].ravel()
-
-        def planes(stack: Stack, frames: Array | None = None) -> Iterator[Array]:
-            for plane in read_planes(self._array(stack).arranged(stack.order), wanted, frames):
-                yield plane[:, plan.columns]
-
-        flats, darks = (planes(stack) if stack else repeat(None) for stack in (plan.flats, plan.darks))
-        rows = map(Row, planes(plan.projections, plan.views), flats, darks)
-        for index in indices.tolist():
-            yield (
-                index,
-                read_out(islice(rows, plan.rows.shape[1]), plan.options.preparation.binning, are_counts),
-            )
+    def _rows(self, choices: Choices, lines: Array) -> Iterator[Prepared]:
+        if len(lines):
+            axis = self.plan.axis(choices.centre, choices.tilt)
+            yield from upright_rows(self._detector, choices.preparation, axis, choices.exposure, lines)
 
 
 @contextmanager

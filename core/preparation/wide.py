@@ -6,6 +6,7 @@ Hsieh et al., Medical Physics 31, 2004), and methods are given a margin that hol
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -30,20 +31,54 @@ class Reach:
     past_image: bool = False
     past_margin: bool = False
     margin: int = 0
+    added: tuple[int, int] = (0, 0)  # rays, before the first and after the last
+    fills_image: bool = False
 
 
-def widen(scan: Scan, peak: float) -> tuple[Scan, Reach]:
-    """The scan, with added rays and a margin if it needs them. `peak` is the largest attenuation."""
+def farthest(reaches: Iterable[Reach]) -> Reach:
+    """What a volume needs whose rows reach so far."""
+    rows = list(reaches)
+    return Reach(
+        max(each.radius for each in rows),
+        any(each.past_detector for each in rows),
+        any(each.past_image for each in rows),
+        any(each.past_margin for each in rows),
+        max(each.margin for each in rows),
+        (max(each.added[0] for each in rows), max(each.added[1] for each in rows)),
+        any(each.fills_image for each in rows),
+    )
+
+
+def widen_to(scan: Scan, peak: float, added: tuple[int, int], fills_image: bool | None) -> Scan:
+    """One row of a volume, with just so many added rays. Those that it does not need weigh nothing."""
+    first, last = _cut_ends(scan, _threshold(scan, peak))
+    is_cut, layout = (first and added[0] > 0, last and added[1] > 0), scan.layout
+    if any(is_cut):
+        scan = _continued(scan, is_cut, _fills_image(scan) if fills_image is None else fills_image, added)
+    before = added[0] - round(scan.layout.centre - layout.centre)
+    rest = (0, 0), (before, layout.rays + sum(added) - scan.layout.rays - before)
+    weights = np.ones_like(scan.sinogram) if scan.weights is None else scan.weights
+    return Scan(np.pad(scan.sinogram, rest), with_added(layout, added), np.pad(weights, rest))
+
+
+def with_added(layout: Layout, added: tuple[int, int]) -> Layout:
+    return replace(layout, rays=layout.rays + sum(added), centre=layout.centre + added[0])
+
+
+def widen(scan: Scan, peak: float, fills_image: bool | None = None) -> tuple[Scan, Reach]:
+    """One slice, with added rays and a margin if it needs them. `peak` is the largest attenuation."""
     layout = scan.layout
     if layout.rays < 16 or not 0 < layout.centre < layout.rays - 1 or not peak > 0:
         return scan, Reach()
-    threshold = _FAINT * peak + 3 * noise_level(scan.sinogram)
+    threshold = _threshold(scan, peak)
     is_cut = _cut_ends(scan, threshold)
-    fills_image = any(is_cut) and _fills_image(scan)
+    fills_image = any(is_cut) and (_fills_image(scan) if fills_image is None else fills_image)
     if any(is_cut):
         scan = _continued(scan, is_cut, fills_image)
+    before = round(scan.layout.centre - layout.centre)
+    added = before, scan.layout.rays - layout.rays - before
     if fills_image:
-        return scan, Reach()
+        return scan, Reach(added=added, fills_image=True)
     sample = slice(None, None, -(-layout.views // 90))
     shadow = uniform_filter1d(scan.sinogram[sample], 3, axis=1) > threshold
     angle, offset = scan.layout.with_views(sample).lines()
@@ -51,11 +86,17 @@ def widen(scan: Scan, peak: float) -> tuple[Scan, Reach]:
         layout.pixel_size, abs(offset[0, 1] - offset[0, 0])
     )
     if np.count_nonzero(shadow & (np.abs(offset) > shadow_of_image)) <= len(shadow) // 10:
-        return scan, Reach(past_detector=any(is_cut))
+        return scan, Reach(past_detector=any(is_cut), added=added)
     radius = float(np.abs(offset[0, shadow.mean(axis=0) > 0.02]).max(initial=0))
     needed = max(0, math.ceil(1.02 * radius / layout.pixel_size - min(layout.shape) / 2) + 1)
     margin = min(needed, _largest_margin(layout))
-    return replace(scan, margin=margin), Reach(radius, any(is_cut), True, margin < 0.8 * needed, margin)
+    return replace(scan, margin=margin), Reach(
+        radius, any(is_cut), True, margin < 0.8 * needed, margin, added
+    )
+
+
+def _threshold(scan: Scan, peak: float) -> float:
+    return _FAINT * peak + 3 * noise_level(scan.sinogram)
 
 
 def _largest_margin(layout: Layout) -> int:
@@ -116,13 +157,16 @@ def _chords(angle: Array, offset: Array, layout: Layout) -> Array:
     return np.asarray(np.clip((_half_shadow(angle, layout) - np.abs(offset)) / (cos * sin), 0, longest))
 
 
-def _continued(scan: Scan, is_cut: tuple[bool, bool], fills_image: bool) -> Scan:
-    """The scan with guessed rays beyond both ends, which count for little in a fit."""
+def _continued(
+    scan: Scan, is_cut: tuple[bool, bool], fills_image: bool, room: tuple[int, int] | None = None
+) -> Scan:
+    """The scan with guessed rays beyond both ends, which count for little in a fit and end within `room`."""
     layout, rays = scan.layout, scan.layout.rays
     added = math.ceil((_WIDEST - 1) * max(layout.centre, rays - layout.centre))
     angle, offset = replace(layout, rays=rays + 2 * added, centre=layout.centre + added).lines()
     # Each runs outwards from the last measured ray.
-    outwards = (slice(added, None, -1), slice(added + rays - 1, None))
+    first, last = (np.arange(min(max(each, 1), added) + 1) for each in room or (added, added))
+    outwards = (added - first, added + rays - 1 + last)
     fall = _fall_of_squares(scan.sinogram, offset[0, added:-added])
     tails = []
     for cut, side, value in zip(is_cut, outwards, _end_values(scan.sinogram), strict=True):
@@ -139,8 +183,7 @@ def _continued(scan: Scan, is_cut: tuple[bool, bool], fills_image: bool) -> Scan
     weights = np.ones_like(scan.sinogram) if scan.weights is None else scan.weights
     guessed = 0 if fills_image else _GUESSED_WEIGHT * float(weights.mean())
     weights = np.pad(weights, ((0, 0), (before, after)), constant_values=guessed)
-    layout = replace(layout, rays=before + rays + after, centre=layout.centre + before)
-    return replace(scan, sinogram=sinogram, weights=weights, layout=layout)
+    return replace(scan, sinogram=sinogram, weights=weights, layout=with_added(layout, (before, after)))
 
 
 def _fall_of_squares(sinogram: Array, offset: Array) -> float:

@@ -3,7 +3,7 @@
 from core.projection.geometry import Angles, Cone, Geometry, ImageGrid, Layout, lay_out
 from core.projection.projector import Projector
 from core.projection.scan import Scan
-from core.projection.simulation import Simulation, simulate, simulation_layout
+from core.projection.simulation import Simulation, simulate, simulation_layout, simulation_report
 
 __all__ = [
     "Angles",
@@ -17,4 +17,5 @@ __all__ = [
     "lay_out",
     "simulate",
     "simulation_layout",
+    "simulation_report",
 ]

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from pydantic import ValidationError
 
 from core.errors import InputError, LimitError
 from core.formats import write_array
@@ -85,17 +84,15 @@ def test_the_report_is_a_request_that_repeats_the_job(prepare):
         assert scan.layout.key == repeated.layout.key
 
 
-def test_a_cone_beam_is_refused_and_its_central_row_works_as_a_fan(prepare):
+def test_a_cone_is_refused_as_a_fan_but_for_its_central_row(prepare):
     angles = degrees(180, 360)
     stack = np.stack([sinogram(angles, source=150)] * 21, axis=1)
-    with pytest.raises(ValidationError, match=r"cone beam is not supported.*central.*fan"):
-        prepare(stack, geometry(angles, 150, beam="cone"))
-    with pytest.raises(InputError, match=r"cone beam, which is not supported.*fan beam.*scan\.rows to 10"):
+    with pytest.raises(InputError, match=r'are a cone beam; set "beam": "cone".*scan\.rows to 10'):
         prepare(stack, geometry(angles, 150))
     prepared = prepare(stack, geometry(angles, 150), {"rows": 10})
     assert phantoms.error(prepared.image(), phantoms.image()) < 0.07
     assert prepared.warnings == []
-    assert prepare(stack, geometry(angles, 150), {"rows": 0}).warned("Cone beam")
+    assert prepare(stack, geometry(angles, 150), {"rows": 0}).warned('"beam": "cone"')
 
 
 def test_a_dangling_link_names_the_missing_file(check):
