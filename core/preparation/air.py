@@ -84,6 +84,29 @@ def measure_air(sinogram: Array) -> Air:
     return Air(level, is_seen, bool(is_off), bool(drifts))
 
 
+def measure_cone(sinograms: list[Array]) -> Air:
+    """The air of a cone's rows together. They make one picture, so a level for each would band the volume."""
+    if not (seen := list(_showing_air(sinograms).values())):
+        return Air(0.0, False, False, False)
+    level = float(np.median([air.level for air in seen]))
+    is_off = any(air.is_off and abs(air.level - level) < abs(level) / 2 for air in seen)
+    return Air(level, True, is_off, sum(air.drifts for air in seen) > len(seen) / 2)
+
+
+def air_of_cone(sinograms: list[Array]) -> Array:
+    """As `air_by_view`, from those of a cone's rows that show air, or else from all."""
+    rows = _showing_air(sinograms) or range(len(sinograms))
+    return np.asarray(np.median([air_by_view(sinograms[row]) for row in rows], axis=0))
+
+
+def _showing_air(sinograms: list[Array]) -> dict[int, Air]:
+    """The rows with air at an end. A row behind a wide, even plate is level too, but higher than those."""
+    seen = {row: air for row, air in enumerate(map(measure_air, sinograms)) if air.is_seen}
+    lowest = min((air.level for air in seen.values()), default=0.0)
+    tolerance = 0.1 * (max(map(peak, sinograms)) - lowest)
+    return {row: air for row, air in seen.items() if air.level <= lowest + tolerance}
+
+
 def _steadies(levels: Array, sinogram: Array) -> bool:
     """Whether the views' sums, which should be equal, are more so without these levels.
 

@@ -11,8 +11,8 @@ from core.arrays import Array
 from core.errors import InputError
 from core.options import Report
 from core.preparation import doubts
-from core.preparation.air import measure_air, peak
-from core.preparation.centre import SURE, find_centre
+from core.preparation.air import air_of_cone, measure_air, measure_cone, peak
+from core.preparation.axis import settle_axis
 from core.preparation.detector import Detector, spread_views
 from core.preparation.kinship import are_related
 from core.preparation.options import Preparation
@@ -27,6 +27,7 @@ from core.projection import Layout, Scan
 
 _GLANCED_PAIRS = 12
 _GLANCED_VIEWS = 32
+_RIM = 0.05  # of the rows at either end, where a collimator's shadow would pass for an object
 _MANY_BAD_RAYS = 0.001
 
 
@@ -36,6 +37,7 @@ class Choices(BaseModel):
     preparation: Preparation
     centre: float  # on the file's own detector, at centre_row
     tilt: float
+    air_levels: tuple[float, ...] | None  # by view, where a cone's air is measured at the edges
     peak: float  # about the largest line integral
     exposure: float  # the logarithm of what a ray of weight 1 counted
     added: tuple[int, int]  # rays that continue a wide object, before the first and after the last
@@ -73,6 +75,9 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
     air = _air(plan, values, sinograms, fullest, warnings)
     weights = values != "line_integrals" if asked.weights == "auto" else asked.weights
     settled = asked.model_copy(update={"values": values, "air": air, "weights": weights})
+    if air == "edges" and plan.layout.cone:
+        detector = replace(detector, air=air_of_cone(list(sinograms.values())))
+        rows = {index: replace(each, air=detector.air) for index, each in rows.items()}
     sinogram = attenuation(rows[fullest], settled)
     warnings += (misread := doubts.about_values(sinograms[fullest], plan, values))
     if misread:  # what is wrong would be taken for an object too wide
@@ -80,12 +85,13 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
     views = spread_views(plan.layout.angles, _GLANCED_VIEWS)
     glance = _glance(detector, settled, views)
     related = bool(plan.layout.cone) or bool((np.diff(plan.lines) == 1).all() and are_related(glance))
-    centre, findings = _centre(plan, sinogram, warnings, may_doubt=not misread and not plan.warnings)
-    tilt = 0.0 if plan.geometry.tilt in (None, "auto") else float(plan.geometry.tilt)
-    axis = plan.axis(centre, tilt)
+    may_doubt = not misread and not plan.warnings
+    axis = settle_axis(detector, settled, fullest, sinogram, related, may_doubt)
+    centre, tilt = axis.centre, axis.tilt
+    warnings += axis.warnings
 
     def layout(index: int) -> Layout:
-        return replace(plan.layout.as_slice(), centre=axis.axis_at(int(plan.lines[index])))
+        return replace(plan.layout.as_slice(), centre=plan.axis(centre, tilt).axis_at(int(plan.lines[index])))
 
     if asked.stripes == "auto":
         striped = any(has_stripes(attenuation(each, settled), layout(index)) for index, each in rows.items())
@@ -93,11 +99,17 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
     own, highest = prepare_row(rows[fullest], settled, layout(fullest)), peak(sinogram)
     reach, fills_image = Reach(), None
     if settled.wide_object:
-        others = {index: Scan(each, layout(index).with_views(views)) for index, each in glance.items()}
+        others = [
+            Scan(each, layout(index).with_views(views))
+            for index, each in glance.items()
+            if not (related and index - 1 in glance and index + 1 not in glance)
+        ]
         reach, fills_image = _reach(own.scan, others, highest, related)
-    warnings += doubts.about_reach(reach, plan.layout) + doubts.about_direction(sinogram, layout(fullest))
+    warnings += doubts.about_reach(reach, plan.layout)
+    cone = (axis.survey, plan.binned(centre), tilt) if plan.layout.cone and axis.survey else None
+    warnings += doubts.about_direction(sinogram, layout(fullest), cone)
     typical, typical_slice = _typical(plan, fullest, glance)
-    findings |= {
+    findings = axis.findings | {
         "slices": plan.slices,
         "typical_slice": typical_slice,
         "related": related,
@@ -108,6 +120,7 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
         preparation=settled,
         centre=centre,
         tilt=tilt,
+        air_levels=None if detector.air is None else tuple(detector.air[:, 0].tolist()),
         peak=highest,
         exposure=own.exposure,
         added=reach.added,
@@ -131,24 +144,21 @@ def _glance(detector: Detector, settled: Preparation, views: Array) -> dict[int,
     plan = detector.plan
     if len(plan.rows) == 1:
         return {}
-    firsts = np.linspace(0, len(plan.rows) - 2, _GLANCED_PAIRS).round().astype(int)
+    rim = int(_RIM * len(plan.rows))
+    firsts = np.linspace(rim, len(plan.rows) - 2 - rim, _GLANCED_PAIRS).round().astype(int)
     indices = np.union1d(firsts, firsts + 1)
     readings = detector.read(plan.lines[indices], settled.values != "line_integrals", views)
     return {index: attenuation(each, settled) for index, each in zip(indices.tolist(), readings, strict=True)}
 
 
-def _reach(
-    fullest: Scan, others: Mapping[int, Scan], highest: float, related: bool
-) -> tuple[Reach, bool | None]:
+def _reach(fullest: Scan, others: list[Scan], highest: float, related: bool) -> tuple[Reach, bool | None]:
     """How far the whole object reaches, and whether it is the image's own box if that holds for all rows."""
-    reaches = [widen(fullest, highest)[1]]
-    fills_image = None
-    for scan in [*others.values(), None]:
-        if related and fills_image is None and any(reaches[-1].added):
-            fills_image = reaches[-1].fills_image
-        if scan is not None:
-            # These rows have few views and keep their stripes, so a shadow must be deeper to count.
-            reaches.append(widen(scan, 2 * highest, fills_image)[1])
+    reaches, fills_image = [], None
+    # The others have few views and keep their stripes, so their shadows must be deeper to count.
+    for scan, height in [(fullest, highest), *((scan, 2 * highest) for scan in others)]:
+        reaches.append(reach := widen(scan, height, fills_image)[1])
+        if related and any(reach.added):
+            fills_image = reach.fills_image
     return farthest(reaches), fills_image
 
 
@@ -172,9 +182,14 @@ def _air(
         raise InputError(f"air cannot read {asked:g} in {values}; give a positive number", "preparation.air")
     if asked != "auto":
         return asked
-    air = measure_air(sinograms[typical])
     needs_level = values == "counts" and plan.flats is None
-    if air.is_seen and (air.drifts or (needs_level and len(plan.rows) > 1)):
+    if plan.layout.cone:
+        air = measure_cone(list(sinograms.values()))
+        if air.drifts:
+            return "edges"
+    elif (air := measure_air(sinograms[typical])).is_seen and (
+        air.drifts or (needs_level and len(plan.rows) > 1)
+    ):
         others = (measure_air(each) for each in sinograms.values())
         if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
             return "edges"
@@ -188,34 +203,6 @@ def _air(
     if needs_level or (air.is_seen and air.is_off):
         return min(math.exp(-air.level), 1e30) if logarithm else air.level
     return "none"
-
-
-def _centre(plan: Plan, sinogram: Array, warnings: list[str], may_doubt: bool) -> tuple[float, Report]:
-    """The centre to use, on the file's detector, and what the data say about it."""
-    assumed, binning = plan.unbinned(plan.layout.centre), plan.options.preparation.binning
-    estimate = find_centre(sinogram, plan.layout.as_slice())
-    found, is_sure = round(plan.unbinned(estimate.centre), 2), estimate.error <= SURE
-    error = round(estimate.error * binning, 2) if math.isfinite(estimate.error) else None
-    findings = {"centre": {"estimate": None if error is None else found, "error": error, "sure": is_sure}}
-    distance = abs(estimate.centre - plan.layout.centre)
-    if plan.geometry.centre != "auto":
-        if may_doubt and is_sure and distance > 1 + 4 * estimate.error:
-            warnings.append(
-                f"The rotation axis seems to be at detector position {found:g}, but {assumed:g} was used. "
-                'If edges are doubled or smeared, set geometry.centre to "auto".'
-            )
-        return assumed, findings
-    if is_sure:
-        return found, findings
-    is_better = distance > 3 * estimate.error and 0 < estimate.centre < plan.layout.rays - 1
-    used = (
-        f"{found:g}, give or take {error:g} pixels," if is_better else f"the detector's middle, {assumed:g},"
-    )
-    warnings.append(
-        f"The automatic centre is unsure, so {used} was used. Finding it takes half a turn, or the whole "
-        "object in view from several sides. If you know it, give geometry.centre as a number."
-    )
-    return found if is_better else assumed, findings
 
 
 def _report(plan: Plan, settled: Preparation, centre: float, tilt: float) -> Report:

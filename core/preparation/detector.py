@@ -1,7 +1,7 @@
 """The rows of a scan's detector, read from its arrays as they are needed."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice, repeat
 
 import numpy as np
@@ -18,6 +18,7 @@ from core.preparation.stacks import Stack
 class Detector:
     plan: Plan
     array: Callable[[Stack], LazyArray]
+    air: Array | None = None  # as in `Readings`
 
     def read(self, lines: Array, are_counts: bool, views: Array | None = None) -> Iterator[Readings]:
         """These lines (see `Plan.lines`), in these of the plan's views. Both must ascend."""
@@ -31,8 +32,11 @@ class Detector:
         flats, darks = (planes(stack) if stack else repeat(None) for stack in (plan.flats, plan.darks))
         projections = planes(plan.projections, plan.views if views is None else plan.views[views])
         rows = map(Row, projections, flats, darks)
+        air = self.air if self.air is None or views is None else self.air[views]
         for _ in lines:
-            yield read_out(islice(rows, together), plan.options.preparation.binning, are_counts)
+            yield replace(
+                read_out(islice(rows, together), plan.options.preparation.binning, are_counts), air=air
+            )
 
 
 def spread_views(angles: Array, most: int) -> Array:

@@ -22,6 +22,7 @@ class Readings:
     good: Array
     beam: Array  # each column's open beam, up to one factor
     bad_rays: int
+    air: Array | None = None  # each view's level, as a column, if that was measured on other rows
 
 
 @dataclass(frozen=True, eq=False)

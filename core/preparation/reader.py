@@ -100,7 +100,10 @@ class ScanReader:
     def _rows(self, choices: Choices, lines: Array) -> Iterator[Prepared]:
         if len(lines):
             axis = self.plan.axis(choices.centre, choices.tilt)
-            yield from upright_rows(self._detector, choices.preparation, axis, choices.exposure, lines)
+            air = None if choices.air_levels is None else np.array(choices.air_levels)[:, None]
+            yield from upright_rows(
+                replace(self._detector, air=air), choices.preparation, axis, choices.exposure, lines
+            )
 
 
 @contextmanager

@@ -38,8 +38,11 @@ def attenuation(readings: Readings, settled: Preparation) -> Array:
     """Line integrals, in which air is 0."""
     logarithm = settled.values != "line_integrals"
     sinogram = line_integrals(readings, logarithm)
+    if settled.air == "edges":
+        is_shared = readings.air is not None and readings.good.any()
+        return np.asarray(sinogram - (readings.air if is_shared else air_by_view(sinogram)))
     if isinstance(settled.air, str) or not readings.good.any():
-        return sinogram - air_by_view(sinogram) if settled.air == "edges" else sinogram
+        return sinogram
     return sinogram + math.log(settled.air) if logarithm else sinogram - settled.air
 
 

@@ -22,6 +22,21 @@ _PARTS = 6
 _FEWEST_VIEWS = 2 * _PARTS
 _SAMPLED_VIEWS = 512
 _NARROWEST_ARC = np.deg2rad(100)  # in less, the object's own details hardly move
+_MEDIAN_NETWORK = (
+    (0, 5),
+    (0, 3),
+    (1, 6),
+    (2, 4),
+    (0, 1),
+    (3, 5),
+    (2, 6),
+    (2, 3),
+    (3, 6),
+    (4, 5),
+    (1, 4),
+    (1, 3),
+    (3, 4),
+)
 
 
 class _Evidence(NamedTuple):
@@ -117,19 +132,38 @@ def _middle_mean(values: Array) -> Array:
 
 def _erratic(sinogram: Array, centre: float | None) -> Array:
     """Columns whose difference from their neighbours changes far more than the neighbours' own does."""
-    residual = sinogram - median_filter(sinogram, (1, 7), mode="nearest")
-    low, high = np.percentile(residual, (15, 85), axis=0)
+    residual = sinogram - _median_of_seven(sinogram)
+    low, high = _percentiles(residual, 15, 85)
     unrest = high - low
-    steps = np.subtract(*np.percentile(np.diff(sinogram, axis=1), (85, 15), axis=0))
+    steps = np.subtract(*_percentiles(np.diff(sinogram, axis=1), 85, 15))
     usual = median_filter(1.5 * np.append(steps, steps[-1]) + 3 * unrest, 23, mode="mirror")
     usual += 0.01 * peak(np.abs(sinogram))
     # A thin wire lingers on one column too, where its path turns, but only in one part of the scan.
-    always = np.min([np.percentile(np.abs(part), 75, axis=0) for part in np.array_split(residual, 3)], axis=0)
+    always = np.min([_percentiles(np.abs(part), 75)[0] for part in np.array_split(residual, 3)], axis=0)
     erratic = (unrest > usual) & (always > usual / 4)
     if centre is None:
         return np.asarray(erratic)
     one_sided = np.where(high > -low, _is_one_sided(high, centre), _is_one_sided(-low, centre, reach=2))
     return np.asarray(erratic & one_sided)
+
+
+def _percentiles(values: Array, *percents: float) -> list[Array]:
+    """Of each column. One sort is several times faster than NumPy's selection."""
+    ordered, last = np.sort(values, axis=0), len(values) - 1
+    places = (divmod(percent / 100 * last, 1) for percent in percents)
+    return [
+        ordered[int(low)] + share * (ordered[min(int(low) + 1, last)] - ordered[int(low)])
+        for low, share in places
+    ]
+
+
+def _median_of_seven(sinogram: Array) -> Array:
+    """Along each view. A network of comparisons is several times faster than SciPy's filter."""
+    padded = np.pad(sinogram, ((0, 0), (3, 3)), mode="edge")
+    taps = [padded[:, start : start + sinogram.shape[1]] for start in range(7)]
+    for low, high in _MEDIAN_NETWORK:
+        taps[low], taps[high] = np.minimum(taps[low], taps[high]), np.maximum(taps[low], taps[high])
+    return taps[3]
 
 
 def _is_one_sided(sizes: Array, centre: float, reach: int = 6) -> Array:
