@@ -46,6 +46,7 @@ def settle_axis(
         tilt, findings = _tilt(lean, asked == "auto", warnings)
     if tilt:
         estimate = _upright_centre(detector, settled, row, start, tilt)
+        start = estimate.centre if estimate.error <= SURE else start
     whole = centre_from_mirror(survey, start, tilt) if survey and (tilt or plan.layout.cone) else None
     if whole and whole.error <= max(estimate.error, _GOOD_ENOUGH):
         estimate = whole

@@ -13,6 +13,7 @@ from core.options import Report
 from core.preparation import doubts
 from core.preparation.air import air_of_cone, measure_air, measure_cone, peak
 from core.preparation.axis import settle_axis
+from core.preparation.centre import find_centre
 from core.preparation.detector import Detector, spread_views
 from core.preparation.kinship import are_related
 from core.preparation.options import Preparation
@@ -94,16 +95,16 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
         return replace(plan.layout.as_slice(), centre=plan.axis(centre, tilt).axis_at(int(plan.lines[index])))
 
     if asked.stripes == "auto":
-        striped = any(has_stripes(attenuation(each, settled), layout(index)) for index, each in rows.items())
+        wary = bool(plan.layout.cone or tilt)
+        striped = any(
+            _is_striped(attenuation(each, settled), layout(index), tilt, wary) for index, each in rows.items()
+        )
         settled = settled.model_copy(update={"stripes": striped})
     own, highest = prepare_row(rows[fullest], settled, layout(fullest)), peak(sinogram)
     reach, fills_image = Reach(), None
     if settled.wide_object:
-        others = [
-            Scan(each, layout(index).with_views(views))
-            for index, each in glance.items()
-            if not (related and index - 1 in glance and index + 1 not in glance)
-        ]
+        apart = [index for index in glance if not related or index - 1 not in glance or index + 1 in glance]
+        others = [Scan(glance[index], layout(index).with_views(views)) for index in apart]
         reach, fills_image = _reach(own.scan, others, highest, related)
     warnings += doubts.about_reach(reach, plan.layout)
     cone = (axis.survey, plan.binned(centre), tilt) if plan.layout.cone and axis.survey else None
@@ -137,6 +138,15 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
 def _fullest(sinograms: Mapping[int, Array], middle: int) -> int:
     """The row with the most in it; the middle one, unless another has much more."""
     return max(sinograms, key=lambda index: float(sinograms[index].std()) * (2 if index == middle else 1))
+
+
+def _is_striped(sinogram: Array, layout: Layout, tilt: float, wary: bool) -> bool:
+    if not has_stripes(sinogram, layout, wary):
+        return False
+    # A tilted row cuts a round object aslant, so its two walls mirror each other about a centre of its own.
+    return not tilt or has_stripes(
+        sinogram, replace(layout, centre=find_centre(sinogram, layout).centre), wary
+    )
 
 
 def _glance(detector: Detector, settled: Preparation, views: Array) -> dict[int, Array]:

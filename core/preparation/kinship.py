@@ -30,7 +30,7 @@ def are_related(sinograms: Mapping[int, Array]) -> bool:
     near = float(np.mean([difference(index, index + 1) for index in pairs]))
     order = sorted(details)
     far = [difference(a, b) for a, b in zip(order, order[max(2, len(order) // 3) :], strict=False)]
-    if far and near < _NEARER * np.mean(far):
+    if len(far) >= 3 and near < _NEARER * np.mean(far):
         return True
     # The filter passes 2 / _SCALE of white noise's variance.
     noise = np.mean([noise_level(sinograms[i] - sinograms[i + 1]) ** 2 for i in pairs]) * 2 / _SCALE

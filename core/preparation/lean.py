@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from core.projection.geometry import MAX_TILT
 _STEPS = 6
 _BANDS, _GROUPS = 8, 3  # the parts that are taken to err independently, along the axis and across it
 # The largest mismatches at which a condition is believed to hold. Planes fail sooner, on a wide object.
-_MIRROR_HOLDS, _PLANES_HOLD = 0.3, 0.03
+_MIRROR_HOLDS, _PLANES_HOLD = 0.3, 0.01
 # How far a tilt moves the detector's corners, in pixels.
 _NEGLIGIBLE, _HARMFUL = 0.25, 1.0
 
@@ -58,11 +59,22 @@ class Lean:
 def find_lean(survey: Survey, centre: float, thorough: bool) -> Lean | None:
     """The tilt, by the first condition that is sure of it. Unless `thorough`, a small one is not sought."""
     if images := mirror_images(survey):
-        lean = _fit(survey, partial(mirrored, survey, images), centre, _MIRROR_HOLDS, moves_centre=True)
+        mirror = partial(mirrored, survey, images)
+        lean = _fit(survey, mirror, np.array([centre, 0]), _MIRROR_HOLDS, moves_centre=True)
+        if lean is None:  # a steep axis is out of reach from an upright one
+            start = _best_start(survey, mirror, centre, np.linspace(-MAX_TILT, MAX_TILT, 9))
+            lean = _fit(survey, mirror, start, _MIRROR_HOLDS, moves_centre=True)
         if not thorough or (lean and lean.is_sure):
             return lean
     least = 0 if thorough else _HARMFUL / 2
-    lean = _fit(survey, partial(shared_planes, survey), centre, _PLANES_HOLD, moves_centre=False, least=least)
+    lean = _fit(
+        survey,
+        partial(shared_planes, survey),
+        np.array([centre, 0]),
+        _PLANES_HOLD,
+        moves_centre=False,
+        least=least,
+    )
     return lean if not thorough or (lean and lean.is_sure) else _from_centres(survey)
 
 
@@ -70,7 +82,7 @@ def centre_from_mirror(survey: Survey, near: float, tilt: float) -> Estimate | N
     """The centre of an axis with this tilt, from all rows together."""
     if not (images := mirror_images(survey)):
         return None
-    axis = np.array([near, tilt])
+    axis = _best_start(survey, partial(mirrored, survey, images), near, np.array([tilt]))
     for blur in _blurs(survey):
         sides = mirrored(survey, images, blur)
         axis, errors = _descend(sides, axis, _units(survey, blur), (True, False))
@@ -79,11 +91,18 @@ def centre_from_mirror(survey: Survey, near: float, tilt: float) -> Estimate | N
     return Estimate(float(axis[0]), math.hypot(errors[0], 0.02 * survey.pixel[1]))
 
 
+def _best_start(survey: Survey, condition: _Condition, centre: float, tilts: Array) -> Array:
+    """The best (centre, tilt) of a coarse grid round `centre`, on the most blurred images."""
+    sides = condition(blur := _blurs(survey)[0])
+    assert sides
+    grid = product(centre + 1.5 * blur * np.array([0, -1, 1, -2, 2, -3, 3]), tilts)
+    return np.array(min(grid, key=lambda axis: mismatch(sides, *axis)))
+
+
 def _fit(
-    survey: Survey, condition: _Condition, centre: float, holds: float, moves_centre: bool, least: float = 0
+    survey: Survey, condition: _Condition, axis: Array, holds: float, moves_centre: bool, least: float = 0
 ) -> Lean | None:
-    """From an upright axis at `centre`, on ever sharper images. A tilt under `least` pixels is given up."""
-    axis = np.array([centre, 0.0])
+    """From this (centre, tilt), on ever sharper images. A tilt under `least` pixels is given up."""
     for blur in _blurs(survey):
         if (sides := condition(blur)) is None:
             return None

@@ -61,8 +61,11 @@ def remove_stripes(sinogram: Array, angles: Array, centre: float | None) -> tupl
     return sinogram - scale * _offsets(*_evidence(_sample(sinogram, angles) / scale, centre)), working
 
 
-def has_stripes(sinogram: Array, layout: Layout) -> bool:
-    """Whether some columns stand out by the same amount in every part of the scan."""
+def has_stripes(sinogram: Array, layout: Layout, wary: bool = False) -> bool:
+    """Whether some columns stand out by the same amount in every part of the scan.
+
+    If `wary`, a lone one does not count where its mirror image is off the detector: it may be a round wall.
+    """
     if len(sinogram) < 2 * _FEWEST_VIEWS or sinogram.shape[1] < 2 * _WINDOW:
         return False
     if np.ptp(layout.angles) < _NARROWEST_ARC or not (height := peak(np.abs(sinogram))) > 0:
@@ -73,6 +76,9 @@ def has_stripes(sinogram: Array, layout: Layout) -> bool:
     _, bends = _evidence(sample, layout.centre)
     scores = np.abs(bends.lasting) / np.sqrt(bends.variance + 5e-4**2)
     one_strong = (scores > 8) & _is_one_sided(np.abs(bends.lasting), layout.centre - 1)
+    if wary:
+        mirror = 2 * layout.centre - np.arange(1, sinogram.shape[1] - 1)
+        one_strong &= (mirror > 2) & (mirror < sinogram.shape[1] - 3)
     return bool(one_strong.any() or np.count_nonzero(scores > 2.5) > max(0.15 * len(scores), 15))
 
 
