@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from core import requests
+from core import pipeline, requests
 from core.errors import InputError, LimitError
 from core.formats import Contents, ImageSource, Limits, image_shapes
 from core.formats.limits import in_bytes
@@ -15,19 +15,14 @@ from core.learning.units import common_pixel_size
 from core.methods import Method
 from core.preparation import Plan, plan_scan
 from core.projection import Simulation, simulation_layout
+from core.steps import Step
 from core.studies import comparison_memory
 from store import dictionaries, files
 from store.errors import ServiceError
-from store.jobs.models import InputDictionary, InputFile, Inputs, JobType, Step
+from store.jobs.models import InputDictionary, InputFile, Inputs, JobType
 from store.keys import Key
 from store.store import Store
 
-# A volume has about this many chunks: enough to share out evenly, and few enough to cost little each.
-CHUNKS = 32
-MIN_CHUNK_PIXELS = 2**17
-MAX_CHUNK_SLICES = 64
-# What a compute child holds before it is given any work.
-IDLE_MEMORY = 200 * 2**20
 MAX_TRAINING_IMAGES = 20_000
 _SMALLER = "use preparation.binning or fewer pixels"
 
@@ -46,6 +41,15 @@ class Planning:
     def shapes(self, source: ImageSource, field: str) -> list[tuple[int, int]]:
         with _inside(field):
             return image_shapes(self.contents[source.file], source, self.limits)
+
+    def volume_shape(self, source: ImageSource, field: str) -> tuple[int, ...]:
+        """(slice, y, x), or (y, x) for one image."""
+        shape, *others = self.shapes(source, field)
+        if set(others) - {shape}:
+            raise InputError(
+                "holds images of different shapes; send one image, or the slices of one volume", field
+            )
+        return (1 + len(others), *shape) if others else shape
 
     def one_image(self, source: ImageSource, field: str, like: Plan | None = None) -> tuple[int, int]:
         shape, *others = self.shapes(source, field)
@@ -68,26 +72,30 @@ class Planning:
         flat = [span[0] for span in ranges if span and span[0] == span[1]]
         return set(flat) if len(flat) == len(ranges) else set()
 
-    def scan(self, request: requests.ScanRequest, methods: dict[str, Method]) -> Plan:
-        """The scan's plan. It pins the dictionaries of `methods`, which are by field."""
-        plan = plan_scan(request, self.contents, self.limits)
+    def scan(self, request: requests.ScanRequest, methods: dict[str, Method]) -> tuple[Plan, list[Method]]:
+        """The scan's plan, and `methods` with the defaults that need the least memory.
+
+        It pins their dictionaries.
+        """
+        plan, likely = plan_scan(request, self.contents, self.limits), []
         if request.support:
             self.one_image(request.support, "support", plan)
         for field, method in methods.items():
-            for name in method.dictionary_names():
-                self._pin(name, f"{field}.dictionary")
-        return plan
+            kinds = {name: self._pin(name, f"{field}.dictionary") for name in method.dictionary_names()}
+            try:
+                likely.append(method.for_slices(False, bool(plan.layout.cone), kinds))
+            except InputError as error:
+                raise InputError(error.message, f"{field}.dictionary") from None
+        return plan, likely
 
-    def require_memory(self, needed: int, field: str, fix: str) -> int:
-        """Returns the bytes that are left."""
-        needed, limit = needed + IDLE_MEMORY, self.store.settings.job_memory
+    def require_memory(self, needed: int, field: str, fix: str) -> None:
+        needed, limit = needed + pipeline.IDLE_MEMORY, self.store.settings.job_memory
         if needed > limit:
             raise LimitError(
                 f"the job needs about {in_bytes(needed)} of memory, and the limit is {in_bytes(limit)}; "
                 f"{fix}, or raise TOMOLEX_JOB_MEMORY",
                 field,
             )
-        return limit - needed
 
     def require_result_size(self, shape: Sequence[int], field: str) -> None:
         size, limit = 4 * math.prod(shape), self.store.settings.max_file_size
@@ -100,12 +108,14 @@ class Planning:
         self.limits.check_bytes(size, "the result", field)
         self.limits.check_plane(tuple(shape[-2:]), "the result", field)
 
-    def _pin(self, name: str, field: str) -> None:
+    def _pin(self, name: str, field: str) -> str:
+        """Returns the type of its model."""
         try:
             found = dictionaries.get(self.store.database, self.key, name)
         except ServiceError as error:
             raise InputError(error.failure.detail, field) from None
         self.inputs.dictionaries[name] = InputDictionary(id=found.id, sha256=found.sha256)
+        return str(found.summary["model"]["type"])
 
 
 @contextmanager
@@ -157,42 +167,37 @@ def _require_training(planning: Planning, images: Sequence[ImageSource], model: 
 
 
 def _compare(planning: Planning, request: requests.CompareRequest) -> list[Step]:
-    plan = planning.scan(request, {f"methods.{n}": method for n, method in enumerate(request.methods)})
-    if request.reference:
+    plan, _ = planning.scan(request, {f"methods.{n}": method for n, method in enumerate(request.methods)})
+    shape = plan.shape if plan.layout.cone else plan.layout.shape
+    if request.reference and len(shape) == 2:
         planning.one_image(request.reference, "reference", plan)
-    planning.require_result_size(plan.layout.shape, "image")
-    planning.require_memory(plan.memory + comparison_memory(plan.layout, request.methods), "image", _SMALLER)
+    elif request.reference and (given := planning.volume_shape(request.reference, "reference")) != shape:
+        raise InputError(
+            f"has shape {given}, and the volume will have {shape}; send the whole volume, or choose its "
+            "slices with scan.rows",
+            "reference",
+        )
+    planning.require_result_size(shape, "image")
+    fix = "choose fewer slices with scan.rows" if len(shape) == 3 else _SMALLER
+    planning.require_memory(plan.memory + comparison_memory(plan, request.methods), "image", fix)
     return [Step(kind="compare")]
 
 
 def _reconstruct(planning: Planning, request: requests.ReconstructRequest) -> list[Step]:
-    plan = planning.scan(request, {"method": request.method})
-    solving = request.method.memory(plan.layout)
-    at_once = 1 + planning.require_memory(plan.memory + solving, "image", _SMALLER) // (2 * solving)
+    plan, (method,) = planning.scan(request, {"method": request.method})
+    if name := method.saves_as():
+        dictionaries.require_name(planning.store.database, planning.key, name, "method.save_as")
+    planning.require_memory(pipeline.least_memory(plan, method), "image", _SMALLER)
     planning.require_result_size(plan.shape, "scan.rows" if plan.slices > 1 else "image")
-    if plan.slices == 1:
-        return [Step(kind="reconstruct")]
-    worthwhile = math.ceil(MIN_CHUNK_PIXELS / math.prod(plan.shape[-2:]))
-    size = min(max(math.ceil(plan.slices / CHUNKS), worthwhile), MAX_CHUNK_SLICES)
-    spans = [(start, min(start + size, plan.slices)) for start in range(0, plan.slices, size)]
-    chunks = [
-        Step(
-            kind="chunk",
-            arguments={"start": start, "stop": stop, "at_once": at_once},
-            phase=1,
-            share=stop - start,
-            bulk=True,
-        )
-        for start, stop in spans
-    ]
-    return [Step(kind="settle", share=4), *chunks, Step(kind="assemble", phase=2, share=plan.slices / 50)]
+    return [pipeline.FIRST]
 
 
 def _simulate(planning: Planning, request: requests.SimulateRequest) -> list[Step]:
-    shape = planning.one_image(request.image, "image")
+    shape = planning.volume_shape(request.image, "image")
     layout = simulation_layout(shape, request.geometry, request.part(Simulation))
-    planning.require_result_size((layout.views, layout.rays), "geometry")
-    needed = 60 * math.prod(shape) + 150 * layout.views * layout.rays
+    planning.require_result_size(layout.data_shape if layout.rows > 1 else layout.data_shape[1:], "geometry")
+    one = 60 * math.prod(layout.shape) + 150 * layout.views * layout.rays
+    needed = one + 16 * math.prod(shape) + 6 * math.prod(layout.data_shape)
     planning.require_memory(needed, "geometry", "use fewer views or rays")
     return [Step(kind="simulate")]
 

@@ -1,24 +1,57 @@
-"""The loop that every solver shares: it records history, stops on NaN and reports progress."""
+"""The loop that every solver shares: it records history, stops on NaN, reports progress and saves."""
 
 import math
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
+from typing import Any, Protocol
 
+from core.arrays import Array
 from core.errors import SolverError
 from core.options import Report
 from core.progress import Progress
 
 _REPORTED_POINTS = 200
+_HISTORY = "history_"
+
+
+class Checkpoint(Protocol):
+    """Where long work keeps its state, so that a second attempt goes on where the first stopped."""
+
+    def load(self) -> dict[str, Array] | None:
+        """What an earlier attempt saved."""
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        """Offer arrays and numbers. Offers are cheap, since only one in a while is taken."""
+
+
+@dataclass(frozen=True)
+class Resumption:
+    """One solver's use of a checkpoint, which solvers that run in turn may share."""
+
+    checkpoint: Checkpoint | None
+    solver: str
+
+    @cached_property
+    def state(self) -> dict[str, Array]:
+        """Empty, unless an earlier attempt stopped in this solver."""
+        saved = self.checkpoint.load() if self.checkpoint else None
+        return saved if saved and str(saved.get("solver")) == self.solver else {}
+
+    @property
+    def done(self) -> int:
+        return int(self.state.get("done", 0))
 
 
 @dataclass(frozen=True)
 class Step:
-    """What a solver yields after each iteration."""
+    """What a solver yields after each iteration. From `state` it could go on."""
 
     measures: dict[str, float]
     converged: bool = False
+    state: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass
@@ -41,10 +74,16 @@ class History:
         }
 
 
-def iterate(steps: Iterable[Step], limit: int, progress: Progress, stage: str) -> History:
+def iterate(
+    steps: Iterable[Step], limit: int, progress: Progress, stage: str, resumption: Resumption | None = None
+) -> History:
     """Run a solver until it converges, ends or has made `limit` steps. Every step has the same measures."""
     history, started = History(), time.perf_counter()
-    for step in islice(steps, limit):
+    if resumption:
+        saved = {name: values for name, values in resumption.state.items() if name.startswith(_HISTORY)}
+        measures = {name.removeprefix(_HISTORY): values.tolist() for name, values in saved.items()}
+        history = History(measures, resumption.done)
+    for step in islice(steps, limit - history.iterations):
         history.iterations += 1
         for name, value in step.measures.items():
             if not math.isfinite(value):
@@ -58,4 +97,9 @@ def iterate(steps: Iterable[Step], limit: int, progress: Progress, stage: str) -
         if step.converged:
             history.converged = True
             break
+        if resumption and resumption.checkpoint and history.iterations < limit:
+            past = {_HISTORY + name: values for name, values in history.measures.items()}
+            resumption.checkpoint.save(
+                {**step.state, **past, "solver": resumption.solver, "done": history.iterations}
+            )
     return history

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Annotated, TypeVar
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from core.details import Details, Lifetime
 from core.formats import ImageSource
@@ -85,10 +85,19 @@ class ReconstructRequest(ScanRequest):
 
 
 class CompareRequest(ScanRequest):
-    """Reconstruct one slice by several methods, and set the results side by side."""
+    """Reconstruct one slice, or a cone's slices, by several methods, and set the results side by side."""
 
     methods: tuple[Method, ...] = Field(min_length=1, max_length=12)
-    reference: Image | None = Field(None, description="The true image, against which each result is scored.")
+    reference: Image | None = Field(
+        None, description="The true image or volume, against which each result is scored."
+    )
+
+    @field_validator("methods")
+    @classmethod
+    def _keep_nothing(cls, methods: tuple[Method, ...]) -> tuple[Method, ...]:
+        if any(method.saves_as() for method in methods):
+            raise ValueError("a comparison keeps no dictionary; use save_as in a reconstruction")
+        return methods
 
 
 class SweepRequest(JobRequest, Sweep):
@@ -99,7 +108,7 @@ class SweepRequest(JobRequest, Sweep):
 
 
 class SimulateRequest(JobRequest, Simulation):
-    """Project an image into a sinogram, and add noise."""
+    """Project an image into a sinogram, or a volume into projections, and add noise."""
 
     image: Image = Field(description="A file id, or a part of a file.")
     geometry: Geometry

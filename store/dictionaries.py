@@ -63,18 +63,21 @@ def _visible(key: Key) -> ColumnElement[bool]:
     return ~dictionaries.c.private | key.owned(dictionaries.c.author)
 
 
-def require_name(database: Database, key: Key, name: str) -> None:
+def require_name(database: Database, key: Key, name: str, field: str = "name") -> None:
     """A bare name means its newest version, so only the name's owner may add one.
 
     A new name is held for the member who is learning it.
     """
     named = select(dictionary_names.c.owner).where(dictionary_names.c.name == name)
     unfinished = jobs.c.state.in_(("queued", "running"))
-    learning = select(jobs.c.owner).where(unfinished, jobs.c.type == "learn", jobs.c.subject == name)
+    saving = jobs.c.request[("method", "save_as")].as_string() == name
+    learning = select(jobs.c.owner).where(
+        unfinished, (jobs.c.type == "learn") & (jobs.c.subject == name) | saving
+    )
     with database.reading() as connection:
         owner = connection.scalar(named) or connection.scalar(learning.limit(1))
     if owner is not None and not key.owns(owner):
-        raise ServiceError("conflict", f"{name!r} belongs to another member; choose another name", "name")
+        raise ServiceError("conflict", f"{name!r} belongs to another member; choose another name", field)
 
 
 def add(connection: Connection, author: str, new: NewDictionary) -> str:

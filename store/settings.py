@@ -16,11 +16,19 @@ Size = Annotated[ByteSize, Field(gt=0)]
 Seconds = Annotated[float, Field(gt=0, le=YEAR)]
 
 
-class Settings(BaseSettings):
+class SlabSettings(BaseSettings):
+    """What the library reads too, so that it cuts a volume as a worker does."""
+
     model_config = SettingsConfigDict(
         env_prefix=PREFIX, env_ignore_empty=True, frozen=True, hide_input_in_errors=True
     )
 
+    job_memory: Size = Field(
+        ByteSize(8 * GIB), description="Memory that one worker may use for a job. Volumes are cut to fit it."
+    )
+
+
+class Settings(SlabSettings):
     data: Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())] = Field(
         Path("tomolex-data"),
         description="Folder for scratch files and caches, and by default for the database and artifacts.",
@@ -37,8 +45,7 @@ class Settings(BaseSettings):
     api_key: SecretStr | None = Field(None, description="The first admin key.")
 
     max_file_size: Size = Field(ByteSize(64 * GIB), description="Largest upload, and largest result.")
-    job_memory: Size = Field(ByteSize(8 * GIB), description="Memory that one worker may use for a job.")
-    job_seconds: Seconds = Field(86_400, description="Time for a job, or for one chunk of a volume.")
+    job_seconds: Seconds = Field(86_400, description="Time for a job, or for one slab of a volume.")
     inspect_memory: Size = Field(ByteSize(4 * GIB), description="Memory for reading or converting a file.")
     inspect_seconds: Seconds = Field(
         60, description="Time for reading or converting a file, and as much again for each GiB."

@@ -57,13 +57,13 @@ def typed(options: Any) -> Any:
 
 
 def with_dictionary(method: Any, dictionary: Any) -> Any:
-    """`dictionary=` is short for the method of that type."""
+    """`dictionary=` is short for the method of that type, or for a competitor of `auto`."""
     method = typed(method)
     if dictionary is None:
         return method
-    if method and (method.get("type", "dictionary") != "dictionary" or "dictionary" in method):
+    if method and (method.get("type", "dictionary") not in ("dictionary", "auto") or "dictionary" in method):
         raise invalid("give either a dictionary, or a method that needs none or names its own", "method")
-    return {**(method or {}), "type": "dictionary", "dictionary": dictionary}
+    return {"type": "dictionary", **(method or {}), "dictionary": dictionary}
 
 
 def as_array(value: Any, field: str) -> NDArray[Any]:

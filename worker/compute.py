@@ -16,10 +16,7 @@ from worker.warm_up import warm_up
 # By the kind of step. Queued jobs hold these names, so they must never change.
 HANDLERS: dict[str, Callable[[Work], Outcome]] = {
     "learn": learn.learn_dictionary,
-    "reconstruct": reconstruct.reconstruct_slice,
-    "settle": reconstruct.settle_volume,
-    "chunk": reconstruct.reconstruct_chunk,
-    "assemble": reconstruct.assemble_volume,
+    **dict.fromkeys(reconstruct.KINDS, reconstruct.reconstruct_step),
     "simulate": simulate.simulate_scan,
     "compare": studies.compare_methods,
     "sweep": studies.sweep_dictionaries,

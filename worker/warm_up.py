@@ -32,3 +32,10 @@ def warm_up() -> Iterator[None]:
     reconstruct(
         piece.scan, methods.validate_python({"type": "dictionary", "dictionary": "tiny"}), dictionaries
     )
+    volume = np.stack([image[:16, :16]] * 8)
+    for beam in ({}, {"beam": "cone", "source_origin": 100, "source_detector": 100}):
+        yield
+        scan = simulate(volume, geometry.model_copy(update=beam), Simulation(noise=0.01))
+        for method in ({"type": "fbp"}, {"type": "tv", "weight": 1, "iterations": 1}):
+            yield
+            reconstruct(scan, methods.validate_python(method))

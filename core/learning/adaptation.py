@@ -48,7 +48,7 @@ def adapt(dictionary: Dictionary, zoom: float, invert: bool, progress: Progress)
     zoomed = (_zoomed(middle(levels, share), zoom) for levels in training.levels)
     kept = (levels for levels in zoomed if min(levels.shape) >= max(model.patch_shape))
     training = replace(training, levels=tuple(LEVELS - levels if invert else levels for levels in kept))
-    adapted = Dictionary(model, model.fit(training.images(), progress, None).arrays, training)
+    adapted = Dictionary(model, model.for_slices().fit(training.images(), progress, None).arrays, training)
     _latest[dictionary] = (zoom, invert), adapted
     return adapted
 

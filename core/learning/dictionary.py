@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from core.arrays import Array
 from core.compute import serial_blas
 from core.errors import InputError
-from core.learning.model import Checkpoint, ModelOptions
+from core.iteration import Checkpoint
+from core.learning.model import ModelOptions
 from core.learning.training import TrainingSet, standardise
 from core.options import Report
 from core.progress import Progress, silent

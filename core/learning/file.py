@@ -18,7 +18,7 @@ from core.learning.training import LEVELS, TrainingSet
 from core.options import Options, Report
 from core.projection.geometry import Length
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_BYTES = 512 * 2**20
 _MAX_MEMBERS = 256
 _FIX = "use a file that Tomolex exported, as it is"
@@ -37,7 +37,7 @@ class _Header(Options):
     metadata: dict[str, JsonValue]
 
 
-def save_dictionary(dictionary: Dictionary, path: Path, metadata: Report) -> None:
+def save_dictionary(dictionary: Dictionary, path: Path, metadata: Report, compressed: bool = True) -> None:
     """Write the file. The same dictionary and metadata give the same bytes."""
     training = dictionary.training
     header = {
@@ -55,7 +55,7 @@ def save_dictionary(dictionary: Dictionary, path: Path, metadata: Report) -> Non
     with zipfile.ZipFile(path, "w") as archive:
         for name, array in members.items():
             member = zipfile.ZipInfo(f"{name}.npy")  # with no date
-            member.compress_type = zipfile.ZIP_DEFLATED
+            member.compress_type = zipfile.ZIP_DEFLATED if compressed else zipfile.ZIP_STORED
             with archive.open(member, "w") as stream:
                 np.lib.format.write_array(stream, array, version=(1, 0), allow_pickle=False)
 

@@ -3,21 +3,14 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Self
 
 from pydantic import Field
 
 from core.arrays import Array
+from core.iteration import Checkpoint
 from core.options import Options, Report
 from core.progress import Progress
-
-
-class Checkpoint(Protocol):
-    """Where learning keeps its state, so that a second attempt goes on where the first stopped."""
-
-    def load(self) -> dict[str, Array] | None: ...
-
-    def save(self, state: dict[str, Array]) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -39,6 +32,10 @@ class ModelOptions(Options):
     @abstractmethod
     def patch_shape(self) -> tuple[int, int]:
         """Rows and columns of a patch."""
+
+    def for_slices(self) -> Self:
+        """The model for images that are not neighbouring slices."""
+        return self
 
     @abstractmethod
     def memory(self) -> int:

@@ -1,5 +1,6 @@
 """Drawing training patches from images."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -9,7 +10,6 @@ from core.arrays import Array
 
 # A patch is empty if its values span less than this share of the images' range.
 _EMPTY_RANGE = 0.08
-_MOST_BATCHES = 24
 
 
 def draw_patches(
@@ -20,13 +20,13 @@ def draw_patches(
 
 
 def draw_varied_patches(
-    images: Sequence[Array], shape: tuple[int, int], count: int, rng: np.random.Generator
+    images: Sequence[Array], shape: tuple[int, ...], count: int, rng: np.random.Generator, batches: int = 24
 ) -> Array:
     """As `draw_patches`, but at most a third are empty, so a large background cannot crowd out the sample."""
     flat = _EMPTY_RANGE * (max(image.max() for image in images) - min(image.min() for image in images))
     busy: list[Array] = []
     empty: list[Array] = []
-    for patches in _batches(images, shape, count, _MOST_BATCHES, rng):
+    for patches in _batches(images, shape, count, batches, rng):
         is_empty = np.ptp(patches.reshape(len(patches), -1), axis=1) < flat
         if not busy and not 1 / 3 < is_empty.mean() < 1:
             return patches
@@ -39,10 +39,10 @@ def draw_varied_patches(
 
 
 def _batches(
-    images: Sequence[Array], shape: tuple[int, int], size: int, batches: int, rng: np.random.Generator
+    images: Sequence[Array], shape: tuple[int, ...], size: int, batches: int, rng: np.random.Generator
 ) -> Iterator[Array]:
     windows = [sliding_window_view(image, shape) for image in images]
-    starts = np.cumsum([0] + [window.shape[0] * window.shape[1] for window in windows])
+    starts = np.cumsum([0] + [math.prod(window.shape[: len(shape)]) for window in windows])
     positions = rng.choice(starts[-1], min(size * batches, starts[-1]), replace=False)
     for first in range(0, len(positions), size):
         drawn = positions[first : first + size]
@@ -50,5 +50,5 @@ def _batches(
         patches = np.empty((len(drawn), *shape), np.float32)
         for owner in np.unique(owners):
             own, window = owners == owner, windows[owner]
-            patches[own] = window[np.divmod(drawn[own] - starts[owner], window.shape[1])]
+            patches[own] = window[np.unravel_index(drawn[own] - starts[owner], window.shape[: len(shape)])]
         yield patches

@@ -1,7 +1,6 @@
 """From a scan to an image."""
 
-from core.methods.method import Reconstruction
 from core.methods.registry import Method
-from core.methods.running import reconstruct
+from core.methods.running import Reconstruction, reconstruct
 
 __all__ = ["Method", "Reconstruction", "reconstruct"]

@@ -1,48 +1,82 @@
-"""Reconstruction with a learned dictionary: choose it, tune it, check it, and solve."""
+"""Reconstruction with a learned dictionary: choose it or teach it, tune it, check it, and solve."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from core.errors import InputError
 from core.learning import Dictionary
 from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
-from core.methods.method import MethodOptions, Reconstruction, Sharpness
+from core.methods.candidates import Candidate, Pupil
+from core.methods.method import Aids, LinkingMethod, Settlement, Sharpness, projection_seconds
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
+from core.methods.tv import TotalVariation, TVPrior
 from core.options import Report
 from core.progress import Progress, portion
 from core.projection import Layout, Scan
 from core.projection.coverage import is_narrow
-from core.solver.prior import Prior
-from core.solver.problem import Problem, pose
+from core.solver.prior import Prior, Solution
+from core.solver.problem import pose
+from core.text import Name
 from core.tuning import trust
 from core.tuning.evidence import Evidence
 from core.tuning.greyscale import Match, matches, palette
+from core.tuning.journal import Journal
 from core.tuning.matching import Tuned, tune
 
-_Name = Annotated[str, Field(min_length=1, max_length=4096)]
+_Reference = Annotated[str, Field(min_length=1, max_length=4096)]
+References = _Reference | Annotated[tuple[_Reference, ...], Field(min_length=1, max_length=16)]
 
 
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    name: str
-    dictionary: Dictionary
-    zoom: float
-    prior: Prior
-    tuned: Tuned
+class UsingDictionaries(LinkingMethod):
+    """What `dictionary` and `auto` share."""
+
+    dictionary: References | None
+    sharpness: Sharpness = 0
+    save_as: Name | None = Field(
+        None, description="Keep the self-taught dictionary in the team's library, under this name."
+    )
+
+    def dictionary_names(self) -> tuple[str, ...]:
+        names = (self.dictionary,) if isinstance(self.dictionary, str) else self.dictionary or ()
+        return tuple(dict.fromkeys(names))
+
+    def saves_as(self) -> str | None:
+        return self.save_as
+
+    def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
+        for name, kind in kinds.items():
+            if cone and kind != "mixture":
+                raise InputError(
+                    f"{name} is a {kind} dictionary, which solves each slice from its own detector row, and "
+                    "a cone's rays cross many slices; use a mixture, or name no dictionary",
+                    "method.dictionary",
+                )
+        return super().for_slices(related, cone, kinds)
+
+    def memory(self, layout: Layout) -> int:
+        return super().memory(layout) + 2**27
+
+    def work(self, layout: Layout) -> float:
+        return 100 * projection_seconds(layout) + 1.5e-5 * layout.slices * layout.shape[0] * layout.shape[1]
+
+    def evidence(self, scan: Scan, aids: Aids) -> Evidence:
+        baseline = TVPrior(TotalVariation(across_slices=self.across_slices))
+        return Evidence(pose(scan), baseline, Journal(aids.checkpoint))
 
 
-class DictionaryMethod(PaperOptions, MethodOptions):
-    """A dictionary learned from images of the material. Only `dictionary` is needed."""
+class DictionaryMethod(PaperOptions, UsingDictionaries):
+    """A dictionary of the material's patches: one that you name, or else one that the scan teaches itself."""
 
     type: Literal["dictionary"] = "dictionary"
-    dictionary: _Name | Annotated[tuple[_Name, ...], Field(min_length=1, max_length=16)] = Field(
-        description="A name or name@version. Of several, the one that suits the scan best is used."
+    dictionary: References | None = Field(
+        None,
+        description="A name or name@version. Of several, the one that suits the scan best is used. With "
+        "none, a dictionary is learned from the scan itself.",
     )
-    sharpness: Sharpness = 0
     strength: float | None = Field(
         None,
         ge=1e-6,
@@ -66,43 +100,112 @@ class DictionaryMethod(PaperOptions, MethodOptions):
         True, description="Compare with TV on left-out views, and warn if the dictionary does worse."
     )
 
-    def dictionary_names(self) -> tuple[str, ...]:
-        return (
-            (self.dictionary,) if isinstance(self.dictionary, str) else tuple(dict.fromkeys(self.dictionary))
-        )
+    @model_validator(mode="after")
+    def _named_or_taught(self) -> Self:
+        if self.dictionary and self.save_as:
+            raise ValueError("save_as keeps a self-taught dictionary; leave out either it or dictionary")
+        if not self.dictionary and (self.gain or self.offset is not None or self.invert):
+            raise ValueError(
+                "gain, offset and invert describe training images; name a dictionary, or leave them out"
+            )
+        return self
+
+    def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
+        return super().for_slices(related and (not kinds or "mixture" in kinds.values()), cone, kinds)
 
     def memory(self, layout: Layout) -> int:
-        return super().memory(layout) // 2 + self.solver_memory(layout.shape) + 2**27
+        if self.across_slices or layout.cone:
+            return super().memory(layout)
+        return super().memory(layout) // 2 + self.solver_memory(layout.shape) + 2**26
 
-    def run(self, scan: Scan, dictionaries: Mapping[str, Dictionary], progress: Progress) -> Reconstruction:
-        evidence, names = Evidence(pose(scan)), self.dictionary_names()
-        tuning = 0.6 if self.strength is None or self.trust_check else 0.1
-        marks = [tuning * k / len(names) for k in range(len(names) + 1)]
-        candidates = [
+    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
+        evidence, taught = self.evidence(scan, aids), None
+        if self.dictionary:
+            candidates = self.candidates(scan, evidence, aids, portion(progress, 0, 0.85))
+        else:
+            pupil = Pupil(scan, evidence, bool(self.across_slices))
+            candidates = [pupil.candidate(portion(progress, 0, 0.65))]
+            taught = pupil.dictionary(aids, portion(progress, 0.65, 0.85))
+        best, report, warnings = self._judge(candidates, evidence, portion(progress, 0.85, 1))
+        settled = self.with_candidate(best, scan, evidence, aids, taught)
+        return Settlement(settled.method, settled.report | report, warnings + settled.warnings, taught)
+
+    def candidates(self, scan: Scan, evidence: Evidence, aids: Aids, progress: Progress) -> list[Candidate]:
+        """Each named dictionary, tuned."""
+        names = self.dictionary_names()
+        return [
             self._candidate(
-                name, dictionaries[name], scan, evidence, portion(progress, marks[k], marks[k + 1])
+                name,
+                aids.dictionaries[name],
+                scan,
+                evidence,
+                portion(progress, k / len(names), (k + 1) / len(names)),
             )
             for k, name in enumerate(names)
         ]
-        best, verdict, warnings = self._judge(candidates, evidence, portion(progress, tuning, tuning + 0.1))
-        result = self._solve(best, scan, evidence.problem, portion(progress, tuning + 0.1, 1))
-        warnings += trust.about_coverage(scan.layout) + result.warnings
-        return replace(result, report=result.report | verdict, warnings=warnings)
+
+    def with_candidate(
+        self, best: Candidate, scan: Scan, evidence: Evidence, aids: Aids, taught: Dictionary | None
+    ) -> Settlement:
+        """The method with every choice fixed at this candidate's."""
+        chosen: Report = {"strength": best.tuned.strength / 2**self.sharpness, "sharpness": 0.0}
+        dictionary, match = taught or aids.dictionaries[best.name], best.tuned.match
+        if not taught:
+            unit = dictionary.training.unit
+            chosen |= {
+                "dictionary": best.name,
+                "rescale": best.zoom != 1,
+                "gain": self.gain or match.gain * unit,
+            }
+            chosen["offset"] = match.offset * unit if self.offset is None else self.offset
+        if is_paper := isinstance(dictionary.model, PaperModel):
+            chosen["across_slices"] = False
+        settled = self.model_copy(update={**chosen, "trust_check": False, "save_as": None})
+        unused = set() if is_paper else set(PaperOptions.model_fields)
+        report = {
+            "method": settled.model_dump(mode="json", exclude=unused),
+            "training_zoom": best.zoom,
+            "noise": evidence.problem.noise / evidence.problem.gain * scan.layout.pixel_size,
+        }
+        idle = self.model_dump(include=unused, exclude_defaults=True)
+        warnings = [f"{name}: ignored, since only tensor and matrix dictionaries use it." for name in idle]
+        return Settlement(settled, report, trust.about_coverage(scan.layout) + warnings, taught)
+
+    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+        assert self.strength
+        if isinstance(self.dictionary, str):
+            dictionary = aids.dictionaries[self.dictionary]
+            prior = self._prior(
+                self.dictionary, dictionary, self._zoom(dictionary, scan), portion(progress, 0, 0)
+            )[0]
+        else:
+            assert aids.taught
+            dictionary, linked = aids.taught, "planar_weights" in aids.taught.arrays
+            prior = MixturePrior(dictionary, linked=linked, taught=True)
+        unit = dictionary.training.unit
+        problem = pose(scan, aids.gauge).regraded((self.gain or 1) / unit, (self.offset or 0) / unit)
+        return aids.solved(prior, problem, self.strength, progress)
+
+    def _zoom(self, dictionary: Dictionary, scan: Scan) -> float:
+        return zoom_for(
+            dictionary, scan.layout.pixel_size if self.rescale and scan.layout.calibrated else None
+        )
+
+    def _prior(
+        self, name: str, dictionary: Dictionary, zoom: float, progress: Progress
+    ) -> tuple[Prior, Dictionary]:
+        dictionary = adapt(dictionary, zoom, self.invert, portion(progress, 0, 1, "adapting the dictionary"))
+        if isinstance(dictionary.model, PaperModel):
+            return PaperPrior(dictionary.model, dictionary.arrays, self, name), dictionary
+        return MixturePrior(dictionary, name, bool(self.across_slices)), dictionary
 
     def _candidate(
         self, name: str, dictionary: Dictionary, scan: Scan, evidence: Evidence, progress: Progress
-    ) -> _Candidate:
-        zoom = zoom_for(
-            dictionary, scan.layout.pixel_size if self.rescale and scan.layout.calibrated else None
-        )
-        dictionary = adapt(
-            dictionary, zoom, self.invert, portion(progress, 0, 0.2, "adapting the dictionary")
-        )
-        prior: Prior = MixturePrior(dictionary)
-        strength = self.strength
-        if isinstance(dictionary.model, PaperModel):
-            prior = paper = PaperPrior(dictionary.model, dictionary.arrays, self)
-            strength = strength or (None if paper.uses_strength else 1.0)
+    ) -> Candidate:
+        zoom, strength = self._zoom(dictionary, scan), self.strength
+        prior, dictionary = self._prior(name, dictionary, zoom, portion(progress, 0, 0.2))
+        if isinstance(prior, PaperPrior) and not prior.uses_strength:
+            strength = strength or 1.0
         unit = dictionary.training.unit
         offset = None if self.offset is None else self.offset / unit
         if self.gain:
@@ -117,11 +220,11 @@ class DictionaryMethod(PaperOptions, MethodOptions):
             tuned = tune(prior, evidence.trial, likely, refine, strength, portion(progress, 0.2, 1))
         else:
             tuned = Tuned(likely[0], strength or 1.0)
-        return _Candidate(name, dictionary, zoom, prior, tuned)
+        return Candidate(name, tuned, lambda *_: (prior, tuned.match), zoom)
 
     def _judge(
-        self, candidates: list[_Candidate], evidence: Evidence, progress: Progress
-    ) -> tuple[_Candidate, Report, list[str]]:
+        self, candidates: list[Candidate], evidence: Evidence, progress: Progress
+    ) -> tuple[Candidate, Report, list[str]]:
         """The best candidate, with the ranking and the trust check's report and warnings."""
         report: Report = {"trust": None}
         warnings: list[str] = []
@@ -134,28 +237,6 @@ class DictionaryMethod(PaperOptions, MethodOptions):
             errors = {each.name: trial.relative(each.tuned.error) for each in (best, *others)}
             report["ranking"] = [{"dictionary": name, "error": error} for name, error in errors.items()]
         if self.trust_check:
-            checking = portion(progress, 0, 1, "checking against TV")
-            contests = evidence.against_tv(best.prior, best.tuned, checking)
-            report["trust"], warnings = trust.judge(contests, best.name)
+            contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))
+            report["trust"], warnings = trust.judge(contests, best.name if self.dictionary else None)
         return best, report, warnings
-
-    def _solve(self, best: _Candidate, scan: Scan, problem: Problem, progress: Progress) -> Reconstruction:
-        """From the settled values alone, so that a request with those gives the same image."""
-        unit, match = best.dictionary.training.unit, best.tuned.match
-        gain = self.gain or match.gain * unit
-        offset = match.offset * unit if self.offset is None else self.offset
-        strength = best.tuned.strength / 2**self.sharpness
-        chosen = {"dictionary": best.name, "strength": strength, "gain": gain, "offset": offset}
-        chosen["rescale"] = best.zoom != 1
-        settled = self.model_copy(update={**chosen, "sharpness": 0.0, "trust_check": False})
-        problem = problem.regraded(gain / unit, offset / unit)
-        solution = best.prior.solve(problem, strength, progress)
-        noise = problem.noise / problem.gain * scan.layout.pixel_size
-        report, warnings = solution.report | {"training_zoom": best.zoom, "noise": noise}, []
-        if not isinstance(best.prior, PaperPrior):
-            report["method"] = settled.model_dump(mode="json", exclude=set(PaperOptions.model_fields))
-            idle = self.model_dump(include=set(PaperOptions.model_fields), exclude_defaults=True)
-            warnings = [
-                f"{name}: ignored, since only tensor and matrix dictionaries use it." for name in idle
-            ]
-        return Reconstruction(problem.in_scan_units(solution.image), settled, report, warnings)

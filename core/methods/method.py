@@ -1,31 +1,59 @@
-"""What every method provides. A new method is one subclass and one line in `registry`."""
+"""What every method provides. A new method is one subclass and one line in `registry`.
 
+A method works in two parts. `settle` makes its automatic choices, once for a volume. `solve` then gives the
+image of any slab.
+"""
+
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 from pydantic import Field
 
 from core.arrays import Array
+from core.iteration import Checkpoint
 from core.learning import Dictionary
 from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
+from core.solver.prior import Prior, Solution
+from core.solver.problem import Gauge, Problem
 
 
 @dataclass(frozen=True, eq=False)
-class Reconstruction:
-    """An image of attenuation per length unit, and how it came about.
+class Aids:
+    """What a method may draw on, beside its scan."""
 
-    `settled` is the method with every automatic choice fixed. It gives the same image again, sooner, and
-    treats the other slices of a volume alike.
-    """
+    dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
+    taught: Dictionary | None = None  # what `settle` learned from the scan itself
+    gauge: Gauge | None = None
+    start: Array | None = None  # the slab's image from the round before
+    rough: bool = False  # whether another round will follow, so that a draft will do
+    checkpoint: Checkpoint | None = None
+    samples: Sequence[Callable[[], Scan]] = ()  # other slabs of a large volume, to learn from
 
-    image: Array
-    settled: "MethodOptions"
+    def solved(self, prior: Prior, problem: Problem, strength: float, progress: Progress) -> Solution:
+        """The problem's solution in this round, in the scan's units."""
+        start = None if self.start is None else problem.from_scan_units(self.start)
+        if self.rough:
+            solution = prior.draft(problem, strength, None if start is None else Solution(start))
+            progress(0.5, "reconstructing")
+            solution = prior.draft(problem, strength, solution)
+        else:
+            solution = prior.solve(problem, strength, progress, start, self.checkpoint)
+        return Solution(problem.in_scan_units(solution.image), solution.report)
+
+
+@dataclass(frozen=True, eq=False)
+class Settlement:
+    """`method` has every automatic choice fixed. As a request, it gives the same image with no search."""
+
+    method: "MethodOptions"
     report: Report = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    taught: Dictionary | None = None
 
 
 Sharpness = Annotated[
@@ -44,13 +72,63 @@ class MethodOptions(Options):
     type: str
 
     def dictionary_names(self) -> tuple[str, ...]:
-        """The dictionaries that `run` needs."""
+        """The stored dictionaries that it needs."""
         return ()
 
+    def saves_as(self) -> str | None:
+        """The name under which to keep the dictionary that it teaches itself."""
+        return None
+
+    def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
+        """With the defaults that depend on whether the slices are `related`: neighbours in one object.
+
+        `kinds` has the model's type for each of the dictionaries that it names.
+        """
+        return self
+
+    @property
+    def solves_slabs(self) -> bool:
+        """Whether `solve` should get many slices at once. A cone's always come that way."""
+        return False
+
     def memory(self, layout: Layout) -> int:
-        """About how many bytes `run` needs."""
-        return 160 * layout.shape[0] * layout.shape[1] + 200 * layout.views * layout.rays
+        """About how many bytes `solve` needs, with its scan."""
+        traced = 0 if layout.cone else 90 * math.prod(layout.shape) + 120 * layout.views * layout.rays
+        return traced + 68 * math.prod(layout.volume_shape) + 72 * math.prod(layout.data_shape)
+
+    def work(self, layout: Layout) -> float:
+        """About how many seconds `solve` takes on one core."""
+        return 200 * projection_seconds(layout) + 2e-6 * math.prod(layout.volume_shape)
+
+    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
+        return Settlement(self)
 
     @abstractmethod
-    def run(self, scan: Scan, dictionaries: Mapping[str, Dictionary], progress: Progress) -> Reconstruction:
-        """Reconstruct one slice."""
+    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+        """The (slice, y, x) image, in attenuation per length unit. The method has been settled."""
+
+
+class LinkingMethod(MethodOptions):
+    """A method whose prior can reach across slices."""
+
+    across_slices: bool | None = Field(
+        None,
+        description="Whether the prior links neighbouring slices. By default it does in a cone beam, and in "
+        "a stack of neighbouring rows unless the request fixes weight or strength.",
+    )
+
+    def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
+        # A report with no across_slices is of slices that were solved apart, and must repeat its image.
+        is_fixed = any(getattr(self, name, None) for name in ("weight", "strength"))
+        usual = cone or (related and not is_fixed)
+        return self.model_copy(update={"across_slices": usual}) if self.across_slices is None else self
+
+    @property
+    def solves_slabs(self) -> bool:
+        return bool(self.across_slices)
+
+
+def projection_seconds(layout: Layout) -> float:
+    """About how long one core takes to project once."""
+    rate = 1e9 if layout.cone or layout.slices == 1 else 4e9
+    return math.prod(layout.volume_shape) * layout.views / rate + 1e-8 * math.prod(layout.data_shape)

@@ -1,18 +1,31 @@
-"""Reconstructing one slice, by any method."""
+"""Running any method on a slab that fits in memory."""
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from core.arrays import Array
 from core.compute import serial_blas
 from core.errors import InputError
 from core.learning import Dictionary
-from core.methods.method import MethodOptions, Reconstruction
-from core.progress import Progress, silent
-from core.projection import Scan
+from core.methods.method import Aids, MethodOptions, Settlement
+from core.options import Report
+from core.progress import Progress, portion, silent
+from core.projection import Layout, Scan
+from core.solver.problem import pose
 from core.tuning import trust
+
+
+@dataclass(frozen=True, eq=False)
+class Reconstruction:
+    """An image of attenuation per length unit, and how it came about."""
+
+    image: Array
+    settled: MethodOptions
+    report: Report
+    warnings: list[str]
 
 
 def reconstruct(
@@ -21,38 +34,69 @@ def reconstruct(
     dictionaries: Mapping[str, Dictionary] | None = None,
     progress: Progress = silent,
 ) -> Reconstruction:
-    """The slice, in attenuation per length unit. `dictionaries` holds those that the method names.
+    """Settle and solve on one scan. `dictionaries` holds those that the method names.
 
     The report's `geometry`, `image` and `method` are a request that gives the same image again.
     """
-    started, dictionaries = time.perf_counter(), dictionaries or {}
+    started, aids = time.perf_counter(), Aids(dictionaries or {})
+    method = method.for_slices(
+        scan.layout.slices > 1, bool(scan.layout.cone), kinds_of(method, aids.dictionaries)
+    )
+    settlement = settle(scan, method, aids, portion(progress, 0, 0.6))
+    result = solve(
+        scan, settlement.method, replace(aids, taught=settlement.taught), portion(progress, 0.6, 1)
+    )
+    progress(1.0, "done")
+    image = cropped(result.image, scan.layout.shape)
+    report = {**scan.layout.report(), **settlement.report, **result.report}
+    return Reconstruction(
+        image if scan.sinogram.ndim == 3 else image[0],
+        result.settled,
+        report | {"seconds": time.perf_counter() - started},
+        settlement.warnings + result.warnings,
+    )
+
+
+def kinds_of(method: MethodOptions, dictionaries: Mapping[str, Dictionary]) -> dict[str, str]:
     for name in method.dictionary_names():
         if name not in dictionaries:
             raise InputError(f"there is no dictionary {name!r}; learn it first", "method.dictionary")
+    return {name: dictionaries[name].model.type for name in method.dictionary_names()}
+
+
+def settle(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Settlement:
     with serial_blas():
-        result = _run_whole(scan, method, dictionaries, progress)
-    if not np.isfinite(result.image).all():
+        settlement = method.settle(enlarged(scan) if method.fits_data else scan, aids, progress)
+    report = {"method": settlement.method.model_dump(mode="json"), **settlement.report}
+    return replace(settlement, report=report)
+
+
+def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Reconstruction:
+    """The (slice, y, x) image by a settled method, with the scan's margin if the method needs that."""
+    scan, warnings = enlarged(scan) if method.fits_data else scan, []
+    with serial_blas():
+        solution = method.solve(scan, aids, progress)
+    if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
-    progress(1.0, "done")
-    report = {
-        **scan.layout.report(),
-        "method": result.settled.model_dump(mode="json"),
-        **result.report,
-        "seconds": time.perf_counter() - started,
-    }
-    return replace(result, report=report)
+    if method.fits_data and not aids.rough:
+        problem = pose(scan, aids.gauge)
+        warnings = trust.about_fit(problem, problem.from_scan_units(solution.image))
+    return Reconstruction(solution.image, method, solution.report, warnings)
 
 
-def _run_whole(
-    scan: Scan, method: MethodOptions, dictionaries: Mapping[str, Dictionary], progress: Progress
-) -> Reconstruction:
+def enlarged(scan: Scan) -> Scan:
     """A fit must cover the whole object, or it piles what lies outside the image into a bright rim."""
-    if not method.fits_data:
-        return method.run(scan, dictionaries, progress)
-    (rows, columns), margin = scan.layout.shape, scan.margin
-    layout = replace(scan.layout, shape=(rows + 2 * margin, columns + 2 * margin))
-    support = None if scan.support is None else np.pad(scan.support, margin)
-    whole = replace(scan, layout=layout, support=support, margin=0)
-    result = method.run(whole, dictionaries, progress)
-    image = np.ascontiguousarray(result.image[margin : margin + rows, margin : margin + columns])
-    return replace(result, image=image, warnings=result.warnings + trust.about_fit(whole, result.image))
+    if not scan.margin:
+        return scan
+    support = None if scan.support is None else np.pad(scan.support, scan.margin)
+    return replace(scan, layout=with_margin(scan.layout, scan.margin), support=support, margin=0)
+
+
+def with_margin(layout: Layout, margin: int) -> Layout:
+    return replace(layout, shape=(layout.shape[0] + 2 * margin, layout.shape[1] + 2 * margin))
+
+
+def cropped(image: Array, shape: tuple[int, int]) -> Array:
+    """The middle of each slice."""
+    top, left = (image.shape[-2] - shape[0]) // 2, (image.shape[-1] - shape[1]) // 2
+    return np.ascontiguousarray(image[..., top : top + shape[0], left : left + shape[1]])

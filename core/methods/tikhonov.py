@@ -6,8 +6,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from core.arrays import Array
 from core.compute import dot
-from core.iteration import Step, iterate
+from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
 from core.solver.prior import Prior, Solution
@@ -36,18 +37,36 @@ def _usual_weight(problem: Problem) -> float:
 
 
 class TikhonovPrior:
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        return self._run(problem, strength, start, 1, silent)
+    name = "tikhonov"
 
-    def solve(self, problem: Problem, strength: float, progress: Progress) -> Solution:
-        return self._run(problem, strength, None, _ITERATIONS, progress)
+    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        return self._run(problem, strength, start.image if start else None, 1, silent, None)
+
+    def solve(
+        self,
+        problem: Problem,
+        strength: float,
+        progress: Progress,
+        start: Array | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Solution:
+        resumption = Resumption(checkpoint, self.name)
+        return self._run(
+            problem, strength, resumption.state.get("image", start), _ITERATIONS, progress, resumption
+        )
 
     def _run(
-        self, problem: Problem, strength: float, start: Solution | None, limit: int, progress: Progress
+        self,
+        problem: Problem,
+        strength: float,
+        start: Array | None,
+        limit: int,
+        progress: Progress,
+        resumption: Resumption | None,
     ) -> Solution:
         weight = np.float32(strength * _usual_weight(problem))
         inside = np.float32(1) if problem.support is None else problem.support
-        image = start.image if start else np.zeros(problem.shape, np.float32)
+        image = np.zeros(problem.shape, np.float32) if start is None else start
 
         def steps() -> Iterator[Step]:
             nonlocal image
@@ -61,7 +80,7 @@ class TikhonovPrior:
                     1e-7,
                 )
                 change = np.sqrt(dot(image - before, image - before) / image.size) / problem.contrast
-                yield Step({"change": change}, bool(change <= _TOLERANCE))
+                yield Step({"change": change}, bool(change <= _TOLERANCE), {"image": image})
 
-        history = iterate(steps(), limit, progress, "reconstructing")
+        history = iterate(steps(), limit, progress, "reconstructing", resumption)
         return Solution(image, history.report())

@@ -1,15 +1,15 @@
 """What methods with one `weight` share: it is the user's or is searched for, and `sharpness` moves it."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
 
-from core.learning import Dictionary
-from core.methods.method import MethodOptions, Reconstruction, Sharpness
-from core.progress import Progress, portion
+from core.methods.method import Aids, MethodOptions, Settlement, Sharpness
+from core.progress import Progress
 from core.projection import Scan
-from core.solver.prior import Prior
+from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, pose
-from core.tuning.search import choose_strength
+from core.tuning.journal import Journal
+from core.tuning.search import search
+from core.tuning.validation import split_views
 
 
 class WeightedMethod(MethodOptions):
@@ -20,12 +20,22 @@ class WeightedMethod(MethodOptions):
     def prior(self, problem: Problem) -> tuple[Prior, float]:
         """The prior, and the weight that its strength 1 stands for if pixels have side 1."""
 
-    def run(self, scan: Scan, dictionaries: Mapping[str, Dictionary], progress: Progress) -> Reconstruction:
-        problem, searching = pose(scan), 0 if self.weight else 0.4
+    def at_strength(self, strength: float, problem: Problem, scan: Scan) -> "WeightedMethod":
+        """The method with the weight that `strength` stands for, unless it has one."""
+        weight = self.weight or self.prior(problem)[1] * scan.layout.pixel_size**2 * strength
+        return self.model_copy(update={"weight": weight / 2**self.sharpness, "sharpness": 0.0})
+
+    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
+        progress(0, "choosing the strength")
+        problem = pose(scan)
+        # With too few views to leave any out, the first guess stands.
+        trial = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
+        strength = search(self.prior(problem)[0], trial, progress).strength if trial else 1.0
+        return Settlement(self.at_strength(strength, problem, scan))
+
+    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+        assert self.weight
+        problem = pose(scan, aids.gauge)
         prior, usual = self.prior(problem)
-        usual *= scan.layout.pixel_size**2
-        weight = self.weight or usual * choose_strength(prior, problem, portion(progress, 0, searching))
-        weight /= 2**self.sharpness
-        solution = prior.solve(problem, weight / usual, portion(progress, searching, 1))
-        settled = self.model_copy(update={"weight": weight, "sharpness": 0.0})
-        return Reconstruction(problem.in_scan_units(solution.image), settled, solution.report)
+        strength = self.weight / (usual * scan.layout.pixel_size**2)
+        return aids.solved(prior, problem, strength, progress)

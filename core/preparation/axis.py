@@ -40,9 +40,10 @@ def settle_axis(
     start = estimate.centre if estimate.error < 0.05 * plan.layout.rays else plan.layout.centre
     checks = asked is None and related and may_doubt
     survey = _survey(detector, settled) if plan.layout.cone or asked == "auto" or checks else None
-    tilt, findings = 0.0 if asked is None or asked == "auto" else asked, {}
+    findings: Report = {}
+    tilt = 0.0 if asked is None or asked == "auto" else asked
     if asked == "auto" or (checks and survey):
-        lean = survey and find_lean(survey, start, thorough=asked == "auto")
+        lean = find_lean(survey, start, thorough=asked == "auto") if survey else None
         tilt, findings = _tilt(lean, asked == "auto", warnings)
     if tilt:
         estimate = _upright_centre(detector, settled, row, start, tilt)

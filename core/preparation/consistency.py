@@ -36,7 +36,7 @@ def mirror_images(survey: Survey) -> tuple[Array, Array] | None:
     if misses[first, second] > _WIDEST_SEAM:
         return None
     # Each is carried half of the way to the other's opposite, along the line through its nearest neighbour.
-    meeting = angles[first] - _turn(angles[first] - angles[second] - np.pi) / 2
+    meeting = float(angles[first] - _turn(angles[first] - angles[second] - np.pi) / 2)
     return _carried(survey, int(first), meeting), _carried(survey, int(second), meeting + np.pi)
 
 
@@ -93,7 +93,7 @@ def shared_planes(survey: Survey, blur: float, sign: int = 1) -> Sides | None:
         up = levels - rise * across
         length = np.sqrt(1 + (across**2 + (up**2 if layout.cone else 0)) / focus**2)
         values = survey.upright(images[view], centre, tilt, up, across)
-        return np.diff((values / (length * stretch * (1 - slope * across))).mean(axis=1))
+        return np.asarray(np.diff((values / (length * stretch * (1 - slope * across))).mean(axis=1)))
 
     def sides(centre: float, tilt: float) -> tuple[Array, Array]:
         return (

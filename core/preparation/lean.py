@@ -154,7 +154,7 @@ def _blurs(survey: Survey) -> list[float]:
 
 def _units(survey: Survey, blur: float) -> Array:
     """The changes of centre and of tilt that move an image by its blur."""
-    return blur * np.array([1, math.degrees(1 / survey.radius)])
+    return np.array([blur, blur * math.degrees(1 / survey.radius)])
 
 
 def _descend(sides: Sides, axis: Array, units: Array, free: tuple[bool, bool]) -> tuple[Array, Array]:

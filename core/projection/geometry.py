@@ -204,6 +204,18 @@ class Layout:
         ends = np.array([rows.start, rows.stop]) - 0.5 - self.cone.centre_row
         return within(_covering(ends / self.rows_per_slice()[1] + self.cone.centre_slice), range(self.slices))
 
+    def slices_well_seen(self) -> range:
+        """The slices that stay on these rows in every view; if those are few, those level with them."""
+        level = self.slices_level_with(range(self.rows))
+        kept = [
+            z for z in level if within(rows := self.rows_seeing(range(z, z + 1)), range(self.rows)) == rows
+        ]
+        return (
+            range(kept[0], kept[-1] + 1)
+            if len(kept) >= min(max(len(level), 1), 8)
+            else level or range(self.slices)
+        )
+
     def rows_per_slice(self) -> Array:
         """A cone's magnification at the image's far corner, at the axis, and at its near corner."""
         assert self.cone and self.source_origin and self.source_detector

@@ -1,4 +1,4 @@
-"""A problem on pixels twice as large, and its image back on the fine ones."""
+"""A parallel or fan problem on pixels twice as wide, and its image back on the fine ones."""
 
 from dataclasses import replace
 
@@ -16,7 +16,7 @@ def halved(problem: Problem) -> Problem:
     rays, shape = layout.rays // 2, ((layout.shape[0] + 1) // 2, (layout.shape[1] + 1) // 2)
 
     def pairs(sinogram: Array) -> Array:
-        return sinogram[:, : 2 * rays].reshape(-1, rays, 2)
+        return sinogram[..., : 2 * rays].reshape(*sinogram.shape[:2], rays, 2)
 
     coarse = replace(
         layout,
@@ -29,16 +29,16 @@ def halved(problem: Problem) -> Problem:
     return replace(
         problem,
         projector=Projector(coarse),
-        data=pairs(problem.data).mean(axis=2) / 2,
+        data=pairs(problem.data).mean(axis=-1) / 2,
         noise=problem.noise / 2,
-        weights=None if problem.weights is None else pairs(problem.weights).min(axis=2),
+        weights=None if problem.weights is None else pairs(problem.weights).min(axis=-1),
         support=None if problem.support is None else _resampled(problem.support, shape, 2) > 0,
     )
 
 
 def doubled(image: Array, problem: Problem) -> Array:
     """An image of `halved(problem)`, on the grid of `problem`."""
-    return problem.confine(_resampled(image, problem.shape, 0.5))
+    return problem.confine(np.stack([_resampled(plane, problem.layout.shape, 0.5) for plane in image]))
 
 
 def _resampled(image: Array, shape: tuple[int, int], step: float) -> Array:

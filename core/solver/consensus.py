@@ -1,20 +1,22 @@
-"""ADMM between the data and a denoiser: the loop that Tikhonov, TV and the mixture share."""
+"""ADMM between the data and a denoiser: the loop that TV and the mixture share."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from core.arrays import Array
-from core.compute import dot
+from core.compute import dot, each, threads
 from core.projection.coverage import view_shares
+from core.solver import colour
 from core.solver.outline import flat_image, likely_support
 from core.solver.problem import Problem
 
 _FIRST_STEPS = 5
 _STEPS = 2
+_RAYS_PER_TASK = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,19 +33,29 @@ class DataStep:
     AAᵀ is nearly a filter along the detector: flat where a view has a frequency to itself, and one over the
     frequency where neighbouring views share it. Its inverse preconditions conjugate gradients so well that
     two steps from the last answer are enough.
+
+    If it is `coloured`, x − c is measured against the covariance Σ of `colour`, and Aᵀ becomes ΣAᵀ.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, coloured: bool = False) -> None:
         self.problem, layout = problem, problem.layout
         self._root = np.float32(1) if problem.weights is None else np.sqrt(problem.weights)
-        self._used = np.asarray(self._root * problem.chords > 0, np.float32)
+        self._used = self._root * problem.chords > 0
+        self._rows = 1 + _RAYS_PER_TASK // (layout.views * layout.rays)
         self._size = fft.next_fast_len(layout.rays + layout.rays // 4, real=True)
-        pitch = layout.spacing * (layout.source_origin or 1) / (layout.source_detector or 1)
+        pitch = layout.pitch
+        height = pitch * layout.cone.spacing / layout.spacing if layout.cone else 1
         self._length = float(max(problem.chords.max(), 1)) * 0.8
         frequency = np.maximum(fft.rfftfreq(self._size) / pitch, 0.5 / self._length)
         shared = 1 / (frequency * view_shares(layout.angles, np.pi)[:, None])
         footprint = 1 / (1 + 6 * frequency**2)
-        self._response = (np.hypot(self._length, shared) * footprint / min(pitch, 1)).astype(np.float32)
+        self._response = (np.hypot(self._length, shared) * footprint / min(pitch, 1) / height).astype(
+            np.float32
+        )
+        self._colour = colour.Filter(problem.shape) if coloured else None
+        self._spectrum = colour.spectrum(
+            np.arange(layout.rows)[:, None, None] / (2 * layout.rows * height), frequency, 0
+        )
 
     def rest(self) -> Pull:
         return Pull(np.zeros_like(self.problem.data), np.zeros(self.problem.shape, np.float32))
@@ -58,20 +70,34 @@ class DataStep:
             if (energy := dot(residual, filtered)) <= 0:
                 break
             direction = filtered + np.float32(energy / previous if step else 0) * direction
-            spread = projector.back(root * direction)
-            if not (curvature := dot(spread, spread) + penalty * dot(direction, direction)):
+            back = projector.back(root * direction)
+            spread = self._colour(back) if self._colour else back
+            if not (curvature := dot(back, spread) + penalty * dot(direction, direction)):
                 break
             length = np.float32(energy / curvature)
             dual += length * direction
             shift += length * spread
+            del back
             if step < steps - 1:
                 residual -= length * (root * projector.forward(spread) + rho * direction)
             previous = energy
         return Pull(dual, shift)
 
     def _precondition(self, residual: Array, rho: np.float32) -> Array:
-        spectrum = fft.rfft(residual * self._used, self._size) / (self._response + rho)
-        return np.asarray(fft.irfft(spectrum, self._size)[:, : residual.shape[1]] * self._used)
+        filtered, white = residual * self._used, 1 / (self._response + rho)
+        if self._colour:
+            filtered = fft.dct(filtered, axis=0, overwrite_x=True, workers=threads())
+
+        def apply(start: int) -> None:
+            block, spectrum = filtered[start : start + self._rows], self._spectrum[start : start + self._rows]
+            transfer = 1 / (self._response * spectrum + rho) if self._colour else white
+            block[:] = fft.irfft(fft.rfft(block, self._size) * transfer, self._size)[..., : block.shape[2]]
+
+        each(apply, range(0, len(filtered), self._rows))
+        if self._colour:
+            filtered = fft.idct(filtered, axis=0, overwrite_x=True, workers=threads())
+        filtered *= self._used
+        return filtered
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +110,18 @@ class State:
     moved: float = math.inf  # how far the last iteration moved a typical pixel
     gap: float = math.inf  # how far the two steps were apart on one
 
+    def arrays(self) -> dict[str, Array]:
+        assert self.pull
+        return {"image": self.image, "removed": self.removed, **vars(self.pull)}
+
+    @classmethod
+    def at(cls, image: Array) -> "State":
+        return cls(image, np.zeros_like(image))
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "State":
+        return cls(arrays["image"], arrays["removed"], Pull(arrays["dual"], arrays["shift"]))
+
     def for_penalty_times(self, factor: float) -> "State":
         """The same point, for a penalty that is `factor` times as large."""
         assert self.pull
@@ -95,12 +133,13 @@ class State:
 class Consensus:
     """Alternates the data step with a denoiser, until the two agree."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._data_step = problem, DataStep(problem)
+    def __init__(self, problem: Problem, coloured: bool = False, relaxation: float = 1.0) -> None:
+        """A `relaxation` above 1 carries each data step further, which saves iterations."""
+        self._problem, self._data_step = problem, DataStep(problem, coloured)
+        self._overshoot = np.float32(relaxation - 1)
 
-    def start(self, image: Array | None = None) -> State:
-        image = flat_image(self._problem, likely_support(self._problem)) if image is None else image
-        return State(image, np.zeros_like(image))
+    def start(self) -> State:
+        return State.at(flat_image(self._problem, likely_support(self._problem)))
 
     def advance(
         self, state: State, penalty: float, denoise: Callable[[Array], Array], steady: bool = False
@@ -111,7 +150,13 @@ class Consensus:
             state.image - state.removed, penalty, state.pull or self._data_step.rest(), steps
         )
         noisy = state.image + pull.shift
+        if self._overshoot:
+            noisy += self._overshoot * (pull.shift - state.removed)
         image = self._problem.confine(denoise(noisy))
-        removed = noisy - image
-        moved, gap = image - state.image, removed - state.removed
-        return State(image, removed, pull, *(math.sqrt(dot(part, part) / part.size) for part in (moved, gap)))
+        removed = np.subtract(noisy, image, out=noisy)
+        return State(image, removed, pull, _apart(image, state.image), _apart(removed, state.removed))
+
+
+def _apart(first: Array, second: Array) -> float:
+    difference = first - second
+    return math.sqrt(dot(difference, difference) / difference.size)

@@ -24,10 +24,10 @@ def estimate_noise(sinogram: Array, weights: Array | None) -> float:
     were clipped or padded to a constant hold no noise, and are passed over.
     """
     floor = _FLOOR * (float(np.sqrt(np.mean(np.square(sinogram, dtype=float)))) or 1.0)
-    differences = np.abs(np.diff(sinogram, _ORDER, axis=1))
+    differences = np.abs(np.diff(sinogram, _ORDER))
     if weights is not None:
-        lightest = minimum_filter1d(np.where(measured(weights), weights, 0), _ORDER + 1, axis=1)
-        differences *= np.sqrt(np.where(lightest > 0, weights, 0))[:, _ORDER // 2 : -_ORDER // 2]
+        lightest = minimum_filter1d(np.where(measured(weights), weights, 0), _ORDER + 1)
+        differences *= np.sqrt(np.where(lightest > 0, weights, 0))[..., _ORDER // 2 : -_ORDER // 2]
     noisy = differences[differences > 0]
     if not noisy.size:
         return floor

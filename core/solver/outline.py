@@ -2,7 +2,7 @@
 
 A limited arc leaves two sides of the sample unseen, and a fit that starts flat smears the sample out
 through them. Starting from the roundest outline that casts the measured shadows avoids that. It is only a
-start: the data can move it.
+start: the data can move it. A slab has one outline for all its slices.
 """
 
 import numpy as np
@@ -21,7 +21,7 @@ def flat_image(problem: Problem, inside: Array | None) -> Array:
     """The flat image that fits best, with air outside the pixels `inside` if those are known."""
     if inside is None:
         return np.full(problem.shape, problem.level, np.float32)
-    shadow = problem.projector.forward(inside)
+    shadow = problem.projector.forward(inside := np.broadcast_to(inside, problem.shape))
     weighted = problem.weigh(shadow)
     height = np.sum(weighted * _above_air(problem), dtype=float) / (
         np.sum(weighted * shadow, dtype=float) or 1
@@ -42,12 +42,12 @@ def _above_air(problem: Problem) -> Array:
 
 
 def _outline(problem: Problem) -> Array | None:
-    views = median_filter(_above_air(problem), (1, 5))
+    views = median_filter(_above_air(problem).mean(axis=0), (1, 5))
     level = np.maximum(_SHADOW * views.max(axis=1, keepdims=True), _NOISE_MARGIN * problem.noise)
     shadow, view = views > level, np.arange(len(views))
     first, last = shadow.argmax(axis=1), shadow.shape[1] - 1 - shadow[:, ::-1].argmax(axis=1)
     # Air must show beyond both edges, on rays with a long way through the image.
-    long = np.pad(problem.chords > 0.25 * min(problem.shape), ((0, 0), (2, 2)))
+    long = np.pad(problem.chords.max(axis=0) > 0.25 * min(problem.layout.shape), ((0, 0), (2, 2)))
     clear = shadow.any(axis=1) & long[view, first] & long[view, last + 4]
     if clear.mean() < 0.6 or clear.sum() < 3:
         return None
@@ -60,7 +60,7 @@ def _outline(problem: Problem) -> Array | None:
     centre = np.linalg.lstsq(circle, distance, rcond=1e-2)[0][:2]
     radius = np.interp(_DIRECTIONS, outward, distance - circle[:, :2] @ centre, period=2 * np.pi)
     cos, sin = np.cos(_DIRECTIONS), np.sin(_DIRECTIONS)
-    rows, columns = problem.shape
+    rows, columns = problem.layout.shape
     y, x = (rows - 1) / 2 - np.arange(rows)[:, None], np.arange(columns) - (columns - 1) / 2
     ends = (radius + cos * centre[0] + sin * (centre[1] - y)) / cos
     inside = (x >= ends[:, cos < 0].max(axis=1, keepdims=True)) & (

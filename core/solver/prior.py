@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from core.arrays import Array
+from core.iteration import Checkpoint
 from core.options import Report
 from core.progress import Progress
 from core.solver.problem import Problem
@@ -24,8 +25,21 @@ class Prior(Protocol):
     Strength 1 is the prior's best guess from the problem's noise level; 2 doubles its weight.
     """
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        """A quick solution, good enough to compare strengths. `start` is a draft of the same problem."""
+    @property
+    def name(self) -> str:
+        """What tells it from the other priors of one job."""
 
-    def solve(self, problem: Problem, strength: float, progress: Progress) -> Solution:
-        """The finished solution."""
+    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        """A quick solution, good enough to compare strengths. `start` is a draft of the same problem, or
+        just an image.
+        """
+
+    def solve(
+        self,
+        problem: Problem,
+        strength: float,
+        progress: Progress,
+        start: Array | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Solution:
+        """The finished solution. `start` is that of an earlier round, whose data differed a little."""

@@ -1,4 +1,4 @@
-"""A scan as the solvers see it: pixels of side 1, and grey values near 1."""
+"""A slab as the solvers see it: voxels of side 1, and grey values near 1."""
 
 import math
 from collections.abc import Callable
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from pydantic import BaseModel
 from scipy import fft
 
 from core.arrays import Array
@@ -13,10 +14,21 @@ from core.compute import dot
 from core.projection import Layout, Projector, Scan
 from core.solver.noise import estimate_noise
 
+_SAMPLED_RAYS = 2**20
+
+
+class Gauge(BaseModel):
+    """What `pose` measures on a scan. Slabs of one volume share it, so that no seam shows between them."""
+
+    scale: float  # of the data
+    weight: float  # the mean, over the rays in use
+    noise: float
+    contrast: float
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The data term ½‖Ax − b‖², weighted by ray.
+    """The data term ½‖Ax − b‖², weighted by ray. Images are (slice, y, x), and data (row, view, ray).
 
     A value v in the scan's units is `gain` v + `offset` here, so empty space is `offset`.
     """
@@ -28,14 +40,24 @@ class Problem:
     support: Array | None = None
     gain: float = 1.0
     offset: float = 0.0
+    given_contrast: float | None = None  # in the scan's units
 
     @property
     def layout(self) -> Layout:
         return self.projector.layout
 
     @property
-    def shape(self) -> tuple[int, int]:
-        return self.layout.shape
+    def shape(self) -> tuple[int, int, int]:
+        return self.layout.volume_shape
+
+    @property
+    def well_seen(self) -> slice:
+        """The slices to judge and to learn from.
+
+        A cone's others are there only because some rays cross them.
+        """
+        slices = self.layout.slices_well_seen()
+        return slice(slices.start, slices.stop)
 
     @cached_property
     def rays(self) -> int:
@@ -57,14 +79,16 @@ class Problem:
     @cached_property
     def contrast(self) -> float:
         """Roughly the image's standard deviation, by Parseval's theorem over the views' lower frequencies."""
-        layout = self.layout
-        texture = self.data - np.float32(self.level) * self.chords
-        power = np.mean(np.abs(fft.rfft(texture, 2 * layout.rays)) ** 2, axis=0, dtype=float)
+        if self.given_contrast:
+            return self.given_contrast * abs(self.gain)
+        layout, rows = self.layout, slice(None, None, 1 + self.data.size // _SAMPLED_RAYS)
+        texture = self.data[rows] - np.float32(self.level) * self.chords[rows]
+        power = np.mean(np.abs(fft.rfft(texture, 2 * layout.rays)) ** 2, axis=(0, 1), dtype=float)
         frequency = fft.rfftfreq(2 * layout.rays)
         band = frequency * (frequency < 0.15)
         energy = np.pi / layout.rays * float(band @ (power - layout.rays * self.noise**2))
-        least = max(1e-2 * abs(self.level - self.offset), self.noise / max(self.shape))
-        return max(math.sqrt(max(energy, 0) / math.prod(self.shape)), least)
+        least = max(1e-2 * abs(self.level - self.offset), self.noise / max(layout.shape))
+        return max(math.sqrt(max(energy, 0) / math.prod(layout.shape)), least)
 
     @cached_property
     def back_data(self) -> Array:
@@ -93,32 +117,58 @@ class Problem:
         return replace(self, data=data, noise=abs(factor) * self.noise, gain=gain, offset=offset)
 
     def with_views(self, chosen: Array) -> "Problem":
-        weights = None if self.weights is None else self.weights[chosen]
+        weights = None if self.weights is None else self.weights[:, chosen]
         projector = Projector(self.layout.with_views(chosen))
-        return replace(self, projector=projector, data=self.data[chosen], weights=weights)
+        return replace(self, projector=projector, data=self.data[:, chosen], weights=weights)
+
+    def slice_at(self, index: int) -> "Problem":
+        """One slice of a parallel or fan beam, as a problem of its own."""
+        weights = None if self.weights is None else self.weights[index, None]
+        projector = Projector(self.layout.as_slice())
+        return replace(self, projector=projector, data=self.data[index, None], weights=weights)
+
+    def from_scan_units(self, image: Array) -> Array:
+        scaled = np.multiply(image, self.gain, np.empty(self.shape, np.float32), dtype=float)
+        return self.confine(np.add(scaled, np.float32(self.offset), scaled))
 
     def in_scan_units(self, image: Array) -> Array:
-        return np.asarray((self.confine(image).astype(float) - self.offset) / self.gain, np.float32)
+        above_air = self.confine(image) - np.float32(self.offset)
+        return np.divide(above_air, self.gain, above_air, dtype=float)
 
 
-def pose(scan: Scan) -> Problem:
+def pose(scan: Scan, gauge: Gauge | None = None) -> Problem:
     """The problem of a scan, scaled so that no choice of units can overflow single precision."""
     layout, pixel = scan.layout, scan.layout.pixel_size
-    in_pixels = replace(
-        layout,
-        pixel_size=1.0,
-        spacing=layout.spacing / pixel,
-        source_origin=layout.source_origin and layout.source_origin / pixel,
-        source_detector=layout.source_detector and layout.source_detector / pixel,
+    scale, mean_weight = (gauge.scale, gauge.weight) if gauge else _scales(scan)
+
+    def scaled(values: Array, unit: float) -> Array:
+        return np.divide(values, unit, np.empty(values.shape, np.float32), dtype=float).reshape(
+            layout.data_shape
+        )
+
+    data = scaled(scan.sinogram, scale)
+    weights = None if scan.weights is None else scaled(scan.weights, mean_weight)
+    if gauge:
+        noise = gauge.noise
+    else:
+        rows = slice(None, None, 1 + data.size // _SAMPLED_RAYS)
+        noise = estimate_noise(data[rows], None if weights is None else weights[rows])
+    projector = Projector(layout.in_units_of(pixel))
+    return Problem(
+        projector, data, noise, weights, scan.support, pixel / scale, 0.0, gauge.contrast if gauge else None
     )
-    data, weights = scan.sinogram.astype(float), scan.weights
-    if weights is not None:
-        used = weights[weights > 0]
-        weights = (weights / (used.mean(dtype=float) if used.size else 1)).astype(np.float32)
-    scale = float(np.sqrt(np.mean(data**2))) / max(layout.shape) or 1.0
-    data = (data / scale).astype(np.float32)
-    noise = estimate_noise(data, weights)
-    return Problem(Projector(in_pixels), data, noise, weights, scan.support, gain=pixel / scale)
+
+
+def gauge_of(scan: Scan) -> Gauge:
+    (scale, weight), problem = _scales(scan), pose(scan)
+    return Gauge(scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain)
+
+
+def _scales(scan: Scan) -> tuple[float, float]:
+    scale = math.sqrt(dot(scan.sinogram, scan.sinogram) / scan.sinogram.size) / max(scan.layout.shape)
+    if scan.weights is None or not scan.weights.any():
+        return scale or 1.0, 1.0
+    return scale or 1.0, float(scan.weights.sum(dtype=float) / np.count_nonzero(scan.weights))
 
 
 def conjugate_gradients(

@@ -3,6 +3,7 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,8 +17,11 @@ from core.learning.paper import PaperModel, mean_approximation_error
 from core.methods import Reconstruction, reconstruct
 from core.methods.method import MethodOptions
 from core.options import Report
+from core.pipeline import Job
+from core.pipeline.cutting import rows_to_fit
+from core.preparation import Choices, Plan
 from core.progress import Progress, portion, silent
-from core.projection import Layout, Projector, Scan
+from core.projection import Projector, Scan
 from core.quality import relative_error, scores
 from core.studies.study import Study, table_files
 
@@ -30,14 +34,27 @@ def compare(
     dictionaries: Mapping[str, Dictionary] | None = None,
     reference: ArrayLike | None = None,
     progress: Progress = silent,
+    shown: Array | None = None,
 ) -> Study:
-    """Reconstruct `scan` by each method. `reference`, in the images' units, only scores the results."""
+    """Reconstruct `scan` by each method. `reference`, in the images' units, only scores the results.
+
+    Of a slab, the slices `shown` are scored and returned, and the middle one of those is drawn.
+    """
     if not methods:
         raise InputError("give at least one method", "methods")
     dictionaries = dictionaries or {}
-    truth = None if reference is None else finite_plane(reference, "reference")
+
+    def cut(image: Array) -> Array:
+        return image if shown is None else image[shown[0] if len(shown) == 1 else shown]
+
+    truth = None if reference is None else np.asarray(reference)
     if truth is not None:
-        relative_error(np.zeros(scan.layout.shape), truth)  # refuses a bad one before the long work
+        for plane in truth if truth.ndim == 3 else [truth]:
+            finite_plane(plane, "reference")
+        blank = np.broadcast_to(
+            0.0, scan.layout.volume_shape if scan.sinogram.ndim == 3 else scan.layout.shape
+        )
+        relative_error(cut(blank), truth)  # refuses a bad one before the long work
     names, results, share = _names(methods), [], 0.95 / len(methods)
     for number, (name, method) in enumerate(zip(names, methods, strict=True)):
         own = portion(progress, number * share, (number + 1) * share, f"reconstructing by {name}")
@@ -48,13 +65,16 @@ def compare(
             raise type(error)(error.message, field) from None
 
     progress(0.95, "measuring and drawing")
+    images = [cut(result.image) for result in results]
     rows = [
-        {"method": name, **_measures(result, scan, truth), "mae": _mae(result, dictionaries, truth)}
-        for name, result in zip(names, results, strict=True)
+        {"method": name, **_measures(result, image, scan, truth), "mae": _mae(result, dictionaries, truth)}
+        for name, result, image in zip(names, results, images, strict=True)
     ]
-    images = [result.image for result in results]
-    panels = dict(zip(names, images, strict=True))
-    files = {**table_files(rows), "comparison.png": side_by_side_png(panels, truth)}
+    panels = dict(zip(names, map(_middle, images), strict=True))
+    files = {
+        **table_files(rows),
+        "comparison.png": side_by_side_png(panels, None if truth is None else _middle(truth)),
+    }
     shared = scan.layout.report()
     details = [{key: value for key, value in r.report.items() if key not in shared} for r in results]
     warnings = [f"{name}: {text}" for name, r in zip(names, results, strict=True) for text in r.warnings]
@@ -67,10 +87,29 @@ def compare(
     return Study({**shared, "table": rows, "methods": details}, files, warnings, images)
 
 
-def comparison_memory(layout: Layout, methods: Sequence[MethodOptions]) -> int:
+def compared_scan(job: Job, choices: Choices) -> tuple[Scan, int, Array | None]:
+    """A stack's typical slice, or what a cone's slices need; its bad rays; and the slices to show."""
+    plan = job.reader.plan
+    if not plan.layout.cone:
+        (piece,) = job.reader.slices(choices, choices.typical, choices.typical + 1)
+        return replace(piece.scan, support=job.support), piece.bad_rays, None
+    slices, rows = _cone_part(plan)
+    slab = job.slab(choices, slices, rows)
+    return slab.scan, int(slab.bad_rays.sum()), plan.wanted - slices.start
+
+
+def _cone_part(plan: Plan) -> tuple[range, range]:
+    rows = rows_to_fit(plan, plan.layout)
+    seen = plan.layout.slices_seen(rows)
+    return range(min(seen.start, plan.wanted.min()), max(seen.stop, plan.wanted.max() + 1)), rows
+
+
+def comparison_memory(plan: Plan, methods: Sequence[MethodOptions]) -> int:
     """About how many bytes `compare` needs: the hungriest method, and every result with its panels."""
+    layout = plan.layout.part(*_cone_part(plan)) if plan.layout.cone else plan.layout.as_slice()
     pixels = layout.shape[0] * layout.shape[1]
-    return max(method.memory(layout) for method in methods) + (len(methods) + 4) * 32 * pixels
+    held = (len(methods) + 4) * 32 * pixels + (8 * len(methods) + 64) * (layout.slices - 1) * pixels
+    return max(method.memory(layout) for method in methods) + held
 
 
 def _names(methods: Sequence[MethodOptions]) -> list[str]:
@@ -91,10 +130,14 @@ def _names(methods: Sequence[MethodOptions]) -> list[str]:
     return names
 
 
-def _measures(result: Reconstruction, scan: Scan, truth: Array | None) -> Report:
+def _middle(image: Array) -> Array:
+    return image if image.ndim == 2 else np.asarray(image[len(image) // 2])
+
+
+def _measures(result: Reconstruction, image: Array, scan: Scan, truth: Array | None) -> Report:
     unscored = dict.fromkeys(("relative_error", "psnr", "ssim"))
     return {
-        **(unscored if truth is None else scores(result.image, truth)),
+        **(unscored if truth is None else scores(image, truth)),
         "residual": _residual(result.image, scan),
         "seconds": result.report["seconds"],
         **{name: result.report.get(name) for name in _SOLVER_MEASURES},

@@ -4,59 +4,56 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from core.arrays import Array
-from core.methods.tv import TotalVariation, TVPrior
-from core.progress import Progress, portion
+from core.progress import Progress
 from core.projection.coverage import is_narrow
 from core.solver.outline import likely_support
-from core.solver.prior import Prior, Solution
+from core.solver.prior import Prior
 from core.solver.problem import Problem
-from core.tuning.matching import Tuned
-from core.tuning.search import Draft, for_drafts, search
-from core.tuning.trust import Contest, is_close
+from core.tuning.journal import Journal
+from core.tuning.search import Draft, Found, for_drafts, search
 from core.tuning.validation import Trial, split_views
 
-_TV = TVPrior(TotalVariation())
 
-
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Evidence:
-    """Each part is computed only if a choice needs it."""
+    """The `baseline` is a prior that assumes no material. Each part is computed only if a choice needs it."""
 
     problem: Problem
+    baseline: Prior
+    journal: Journal
+    _tuned: Found | None = None
 
     @cached_property
     def trial(self) -> Trial | None:
-        return split_views(self.problem)
+        return split_views(self.problem, journal=self.journal)
+
+    @cached_property
+    def second_trial(self) -> Trial | None:
+        """On other views: a few directions can favour a texture by chance, and tuning has seen the first."""
+        return split_views(self.problem, second=True, journal=self.journal)
 
     @cached_property
     def pilot(self) -> Array:
-        """A rough image, in the scan's units."""
-        problem = self.problem
+        """Rough slices, in the scan's units."""
+        problem, draft = self.problem, self.baseline.draft
         if is_narrow(problem.layout):
             outlined = replace(problem, support=likely_support(problem))
-            return problem.in_scan_units(_TV.draft(outlined, 1.0, _TV.draft(outlined, 1.0, None)).image)
-        return problem.in_scan_units(self._tv_draft.image)
+            rough = draft(outlined, 1.0, draft(outlined, 1.0, None))
+        else:
+            rough = self._first.solution if self.trial else draft(problem, 1.0, None)
+        return problem.in_scan_units(rough.image)[problem.well_seen]
 
-    def against_tv(self, prior: Prior, tuned: Tuned, progress: Progress) -> list[Contest]:
-        """A tuned prior and tuned TV on the left-out views, and on other views too if that is close.
-
-        A few directions can favour an oriented texture by chance, and tuning has seen the first ones.
-        """
+    def tuned_baseline(self, progress: Progress) -> Found:
         assert self.trial
-        tv = search(_TV, self.trial, portion(progress, 0, 0.5), self._tv_draft)
-        contests = [Contest(self.trial, tuned.error, tv.error)]
-        if is_close(contests) and (second := split_views(self.problem, second=True)):
-            regraded = second.regraded(tuned.match.gain, tuned.match.offset)
-
-            def attempt(entry: tuple[Prior, Trial, float]) -> Draft:
-                return Draft.of(*entry, Draft.of(*entry).solution)
-
-            ours, theirs = for_drafts(
-                second, attempt, [(prior, regraded, tuned.strength), (_TV, second, tv.strength)]
-            )
-            contests.append(Contest(second, ours.error, theirs.error))
-        return contests
+        self._tuned = self._tuned or search(self.baseline, self.trial, progress, self._first)
+        return self._tuned
 
     @cached_property
-    def _tv_draft(self) -> Solution:
-        return _TV.draft(self.trial.fitted if self.trial else self.problem, 1.0, None)
+    def _first(self) -> Draft:
+        assert self.trial
+        return Draft(self.baseline, self.trial, 1.0)
+
+
+def redrafted(entries: list[tuple[Prior, Trial, float]]) -> list[Draft]:
+    """Each prior at its strength, with as many iterations as a search would give it."""
+    return for_drafts(entries[0][1], lambda entry: Draft(*entry, Draft(*entry)), entries)

@@ -16,6 +16,7 @@ from core.arrays import Array
 from core.learning.training import TrainingSet
 
 _SQUARE = 6
+_MOST_SLICES = 8
 _QUANTILES = (np.arange(200) + 0.5) / 200
 _BANDWIDTH = 0.1  # of the training means' standard deviation
 _OUTLIERS = 0.02
@@ -62,11 +63,11 @@ def palette(training: TrainingSet) -> Palette:
 
 
 def matches(pilot: Array, colours: Palette, offset: float | None, smeared: bool) -> list[Match]:
-    """The likely matches for a rough image of the scan, the likeliest first.
+    """The likely matches for rough slices of the scan, the likeliest first.
 
     A `smeared` image, from a narrow arc, says nothing about an offset.
     """
-    inside, scan_air = _sample_and_air([pilot.astype(float)])
+    inside, scan_air = _sample_and_air(list(pilot[:: -(-len(pilot) // _MOST_SLICES)].astype(float)))
     # Two greys that belong together: those round both samples, or else no attenuation and black.
     ground, air = 0.0, offset or 0.0
     if offset is None and colours.air is not None:

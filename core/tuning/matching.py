@@ -38,7 +38,7 @@ def tune(
     """Pick among `matches`, refine the gain if there is a `palette`, and find `strength` if it is None."""
 
     def draft(match: Match) -> Draft:
-        return Draft.of(prior, trial.regraded(match.gain, match.offset), strength or 1.0)
+        return Draft(prior, trial.regraded(match.gain, match.offset), strength or 1.0)
 
     progress(0, "matching the grey scale")
     drafts = for_drafts(trial, draft, matches)
@@ -55,10 +55,12 @@ def tune(
             return Match(matches[index].gain * math.exp(nudge * size), matches[index].offset)
 
         walking = portion(progress, 0.1, 0.5)
-        step, best = descend(trial, lambda step: draft(nudged(step)), _LIMITS, _EVIDENCE, walking, best)
+        step, best = descend(
+            trial, lambda step: draft(nudged(step)), _LIMITS, _EVIDENCE / math.sqrt(trial.rays), walking, best
+        )
         match, drafted = nudged(step), nudged(round(step))
     regraded = trial.regraded(drafted.gain, drafted.offset)
     if strength:
-        return Tuned(match, strength, Draft.of(prior, regraded, strength, best.solution).error)
-    found = search(prior, regraded, portion(progress, 0.5, 1), best.solution)
+        return Tuned(match, strength, Draft(prior, regraded, strength, best).error)
+    found = search(prior, regraded, portion(progress, 0.5, 1), best)
     return Tuned(match, found.strength, found.error)

@@ -8,9 +8,9 @@ from statistics import fmean
 from core.arrays import Array
 from core.compute import dot
 from core.options import Report
-from core.projection import Layout, Scan
+from core.projection import Layout
 from core.projection.coverage import arc
-from core.solver.problem import pose
+from core.solver.problem import Problem
 from core.tuning.validation import Trial
 
 # Left-out views understate how far a wrong dictionary is behind, and a right one is seldom behind at all.
@@ -48,8 +48,11 @@ def is_close(contests: Sequence[Contest]) -> bool:
     return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < _CLOSE_DB
 
 
-def judge(contests: Sequence[Contest], name: str) -> tuple[Report, list[str]]:
-    """The check's figures, and a warning if the dictionary does clearly worse."""
+def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[str]]:
+    """The check's figures, and a warning if the dictionary does clearly worse.
+
+    A self-taught one has no name.
+    """
     advantage = advantage_db(contests)
     trusted = advantage > _CLEARLY_WORSE_DB
     report = {
@@ -64,6 +67,11 @@ def judge(contests: Sequence[Contest], name: str) -> tuple[Report, list[str]]:
         "than TV does. It may be of another material or magnification. Use the method tv, or learn a "
         "dictionary from images of this material."
     )
+    if name is None:
+        warning = (
+            f"Do not rely on this image: the self-taught dictionary predicts left-out views "
+            f"{-advantage:.1f} dB worse than TV does. Use the method auto, which keeps TV where that is better."
+        )
     return report, [] if trusted else [warning]
 
 
@@ -77,9 +85,8 @@ def about_coverage(layout: Layout) -> list[str]:
     ]
 
 
-def about_fit(scan: Scan, image: Array) -> list[str]:
-    problem = pose(scan)
-    missed = problem.misfit(image.astype(float) * problem.gain)
+def about_fit(problem: Problem, image: Array) -> list[str]:
+    missed = problem.misfit(image)
     whole = dot(problem.data, problem.weigh(problem.data)) / 2
     if missed <= max(_MISFIT_SHARE**2 * whole, problem.rays * (_MISFIT_NOISES * problem.noise) ** 2 / 2):
         return []

@@ -11,6 +11,7 @@ from core.compute import dot
 from core.projection.coverage import arc
 from core.solver.noise import measured
 from core.solver.problem import Problem
+from core.tuning.journal import Journal
 
 _FEWEST_DIRECTIONS = 5
 _EVERY = 6
@@ -26,9 +27,13 @@ class Trial:
 
     fitted: Problem
     left_out: Problem
+    journal: Journal
+    name: str
 
     def regraded(self, gain: float, offset: float) -> "Trial":
-        return Trial(self.fitted.regraded(gain, offset), self.left_out.regraded(gain, offset))
+        return replace(
+            self, fitted=self.fitted.regraded(gain, offset), left_out=self.left_out.regraded(gain, offset)
+        )
 
     def error(self, image: Array) -> float:
         """The squared error of the prediction, in the scan's units. Noise adds `floor` to it."""
@@ -63,7 +68,7 @@ class Trial:
         return np.asarray(np.sqrt(frequency / (1 + (frequency / _CUT_OFF) ** 4)))
 
 
-def split_views(problem: Problem, second: bool = False) -> Trial | None:
+def split_views(problem: Problem, second: bool = False, journal: Journal | None = None) -> Trial | None:
     """Leave out evenly spread directions, and the ends of a limited arc. None if too few would remain.
 
     The `second` trial of a problem leaves out directions between those of the first.
@@ -89,4 +94,8 @@ def split_views(problem: Problem, second: bool = False) -> Trial | None:
     fitted, left_out = problem.with_views(~out), problem.with_views(out)
     weights = np.ones_like(left_out.data) if left_out.weights is None else left_out.weights
     weights = weights * measured(weights) * (left_out.chords > 0)
-    return Trial(fitted, replace(left_out, weights=weights)) if weights.any() and fitted.rays else None
+    if not weights.any() or not fitted.rays:
+        return None
+    return Trial(
+        fitted, replace(left_out, weights=weights), journal or Journal(None), "second" if second else "first"
+    )

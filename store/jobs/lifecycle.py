@@ -5,11 +5,13 @@ so two never deadlock, and a step's last commit is the job's one result.
 """
 
 import secrets
+from collections.abc import Sequence
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
+from core.steps import Step
 from store import dictionaries, files
 from store.database import Database, Now
 from store.errors import Failure, ServiceError
@@ -38,6 +40,15 @@ def start(connection: Connection, job_id: str, inputs: Inputs) -> list[Ticket]:
     return _queue_next_phase(connection, job_id)
 
 
+def add_steps(connection: Connection, job_id: str, plan: Sequence[Step], first: int = 0) -> None:
+    rows = [
+        {**step.model_dump(), "id": f"{job_id}.{position}", "position": position}
+        for position, step in enumerate(plan, first)
+    ]
+    if rows:
+        connection.execute(insert(steps).values(job_id=job_id, state="waiting", progress=0, attempts=0), rows)
+
+
 def cancel(database: Database, job_id: str) -> None:
     """A job that has ended stays as it is. A worker learns of the change at its next heartbeat."""
     with database.writing() as connection:
@@ -46,7 +57,7 @@ def cancel(database: Database, job_id: str) -> None:
 
 
 def retry(database: Database, job_id: str, max_queued: int) -> list[Ticket]:
-    """Queue a failed or cancelled job again. It keeps its finished chunks and its checkpoint."""
+    """Queue a failed or cancelled job again. It keeps its finished slabs and its checkpoint."""
     with database.writing() as connection:
         job = _lock(connection, job_id)
         if not job or job.state not in ("failed", "cancelled"):
@@ -92,7 +103,8 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
         _set(
             connection, job_id, state="running", started_at=started, attempts=max(job.attempts, step.attempts)
         )
-        before = select(steps.c.outcome).where(steps.c.job_id == job_id, steps.c.phase < step.phase)
+        phases = (steps.c.phase < step.phase) & steps.c.phase.in_((0, step.phase - 1))
+        before = select(steps.c.outcome).where(steps.c.job_id == job_id, phases)
         return Claim(
             job_id=job_id,
             step_id=step_id,
@@ -122,9 +134,11 @@ def heartbeat(
 def commit(database: Database, claim: Claim, outcome: Outcome) -> list[Ticket] | None:
     """Record a step's outcome, and return the steps that can start. None means that the claim had lapsed."""
     with database.writing() as connection:
-        made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json")}
+        made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json", exclude={"then"})}
         if not _change(connection, claim, state="done", progress=1.0, **made, **_UNHELD):
             return None
+        if outcome.then is not None:
+            _replace_others(connection, claim, outcome.then)
         left = set(connection.scalars(select(steps.c.state).where(_unfinished(claim.job_id)).distinct()))
         if not left:
             _succeed(connection, claim, outcome)
@@ -209,8 +223,20 @@ def _ticket(step: AnyRow) -> Ticket:
     return Ticket(step_id=step.id, bulk=step.bulk)
 
 
+def _replace_others(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
+    """The claim's step becomes the job's first. A worker that holds one of the others loses its claim."""
+    own = steps.c.job_id == claim.job_id
+    last = connection.execute(select(func.max(steps.c.position)).where(own)).scalar_one()
+    connection.execute(delete(steps).where(own, steps.c.id != claim.step_id))
+    connection.execute(update(steps).where(own).values(phase=0, share=1 - sum(step.share for step in plan)))
+    add_steps(connection, claim.job_id, plan, last + 1)
+
+
 def _queue_next_phase(connection: Connection, job_id: str) -> list[Ticket]:
-    phase = connection.scalar(select(func.min(steps.c.phase)).where(_unfinished(job_id)))
+    phase = connection.execute(select(func.min(steps.c.phase)).where(_unfinished(job_id))).scalar_one()
+    # No step will be given these any more, so their artifacts may be collected.
+    spent = (steps.c.job_id == job_id) & steps.c.phase.between(1, phase - 2)
+    connection.execute(update(steps).where(spent).values(sha256=None))
     rows = connection.execute(
         update(steps)
         .where(_unfinished(job_id), steps.c.phase == phase)

@@ -5,6 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field
 
 from core.options import Report
+from core.steps import Step
 from store.dictionaries import NewDictionary
 from store.errors import Failure
 from store.files import NewFile
@@ -61,16 +62,6 @@ class Inputs(BaseModel):
     dictionaries: dict[str, InputDictionary] = {}
 
 
-class Step(BaseModel):
-    """A piece of work for one worker. It starts when all steps of earlier phases are done."""
-
-    kind: str
-    arguments: dict[str, Any] = {}
-    phase: int = 0
-    share: float = Field(1.0, description="Its part of the job's progress.")
-    bulk: bool = Field(False, description="One of many, which lets whole jobs go first.")
-
-
 class Outcome(BaseModel):
     """What a step made. The last step's outcome becomes the job's result."""
 
@@ -79,6 +70,7 @@ class Outcome(BaseModel):
     files: dict[str, NewFile] = {}
     dictionary: NewDictionary | None = None
     sha256: str | None = Field(None, description="An artifact for a later phase.")
+    then: list[Step] | None = Field(None, description="Steps that take the place of all the job's others.")
 
 
 class Ticket(BaseModel):

@@ -7,12 +7,13 @@ from typing import Any
 from sqlalchemy import insert, select
 from sqlalchemy.exc import IntegrityError
 
+from core.steps import Step
 from store.database import Database, Now, new_id
 from store.errors import ServiceError
 from store.jobs import lifecycle
-from store.jobs.models import Inputs, Job, JobType, Step, Ticket
+from store.jobs.models import Inputs, Job, JobType, Ticket
 from store.jobs.queries import WHOLE
-from store.tables import jobs, labels, steps
+from store.tables import jobs, labels
 
 
 @dataclass(frozen=True)
@@ -43,22 +44,24 @@ def submit(
     database: Database, submission: Submission, inputs: Inputs, plan: Sequence[Step], max_queued: int
 ) -> tuple[Job, list[Ticket]]:
     job_id = new_id()
-    fresh = {"progress": 0.0, "attempts": 0}
     try:
         with database.writing() as connection:
             lifecycle.require_room(connection, submission.owner, max_queued)
-            job = {**vars(submission), **fresh, "id": job_id, "inputs": inputs.model_dump(), "stage": ""}
+            job = {
+                **vars(submission),
+                "progress": 0.0,
+                "attempts": 0,
+                "id": job_id,
+                "inputs": inputs.model_dump(),
+                "stage": "",
+            }
             job["subject"] = _subject(submission, inputs)
             row = connection.execute(
                 insert(jobs).values(**job, state="queued", created_at=Now()).returning(*WHOLE)
             ).one()
             for name, value in submission.labels.items():
                 connection.execute(insert(labels).values(name=name, value=value, job_id=job_id))
-            rows = [
-                {**step.model_dump(), **fresh, "id": f"{job_id}.{position}", "position": position}
-                for position, step in enumerate(plan)
-            ]
-            connection.execute(insert(steps).values(job_id=job_id, state="waiting"), rows)
+            lifecycle.add_steps(connection, job_id, plan)
             return Job.model_validate(row), lifecycle.start(connection, job_id, inputs)
     except IntegrityError:
         if twin := earlier(database, submission):  # it was sent twice at once

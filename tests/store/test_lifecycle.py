@@ -3,10 +3,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from core.steps import Step
 from store import dictionaries, files, housekeeping
 from store.errors import Failure, ServiceError
 from store.jobs import lifecycle, queries
-from store.jobs.models import Outcome, Step
+from store.jobs.models import Outcome
 from tests.servers import eventually
 from tests.store.things import add_file, new_dictionary, new_file, put, submit
 

@@ -1,11 +1,12 @@
 """Small stored things for the store's tests."""
 
 from core.details import Details
+from core.steps import Step
 from store import dictionaries, files
 from store.dictionaries import NewDictionary
 from store.files import NewFile
 from store.jobs import submission
-from store.jobs.models import InputFile, Inputs, Step
+from store.jobs.models import InputFile, Inputs
 
 
 def put(store, content):
@@ -27,7 +28,12 @@ def add_file(store, owner="ada", content=b"bytes", **options):
 def new_dictionary(store, name="steel", **details):
     sha256 = put(store, name.encode()).sha256
     return NewDictionary(
-        name=name, details=Details(**details), sha256=sha256, atoms_sha256=sha256, summary={}, provenance={}
+        name=name,
+        details=Details(**details),
+        sha256=sha256,
+        atoms_sha256=sha256,
+        summary={"model": {"type": "mixture"}},
+        provenance={},
     )
 
 

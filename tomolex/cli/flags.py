@@ -92,7 +92,7 @@ def request_from(job_type: str, given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _settle_type(chosen: dict[str, Any], option: Option) -> None:
     """A dictionary implies its method. Of the flags of all types, only this type's may be used."""
-    usual = "dictionary" if "dictionary" in chosen else option.schema["default"]["type"]
+    usual = "dictionary" if {"dictionary", "save_as"} & chosen.keys() else option.schema["default"]["type"]
     form = option.types.get(str(type_name := chosen.setdefault("type", usual)))
     if form and (strays := sorted(chosen.keys() - form["properties"].keys())):
         raise invalid(f"is not an option of the {option.name} {type_name}", f"{option.name}.{strays[0]}")

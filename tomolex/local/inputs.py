@@ -33,7 +33,7 @@ class Inputs:
         self.files: dict[str, tuple[Path, str]] = {}
         self.given: dict[str, Any] = {}
         self.limits = LimitSettings()
-        self._folder = folder
+        self.folder = folder
 
     def request(self, model: type[Request], job_type: str, options: Mapping[str, Any]) -> Request:
         request = build_request(job_type, options, self._keep)
@@ -64,7 +64,7 @@ class Inputs:
         if isinstance(data, str | os.PathLike):
             path = existing_path(data, field)
         else:
-            np.save(path := self._folder / f"{field}.npy", as_array(data, field))
+            np.save(path := self.folder / f"{field}.npy", as_array(data, field))
         self.files[field], self.given[field] = (path, path.name), data
         return field
 

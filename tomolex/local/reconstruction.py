@@ -2,31 +2,24 @@
 
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from core import methods as reconstruction
+from core import pipeline
 from core.arrays import Array
-from core.compute import each, threads
 from core.errors import InputError
-from core.preparation import Slice, open_scan
-from core.progress import portion
+from core.learning import Learned
+from core.preparation import open_scan
 from core.requests import ReconstructRequest
+from store.settings import SlabSettings
 from tomolex.arguments import StrPath, with_dictionary
 from tomolex.bars import Callback, Progress, showing
 from tomolex.errors import invalid, warn
 from tomolex.local.inputs import Inputs, calling
 from tomolex.local.learning import Dictionary, Source, open_dictionary
 from tomolex.local.result import Reconstruction
-
-# Settling the method's choices takes about as long as this many slices.
-_SETTLING = 4
-# The other slices' warnings differ from the typical one's only in their figures.
-_MORE_WARNINGS = 5
 
 
 def reconstruct(
@@ -40,7 +33,7 @@ def reconstruct(
     """Reconstruct a sinogram (angle, detector), a stack (angle, row, detector), or a scanner's file.
 
     The arguments are those of `Client.reconstruct`, but a dictionary is one that `learn` gave, or the path
-    of its file. With neither `dictionary` nor `method`, it is TV.
+    of its file. With neither `dictionary` nor `method`, it is TV; `method="auto"` is usually better.
     """
     method, dictionaries = _naming_dictionaries(with_dictionary(method, dictionary))
     with calling() as inputs, showing(progress, "Reconstruct") as bar:
@@ -52,7 +45,7 @@ def reconstruct(
 
 def _naming_dictionaries(method: Any) -> tuple[Any, dict[str, Dictionary | StrPath]]:
     """The method with a name in place of each dictionary, and the dictionaries by those names."""
-    if not isinstance(method, Mapping) or "dictionary" not in method:
+    if not isinstance(method, Mapping) or method.get("dictionary") is None:
         return method, {}
     given = method["dictionary"]
     named: dict[str, Dictionary | StrPath] = {}
@@ -72,53 +65,30 @@ def _run(
         plan = reader.plan
         dictionaries = {name: open_dictionary(source, plan.length_unit) for name, source in sources.items()}
         support = _support(request, inputs, plan.layout.shape)
-        share = 1.0 if plan.slices == 1 else _SETTLING / (_SETTLING + plan.slices)
-        choices = reader.choose(portion(bar, 0, 0.1 * share))
-        (typical,) = reader.slices(choices, choices.typical, choices.typical + 1)
-        first = reconstruction.reconstruct(
-            replace(typical.scan, support=support),
-            request.method,
-            dictionaries,
-            portion(bar, 0.1 * share, share),
-        )
-
-        def solve(piece: Slice) -> reconstruction.Reconstruction:
-            return reconstruction.reconstruct(
-                replace(piece.scan, support=support), first.settled, dictionaries
-            )
-
-        image, bad_rays, others = first.image, typical.bad_rays, list[str]()
-        if plan.slices > 1:
-            image = np.empty(plan.shape, np.float32)
-            bad_rays, others = _fill(image, reader.slices(choices), solve, portion(bar, share, 1))
-    prepared, warnings = choices.summary(bad_rays)
-    times = {"seconds": time.perf_counter() - began, "slice_seconds": first.report["seconds"]}
+        job = pipeline.Job(reader, request.method, SlabSettings().job_memory, support, dictionaries)
+        volume = pipeline.run_in_turn(job, inputs.folder / "slabs", bar)
+    image = np.empty((plan.slices, *plan.layout.shape), np.float32)
+    for index, plane in enumerate(volume.slices):
+        image[index] = plane
+    bar(1, "done")
     return Reconstruction(
-        image.astype(np.float32, copy=False),
-        {**first.report, **prepared, "slices": plan.slices, **inputs.provenance(), **times},
-        list(dict.fromkeys([*warnings, *first.warnings, *others])),
+        image.reshape(plan.shape),
+        {**volume.report, **inputs.provenance(), "seconds": time.perf_counter() - began},
+        volume.warnings,
         plan.pixel_size,
         plan.slice_spacing,
         plan.length_unit,
+        _saved(volume, request.method.saves_as(), inputs),
     )
 
 
-def _fill(
-    volume: Array,
-    pieces: Iterator[Slice],
-    solve: Callable[[Slice], reconstruction.Reconstruction],
-    bar: Callback,
-) -> tuple[int, list[str]]:
-    """Solve every slice into `volume`, one on each thread. Returns the bad rays and a few warnings."""
-    bad_rays, warnings = 0, dict[str, None]()
-    while batch := list(islice(pieces, threads())):
-        bar(batch[0].index / len(volume), "reconstructing the slices")
-        for piece, result in zip(batch, each(solve, batch), strict=True):
-            volume[piece.index] = result.image
-            bad_rays += piece.bad_rays
-            warnings |= dict.fromkeys(result.warnings)
-    bar(1, "done")
-    return bad_rays, list(warnings)[:_MORE_WARNINGS]
+def _saved(volume: pipeline.Volume, name: str | None, inputs: Inputs) -> Dictionary | None:
+    if not name or not volume.taught:
+        return None
+    provenance = pipeline.taught_provenance(volume) | inputs.provenance()
+    return Dictionary(
+        Learned(volume.taught, volume.taught.summary(), []), {"name": name, "provenance": provenance}
+    )
 
 
 def _support(request: ReconstructRequest, inputs: Inputs, shape: tuple[int, int]) -> Array | None:

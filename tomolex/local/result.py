@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,12 +11,16 @@ from core.figures import preview_png
 from core.formats import LengthUnit, OutputFormat, write_array
 from tomolex.arguments import Document, StrPath, output_format
 
+if TYPE_CHECKING:
+    from tomolex.local.learning import Dictionary
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Reconstruction:
     """A slice (y, x) or a volume (slice, y, x), in attenuation per length unit. It can be a training image.
 
     `report` holds every value that was used. The lengths are None where the scan gave none.
+    `dictionary` is the self-taught one, if the method has `save_as`.
     """
 
     image: NDArray[np.float32]
@@ -25,6 +29,7 @@ class Reconstruction:
     pixel_size: float | None
     slice_spacing: float | None
     length_unit: LengthUnit | None
+    dictionary: "Dictionary | None" = None
 
     def __repr__(self) -> str:
         return f"<Reconstruction of shape {self.image.shape} by {self.report['method']['type']}>"

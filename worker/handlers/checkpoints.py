@@ -1,19 +1,23 @@
-"""Where long learning keeps its state between attempts."""
+"""Where long work keeps its state between attempts."""
 
 import time
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from core.arrays import Array
 from worker.handlers.work import Work
 
+_LONGEST_WAIT = 240  # seconds
+
 
 class StoredCheckpoint:
-    """Learning's state as an artifact. It is saved a few times a lease, and less often if that is slow."""
+    """A step's state as an artifact. It is saved every so many `leases`, and less often if that is slow."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, leases: float = 0.25) -> None:
         self._work = work
-        self._interval = work.store.settings.lease_seconds / 4
+        self._interval = min(work.store.settings.lease_seconds * leases, _LONGEST_WAIT)
         self._due = time.monotonic() + self._interval
         self.resumed = False
 
@@ -24,11 +28,11 @@ class StoredCheckpoint:
         with np.load(self._work.store.artifacts.fetch(self._work.claim.checkpoint)) as saved:
             return dict(saved)
 
-    def save(self, state: dict[str, Array]) -> None:
+    def save(self, state: Mapping[str, Any]) -> None:
         if (began := time.monotonic()) < self._due:
             return
         with self._work.store.scratch.folder() as folder:
             np.savez(folder / "state.npz", allow_pickle=False, **state)
             self._work.note_checkpoint(self._work.store.artifacts.put(folder / "state.npz").sha256)
         ended = time.monotonic()
-        self._due = ended + max(self._interval, 20 * (ended - began))
+        self._due = ended + max(self._interval, min(20 * (ended - began), _LONGEST_WAIT))

@@ -2,10 +2,12 @@
 
 from core.details import Details
 from core.figures import atoms_png
-from core.learning import learn, save_dictionary
+from core.learning import Dictionary, learn, save_dictionary
+from core.options import Report
 from core.progress import portion
 from core.requests import LearnRequest
 from store.dictionaries import NewDictionary
+from store.files import NewFile
 from store.jobs.models import Outcome
 from worker.handlers.checkpoints import StoredCheckpoint
 from worker.handlers.work import Work, distinct
@@ -29,25 +31,29 @@ def learn_dictionary(work: Work) -> Outcome:
         "length_unit": work.claim.arguments["length_unit"],
         **work.provenance(),
     }
-    details = request.part(Details)
-    # An exported file keeps these. Who may see it is for the service that imports it to say.
-    metadata = {"name": request.name, "author": work.claim.owner, "provenance": provenance}
-    metadata |= details.model_dump(mode="json", exclude={"private"})
-    save_dictionary(learned.dictionary, work.folder / f"{request.name}.npz", metadata)
-    files = {
-        "dictionary": work.keep(f"{request.name}.npz"),
-        "atoms": work.keep("atoms.png", atoms_png(learned.dictionary)),
-    }
+    files, new = keep_dictionary(work, learned.dictionary, request.name, request.part(Details), provenance)
     return Outcome(
         report={**learned.report, **provenance, "resumed": checkpoint.resumed, "seconds": work.seconds()},
         warnings=distinct(notes, learned.warnings),
         files=files,
-        dictionary=NewDictionary(
-            name=request.name,
-            details=details,
-            sha256=files["dictionary"].sha256,
-            atoms_sha256=files["atoms"].sha256,
-            summary=learned.dictionary.summary(),
-            provenance=provenance,
-        ),
+        dictionary=new,
+    )
+
+
+def keep_dictionary(
+    work: Work, dictionary: Dictionary, name: str, details: Details, provenance: Report
+) -> tuple[dict[str, NewFile], NewDictionary]:
+    """The job's files by role, and the entry for the library."""
+    # An exported file keeps these. Who may see it is for the service that imports it to say.
+    metadata = {"name": name, "author": work.claim.owner, "provenance": provenance}
+    metadata |= details.model_dump(mode="json", exclude={"private"})
+    save_dictionary(dictionary, work.folder / f"{name}.npz", metadata)
+    files = {"dictionary": work.keep(f"{name}.npz"), "atoms": work.keep("atoms.png", atoms_png(dictionary))}
+    return files, NewDictionary(
+        name=name,
+        details=details,
+        sha256=files["dictionary"].sha256,
+        atoms_sha256=files["atoms"].sha256,
+        summary=dictionary.summary(),
+        provenance=provenance,
     )

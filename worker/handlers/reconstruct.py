@@ -1,129 +1,60 @@
-"""Reconstructing a slice in one step, or a volume in three phases: settle, chunks, assemble."""
+"""A step of the reconstruction pipeline, with its files in the artifact store."""
 
-from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import islice
 
-import numpy as np
-from pydantic import BaseModel
-
-from core.arrays import Array
-from core.compute import each, threads
+from core import pipeline
+from core.details import Details
 from core.figures import preview_png
-from core.methods import Method, reconstruct
-from core.options import Report
-from core.preparation import Choices
-from core.progress import portion
 from core.requests import ReconstructRequest
 from store.jobs.models import Outcome
 from store.scratch import require_space
-from worker.handlers.scans import OpenScan, opened, pinned
-from worker.handlers.work import Work, distinct
+from worker.handlers.checkpoints import StoredCheckpoint
+from worker.handlers.learn import keep_dictionary
+from worker.handlers.scans import OpenScan, opened
+from worker.handlers.work import Work
+
+# A volume that release 0.1.0 left half done has steps of these kinds. Any of them starts it again.
+_RESTARTING = ("settle", "chunk", "assemble")
+# Between two checkpoints. A slab's state is several times as large as the slab.
+_LEASES = 3
+KINDS = (*pipeline.STEPS, *_RESTARTING)
 
 
-class Settled(BaseModel):
-    """Every automatic choice, made once on a typical slice."""
-
-    choices: Choices
-    method: Method
-    report: Report
-    warnings: list[str]
-
-
-def reconstruct_slice(work: Work) -> Outcome:
-    request = ReconstructRequest.model_validate(work.claim.request)
-    with opened(work, request) as scan:
-        settled, image, bad_rays = _settle(scan, request.method)
-    return _finish(scan, settled, [image], image, bad_rays)
-
-
-def settle_volume(work: Work) -> Outcome:
-    request = ReconstructRequest.model_validate(work.claim.request)
-    with opened(work, request) as scan:
-        settled, _, _ = _settle(scan, request.method)
-    return Outcome(report={"settled": settled.model_dump(mode="json"), "seconds": work.seconds()})
-
-
-def reconstruct_chunk(work: Work) -> Outcome:
-    """The slices go into one artifact as bare little-endian float32."""
-    request = ReconstructRequest.model_validate(work.claim.request)
-    settled = Settled.model_validate(work.claim.earlier[0].report["settled"])
-    start, stop, at_once = (work.claim.arguments[name] for name in ("start", "stop", "at_once"))
-    done, bad_rays, warnings = 0, 0, list[str]()
-
-    def progress(*_: object) -> None:
-        work.progress(done / (stop - start), "reconstructing the slices")
-
-    with opened(work, request) as scan, (work.folder / "chunk").open("wb") as chunk:
-        dictionaries = work.dictionaries(scan.reader.plan.length_unit)
-        solve = partial(reconstruct, method=settled.method, dictionaries=dictionaries, progress=progress)
-        # An object that reaches past the image is solved on a larger grid than was planned for.
-        side, margin = min(scan.reader.plan.layout.shape), settled.choices.report["findings"]["margin"]
-        at_once = max(1, int(at_once / (1 + 2 * margin / side) ** 2))
-        pieces = scan.slices(settled.choices, start, stop)
-        # A thread for each slice scales better than all threads on one.
-        while batch := list(islice(pieces, min(threads(), at_once))):
-            for result in each(solve, [piece.scan for piece in batch]):
-                require_space(work.folder, result.image.nbytes)
-                chunk.write(result.image.astype("<f4").tobytes())
-                warnings = distinct(warnings, result.warnings)
-            done, bad_rays = done + len(batch), bad_rays + sum(piece.bad_rays for piece in batch)
-    sha256 = work.store.artifacts.put(work.folder / "chunk").sha256
-    report = {"slices": done, "bad_rays": bad_rays, "seconds": work.seconds()}
-    return Outcome(sha256=sha256, report=report, warnings=warnings)
-
-
-def assemble_volume(work: Work) -> Outcome:
-    request = ReconstructRequest.model_validate(work.claim.request)
-    first, *chunks = work.claim.earlier
-    settled = Settled.model_validate(first.report["settled"])
-    # The typical slice's warnings hold for all. Those of the others differ in their figures, so few are kept.
-    settled.warnings = distinct(settled.warnings, distinct(*(chunk.warnings for chunk in chunks))[:5])
-    with opened(work, request) as scan:
-        plan = scan.reader.plan
-    places = [(chunk.sha256, index) for chunk in chunks for index in range(chunk.report["slices"])]
-    rows, columns = plan.shape[-2:]
-
-    def read(number: int) -> Array:
-        sha256, index = places[number]
-        path = work.store.artifacts.fetch(str(sha256))
-        return np.fromfile(path, "<f4", rows * columns, offset=4 * rows * columns * index).reshape(rows, -1)
-
-    def slices() -> Iterator[Array]:
-        for number in range(plan.slices):
-            work.progress(number / plan.slices, "joining the slices")
-            yield read(number)
-
-    bad_rays = sum(chunk.report["bad_rays"] for chunk in chunks)
-    return _finish(scan, settled, slices(), read(settled.choices.typical), bad_rays)
-
-
-def _settle(scan: OpenScan, method: Method) -> tuple[Settled, Array, int]:
-    """The choices, and the typical slice's image and bad rays."""
-    work = scan.work
-    choices = scan.reader.choose(portion(work.progress, 0, 0.1))
-    piece = scan.typical(choices)
-    progress = portion(work.progress, 0.1, 0.98)
-    result = reconstruct(
-        piece.scan, pinned(work, method), work.dictionaries(scan.reader.plan.length_unit), progress
+def reconstruct_step(work: Work) -> Outcome:
+    claim, request = work.claim, ReconstructRequest.model_validate(work.claim.request)
+    fetch = work.store.artifacts.fetch
+    earlier = [
+        pipeline.Earlier(each.report, each.warnings, partial(fetch, str(each.sha256)))
+        for each in claim.earlier
+    ]
+    attempt = pipeline.Attempt(
+        claim.arguments,
+        earlier,
+        work.folder,
+        work.progress,
+        StoredCheckpoint(work, _LEASES),
+        partial(require_space, work.folder),
     )
-    settled = Settled(
-        choices=choices, method=result.settled.model_dump(), report=result.report, warnings=result.warnings
-    )
-    return settled, result.image, piece.bad_rays
+    step = pipeline.STEPS[pipeline.FIRST.kind if claim.kind in _RESTARTING else claim.kind]
+    with opened(work, request) as scan:
+        made = step(scan.job(request.method), attempt)
+    if isinstance(made, pipeline.Volume):
+        return _finish(scan, made, request.method.saves_as())
+    sha256 = work.store.artifacts.put(made.path).sha256 if made.path else None
+    return Outcome(report=made.report, warnings=made.warnings, sha256=sha256, then=made.then)
 
 
-def _finish(
-    scan: OpenScan, settled: Settled, slices: Iterable[Array], typical: Array, bad_rays: int
-) -> Outcome:
-    work, plan = scan.work, scan.reader.plan
-    prepared, warnings = scan.summary(settled.choices, bad_rays)
-    report = {**settled.report, **prepared, "slices": plan.slices}
-    solving = report.pop("seconds")
+def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Outcome:
+    work, plan, began = scan.work, scan.reader.plan, scan.work.seconds()
+    report = volume.report | scan.inputs()
     files = {
-        "image": work.keep_image("image.tiff", plan, plan.shape, slices, report),
-        "preview": work.keep("preview.png", preview_png(typical)),
+        "image": work.keep_image("image.tiff", plan, plan.shape, volume.slices, report),
+        "preview": work.keep("preview.png", preview_png(volume.typical)),
     }
-    seconds = work.seconds() + sum(step.report["seconds"] for step in work.claim.earlier)
-    report |= {"seconds": seconds, "slice_seconds": solving}
-    return Outcome(report=report, warnings=distinct(warnings, settled.warnings), files=files)
+    dictionary = None
+    if save_as and volume.taught:
+        provenance = pipeline.taught_provenance(volume) | work.provenance()
+        own, dictionary = keep_dictionary(work, volume.taught, save_as, Details(), provenance)
+        files |= own
+    report["seconds"] = volume.seconds + work.seconds() - began
+    return Outcome(report=report, warnings=volume.warnings, files=files, dictionary=dictionary, then=[])

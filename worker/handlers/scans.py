@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TypeVar
 
 from core.errors import InputError
 from core.methods.method import MethodOptions
 from core.options import Report
-from core.preparation import Choices, ScanReader, Slice, open_scan
+from core.pipeline import Job
+from core.preparation import ScanReader, open_scan
 from core.requests import ScanRequest
 from worker.handlers.work import Work, limits
 
@@ -21,25 +22,19 @@ class OpenScan:
     request: ScanRequest
     reader: ScanReader
 
-    def slices(self, choices: Choices, start: int, stop: int) -> Iterator[Slice]:
-        """The prepared slices, each with the request's support mask."""
-        support = self.work.images([self.request.support])[0][0] != 0 if self.request.support else None
+    def job(self, method: MethodOptions) -> Job:
+        work = self.work
+        support = work.images([self.request.support])[0][0] != 0 if self.request.support else None
         if support is not None and not support.any():
             raise InputError("is 0 everywhere; mark where the object may be with any other value", "support")
-        for piece in self.reader.slices(choices, start, stop):
-            yield piece if support is None else replace(piece, scan=replace(piece.scan, support=support))
+        dictionaries = work.dictionaries(self.reader.plan.length_unit)
+        return Job(self.reader, pinned(work, method), work.store.settings.job_memory, support, dictionaries)
 
-    def typical(self, choices: Choices) -> Slice:
-        """The slice on which choices are made for all."""
-        (piece,) = self.slices(choices, choices.typical, choices.typical + 1)
-        return piece
-
-    def summary(self, choices: Choices, bad_rays: int) -> tuple[Report, list[str]]:
-        """What a result's report and warnings say of the scan and the job's other inputs."""
-        report, warnings = choices.summary(bad_rays)
-        if self.request.support:
-            report["support"] = self.request.support.model_dump(mode="json", exclude_none=True)
-        return report | self.work.provenance(), warnings
+    def inputs(self) -> Report:
+        """What a result's report says of the job's inputs, beside the scan."""
+        support = self.request.support
+        named = {"support": support.model_dump(mode="json", exclude_none=True)} if support else {}
+        return named | self.work.provenance()
 
 
 @contextmanager

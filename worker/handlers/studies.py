@@ -1,8 +1,11 @@
 """Comparing methods on one scan, and sweeping the options of learning."""
 
+import numpy as np
+
 from core.progress import portion
 from core.requests import CompareRequest, SweepRequest
 from core.studies import Study, Sweep, compare, sweep
+from core.studies.comparison import compared_scan
 from store.files import NewFile
 from store.jobs.models import Outcome
 from worker.handlers.checkpoints import StoredCheckpoint
@@ -14,26 +17,31 @@ def compare_methods(work: Work) -> Outcome:
     request = CompareRequest.model_validate(work.claim.request)
     reference, notes = work.images([request.reference] if request.reference else [])
     with opened(work, request) as scan:
-        plan = scan.reader.plan
+        plan, job = scan.reader.plan, scan.job(request.methods[0])
         choices = scan.reader.choose(portion(work.progress, 0, 0.05))
-        piece = scan.typical(choices)
+        measured, bad_rays, shown = compared_scan(job, choices)
     methods = [pinned(work, method) for method in request.methods]
-    dictionaries = work.dictionaries(plan.length_unit)
-    study = compare(
-        piece.scan, methods, dictionaries, next(iter(reference), None), portion(work.progress, 0.05, 1)
-    )
-    prepared, warnings = scan.summary(choices, piece.bad_rays)
-    if plan.slices > 1:
-        row = plan.rows[piece.index][0]
+    truth = np.stack(reference) if len(reference) > 1 else next(iter(reference), None)
+    study = compare(measured, methods, job.dictionaries, truth, portion(work.progress, 0.05, 1), shown)
+    prepared, warnings = choices.summary(bad_rays)
+    prepared |= scan.inputs()
+    if plan.slices > 1 and shown is None:
+        row = plan.rows[choices.typical][0]
         warnings.append(
             f"Of {plan.slices} slices, that of row {row} was compared. Choose another with scan.rows."
         )
     files = _keep_files(work, study)
     for number, (image, own) in enumerate(zip(study.images, study.report["methods"], strict=True)):
         report = {**prepared, "method": own["method"]}
-        files[f"image_{number}"] = work.keep_image(f"image-{number}.tiff", plan, image.shape, [image], report)
+        slices = image.reshape(-1, *image.shape[-2:])
+        files[f"image_{number}"] = work.keep_image(f"image-{number}.tiff", plan, image.shape, slices, report)
     return Outcome(
-        report={**study.report, **prepared, "slice": piece.index, "seconds": work.seconds()},
+        report={
+            **study.report,
+            **prepared,
+            "slice": choices.report["findings"]["typical_slice"] if shown is None else len(shown) // 2,
+            "seconds": work.seconds(),
+        },
         warnings=distinct(notes, warnings, study.warnings),
         files=files,
     )

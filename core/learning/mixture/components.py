@@ -1,7 +1,7 @@
 """A mixture's components. Each is a Gaussian whose covariance is the t-SVD of its patches under the DCT."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import kernel, split
-from core.learning.mixture.spectra import AREA, BLOCK, SIDE, Scorer, classify_blocks
+from core.learning.mixture.spectra import AREA, BLOCK, SIDE, Scorer, classify_blocks, scorer_of
 
 # A component's covariance is drawn towards the pooled one, as if by so many more patches.
 _POOLED_PATCHES = 2.0
@@ -27,6 +27,22 @@ class Mixture:
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "Mixture":
         return cls(*(np.asarray(arrays[name], np.float32) for name in ARRAY_SHAPES))
+
+    @classmethod
+    def from_moments(cls, weights: Array, means: Array, blocks: Array) -> "Mixture":
+        variances, bases = np.linalg.eigh(blocks)
+        arrays = (
+            weights,
+            means.reshape(-1, SIDE, SIDE),
+            bases[..., ::-1],
+            np.maximum(variances[..., ::-1], 0),
+        )
+        return cls(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+
+    @staticmethod
+    def blocks(covariances: Array) -> Array:
+        """What tensor components keep of full covariances: a block for each tube frequency."""
+        return np.asarray(np.einsum("ktitj->ktij", covariances.reshape(-1, *[SIDE] * 4)), float, order="C")
 
     def arrays(self) -> dict[str, Array]:
         return {name: getattr(self, name) for name in ARRAY_SHAPES}
@@ -56,21 +72,12 @@ class Mixture:
         """Scores noisy patches by their strongest coefficients: in the rest, noise hides every difference."""
         used = np.zeros(AREA, bool)
         used[np.argsort(-self.energies.ravel(), kind="stable")[:coefficients]] = True
-        first, second, columns = [], [], []
-        constant = -2 * np.log(self.weights.astype(float))
+        groups = []
         for tube, chosen in enumerate(used.reshape(SIDE, SIDE)):
-            if not len(rows := np.flatnonzero(chosen)):
-                continue
-            covariance = self.covariances[:, tube][:, rows[:, None], rows] + noise**2 * np.eye(len(rows))
-            precision, mean = np.linalg.inv(covariance), self.means[:, tube, rows]
-            linear = np.einsum("kij,kj->ki", precision, mean)
-            constant += np.einsum("ki,ki->k", linear, mean) + np.linalg.slogdet(covariance)[1]
-            i, j = np.triu_indices(len(rows))
-            first += [SIDE * tube + rows[i], SIDE * tube + rows]
-            second += [SIDE * tube + rows[j], np.full(len(rows), AREA)]
-            columns += [precision[:, i, j] * np.where(i == j, 1, 2), -2 * linear]
-        weights = np.ascontiguousarray(np.column_stack([*columns, constant]), np.float32)
-        return Scorer(np.concatenate([*first, [AREA]]), np.concatenate([*second, [AREA]]), weights)
+            if len(rows := np.flatnonzero(chosen)):
+                covariance = self.covariances[:, tube][:, rows[:, None], rows] + noise**2 * np.eye(len(rows))
+                groups.append((SIDE * tube + rows, self.means[:, tube, rows], covariance))
+        return scorer_of(self.weights, groups)
 
     def wiener_filters(self, noise: float) -> Array:
         """The matrices that take a noisy spectrum, less its mean, to the best guess at the clean one."""
@@ -92,18 +99,32 @@ def classify(spectra: Array, scorer: Scorer) -> tuple[Array, Array]:
     return labels, costs
 
 
+def first_labels(spectra: Array, components: int) -> Array:
+    """Labels to start from. The spectra are in random order, so the first few are random seeds."""
+    seeds = spectra[:components].reshape(-1, AREA)
+    weights = np.column_stack([-2 * seeds, np.square(seeds).sum(axis=1)])
+    return classify(spectra, Scorer(np.arange(AREA + 1), np.full(AREA + 1, AREA), weights))[0]
+
+
 def fit_components(spectra: Array, labels: Array, fewest: int = 1) -> Mixture:
-    """One component for each label that at least `fewest` spectra carry, or the commonest if none does."""
+    return Mixture.from_moments(*moments(spectra, labels, fewest, Mixture.blocks))
+
+
+def moments(
+    spectra: Array, labels: Array, fewest: int, part: Callable[[Array], Array] = np.asarray
+) -> tuple[Array, Array, Array]:
+    """Weights, means and a `part` of the covariances, for each label that at least `fewest` spectra carry.
+
+    If no label has so many, the commonest is kept.
+    """
     counts = np.bincount(labels)
-    means, scatter = np.zeros((len(counts), SIDE, SIDE)), np.zeros((len(counts), SIDE, SIDE, SIDE))
-    split(_moments, len(counts), spectra, labels, means, scatter, grain=32)
+    means, whole = np.zeros((len(counts), AREA), np.float32), np.zeros((len(counts), AREA, AREA), np.float32)
+    split(_moments, len(counts), spectra.reshape(-1, AREA), labels, means, whole, grain=32)
     kept = counts >= min(fewest, counts.max())
-    counts, means, scatter = counts[kept], means[kept], scatter[kept]
-    pooled = scatter.sum(axis=0) / counts.sum()
-    covariances = (scatter + _POOLED_PATCHES * pooled) / (counts + _POOLED_PATCHES)[:, None, None, None]
-    variances, bases = np.linalg.eigh(covariances)
-    arrays = (counts / counts.sum(), means, bases[..., ::-1], np.maximum(variances[..., ::-1], 0))
-    return Mixture(*(np.ascontiguousarray(array, np.float32) for array in arrays))
+    counts, scatter = counts[kept], part(whole)[kept]
+    scatter += _POOLED_PATCHES * (scatter.sum(axis=0) / int(counts.sum()))
+    scatter /= (counts + _POOLED_PATCHES).reshape(-1, *[1] * (scatter.ndim - 1)).astype(scatter.dtype)
+    return (counts / counts.sum()).astype(np.float32), means[kept], scatter
 
 
 @kernel
@@ -118,9 +139,8 @@ def _moments(start: int, stop: int, spectra: Array, labels: Array, means: Array,
     for patch in order:
         members[filled[labels[patch] - start]] = patch
         filled[labels[patch] - start] += 1
-    flat = spectra.reshape(-1, AREA)
     for label in range(start, stop):
-        own = flat[members[ends[label - start] : ends[label - start + 1]]]
+        own = spectra[members[ends[label - start] : ends[label - start + 1]]]
         if len(own):
             mean = np.zeros(AREA)
             for member in range(len(own)):
@@ -129,9 +149,5 @@ def _moments(start: int, stop: int, spectra: Array, labels: Array, means: Array,
             for member in range(len(own)):
                 for row in range(AREA):
                     own[member, row] -= mean[row]
-            whole = np.dot(own.T, own)
-            for row in range(AREA):
-                tube = row // SIDE
-                means[label, tube, row % SIDE] = mean[row]
-                for column in range(SIDE):
-                    scatter[label, tube, row % SIDE, column] = whole[row, SIDE * tube + column]
+            means[label] = mean
+            np.dot(own.T, own, scatter[label])

@@ -2,18 +2,23 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal
+from itertools import chain
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from core.arrays import Array
-from core.iteration import Step, iterate
-from core.learning.mixture.components import ARRAY_SHAPES, Mixture, classify, fit_components
-from core.learning.mixture.spectra import AREA, SIDE, Scorer, to_patches, to_spectra
-from core.learning.model import Checkpoint, Fitted, ModelOptions
+from core.errors import InputError
+from core.iteration import Checkpoint, Step, iterate
+from core.learning.mixture import gaussians
+from core.learning.mixture.components import ARRAY_SHAPES, Mixture, classify, first_labels, fit_components
+from core.learning.mixture.gaussians import CUBE, SQUARE, across_axes, learn_gaussians
+from core.learning.mixture.spectra import AREA, SIDE, to_patches, to_spectra
+from core.learning.mixture.volumes import volumes_among
+from core.learning.model import Fitted, ModelOptions
 from core.learning.patches import draw_varied_patches
-from core.progress import Progress
+from core.progress import Progress, portion
 
 _PATCHES_PER_COMPONENT = 100
 _FEWEST_MEMBERS = 2 * SIDE
@@ -21,6 +26,11 @@ _FEWEST_MEMBERS = 2 * SIDE
 _NOISE = 0.25
 _COEFFICIENTS = 28
 _ATOMS_SHOWN = 3
+# Of mixtures with full covariances: for slices by themselves, for planes across any axis, and for cubes.
+ROLES = ("slice", "planar", "cubic")
+# A volume has patches enough for this many times the components.
+_VOLUME_FACTOR = 1.5
+_MOST_FULL_SWEEPS = 12
 
 
 class MixtureModel(ModelOptions):
@@ -32,15 +42,44 @@ class MixtureModel(ModelOptions):
     )
     patches: int = Field(80_000, ge=100, le=2_000_000, description="The most patches to learn from.")
     iterations: int = Field(8, ge=1, le=1000, description="Sweeps over the patches.")
+    volume: bool | None = Field(
+        None,
+        description="Whether the images are neighbouring slices of volumes with cubic voxels, from which "
+        "3-D patches are learned too; by default they are if they look so.",
+    )
 
     @property
     def patch_shape(self) -> tuple[int, int]:
         return SIDE, SIDE
 
     def memory(self) -> int:
-        return 2**26 + 2000 * self.patches
+        return 2**26 + 3000 * self.patches + 100_000 * self.components
+
+    def for_slices(self) -> Self:
+        return self.model_copy(update={"volume": False})
 
     def fit(self, images: Sequence[Array], progress: Progress, checkpoint: Checkpoint | None) -> Fitted:
+        volumes = [] if self.volume is False else volumes_among(images, bool(self.volume))
+        if self.volume and not volumes:
+            raise InputError(
+                f"a volume needs at least {SIDE} slices of one shape; give more, or leave this out",
+                "model.volume",
+            )
+        fitted = self._fit_tubes(images, portion(progress, 0, 0.2) if volumes else progress, checkpoint)
+        fitted.report["volume"] = bool(volumes)
+        if volumes:
+            rng, planes = np.random.default_rng(self.seed), [*chain.from_iterable(map(across_axes, volumes))]
+            size = (round(_VOLUME_FACTOR * self.components), round(_VOLUME_FACTOR * self.patches))
+            sweeps = min(self.iterations, _MOST_FULL_SWEEPS)
+            for done, role, stacks, patch in ((0.2, "planar", planes, SQUARE), (0.6, "cubic", volumes, CUBE)):
+                progress(done, f"learning {role} patches of the volume")
+                fitted.arrays.update(learn_gaussians(stacks, patch, *size, sweeps, rng).arrays(role))
+            progress(1, "learning")
+        return fitted
+
+    def _fit_tubes(
+        self, images: Sequence[Array], progress: Progress, checkpoint: Checkpoint | None
+    ) -> Fitted:
         patches = draw_varied_patches(
             images, self.patch_shape, self.patches, np.random.default_rng(self.seed)
         )
@@ -49,7 +88,7 @@ class MixtureModel(ModelOptions):
         spectra = to_spectra(patches - level)
         components = max(1, min(self.components, len(spectra) // _PATCHES_PER_COMPONENT))
         saved = checkpoint.load() if checkpoint else None
-        labels = saved["labels"].astype(np.int32) if saved else _nearest_seed(spectra, components)
+        labels = saved["labels"].astype(np.int32) if saved else first_labels(spectra, components)
         done = int(saved["sweeps"]) if saved else 0
 
         def sweeps() -> Iterator[Step]:
@@ -73,6 +112,13 @@ class MixtureModel(ModelOptions):
         return Fitted(mixture.arrays(), report, warnings)
 
     def fault(self, arrays: Mapping[str, Array]) -> str | None:
+        for role in ROLES:
+            own = {name: array for name, array in arrays.items() if name.startswith(f"{role}_")}
+            if own and (found := gaussians.fault(own, role)):
+                return found
+            if own and len(own[f"{role}_weights"]) > 2 * self.components:
+                return f"it has too many {role} components"
+            arrays = {name: array for name, array in arrays.items() if name not in own}
         count = arrays["weights"].size if "weights" in arrays else 0
         if {name: array.shape for name, array in arrays.items()} != {
             name: (count, *shape) for name, shape in ARRAY_SHAPES.items()
@@ -98,10 +144,3 @@ class MixtureModel(ModelOptions):
             spectra[own, tube] += size[:, None] * mixture.bases[own, tube, :, atom]
             shown.append(spectra)
         return to_patches(np.concatenate(shown))
-
-
-def _nearest_seed(spectra: Array, components: int) -> Array:
-    """Labels to start from. The spectra are in random order, so the first few are random seeds."""
-    seeds = spectra[:components].reshape(-1, AREA)
-    weights = np.column_stack([-2 * seeds, np.square(seeds).sum(axis=1)])
-    return classify(spectra, Scorer(np.arange(AREA + 1), np.full(AREA + 1, AREA), weights))[0]

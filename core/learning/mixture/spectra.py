@@ -4,6 +4,7 @@ A block of spectra is (65, patch): row 8f + g is frequency f along the tube (the
 its rows, and the last row is 1. With patches along the last axis, every loop vectorises.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,25 @@ class Scorer(NamedTuple):
     first: Array
     second: Array
     weights: Array  # (component, product)
+
+
+def scorer_of(weights: Array, groups: Iterable[tuple[Array, Array, Array]]) -> Scorer:
+    """Groups of coefficients are independent.
+
+    Each has its rows, and every component's mean and covariance.
+    """
+    first, second, columns = [], [], []
+    constant = -2 * np.log(weights.astype(float))
+    for rows, mean, covariance in groups:
+        precision = np.linalg.inv(covariance)
+        linear = np.einsum("kij,kj->ki", precision, mean)
+        constant += np.einsum("ki,ki->k", linear, mean) + np.linalg.slogdet(covariance)[1]
+        i, j = np.triu_indices(len(rows))
+        first += [rows[i], rows]
+        second += [rows[j], np.full(len(rows), AREA)]
+        columns += [precision[:, i, j] * np.where(i == j, 1, 2), -2 * linear]
+    matrix = np.ascontiguousarray(np.column_stack([*columns, constant]), np.float32)
+    return Scorer(np.concatenate([*first, [AREA]]), np.concatenate([*second, [AREA]]), matrix)
 
 
 def to_spectra(patches: Array) -> Array:

@@ -13,8 +13,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from core.arrays import Array
-from core.iteration import History, Step, iterate
-from core.learning.model import Checkpoint, Fitted, ModelOptions
+from core.iteration import Checkpoint, History, Step, iterate
+from core.learning.model import Fitted, ModelOptions
 from core.learning.paper import admm, minibatch
 from core.learning.paper.coder import Coder
 from core.learning.patches import draw_patches

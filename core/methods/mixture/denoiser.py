@@ -1,19 +1,21 @@
 """Denoising with a mixture: overlapping patches, each Wiener-filtered in its likely components."""
 
 import math
-from typing import NamedTuple
+from itertools import product
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from core.arrays import Array
-from core.compute import each, kernel
-from core.learning.mixture import Mixture
+from core.compute import each, inlined, kernel
+from core.learning.mixture import Gaussians, Mixture
+from core.learning.mixture.gaussians import SQUARE
 from core.learning.mixture.spectra import AREA, BLOCK, SIDE, TRANSFORM, Scorer, score_block
+from core.vectors import LANES, load, repeated, store
 
-STRIDE = SIDE // 2
-_COEFFICIENTS = 20
-# What a reconstruction leaves in an image is smoother than white noise, so patches are told apart as if
-# through less noise than is filtered out, and the odds between components are softened to match.
+_COEFFICIENTS, _CUBE_COEFFICIENTS = 20, 24
+# What a reconstruction leaves in an image is smoother than the noise that is assumed, so patches are told
+# apart as if through less noise than is filtered out, and the odds between components are softened to match.
 _SEEN_NOISE = 0.75
 _TEMPERATURE = 1.5
 # Components whose softened log odds against the best are below minus this are passed over.
@@ -21,115 +23,207 @@ _HOPELESS = 2.5
 # Tasks do not depend on the number of threads, so neither do the sums.
 _PATCHES_PER_TASK = 6 * BLOCK
 
-_SINE = np.sin(np.pi * np.arange(1, SIDE + 1) / (SIDE + 1))
-_WINDOW = np.outer(_SINE, _SINE).astype(np.float32)
-_SYNTHESIS = TRANSFORM * _WINDOW.ravel()
-
 
 class _Filters(NamedTuple):
-    matrices: Array  # (component, input's row frequency, output coefficient)
-    biases: Array  # (component, output coefficient)
+    """A tensor component's inputs are the 8 of the output's own tube, and a full one's all 64."""
+
+    matrices: Array  # (component, input, output)
+    biases: Array  # (component, output)
+
+
+class _Patches(NamedTuple):
+    """A patch is read as lines of one vector each. The transforms ignore what lies past a short line."""
+
+    shape: tuple[int, int, int]
+    strides: tuple[int, int, int]
+    analysis: Array  # (coefficient, value)
+    synthesis: Array  # the same, with the window
 
 
 class Denoiser:
-    """For white noise of standard deviation `noise`."""
+    """Patches overlap by half along each axis that they span.
 
-    def __init__(self, mixture: Mixture, noise: float) -> None:
-        self.noise = noise
-        self.scorer = mixture.scorer(_SEEN_NOISE * noise, _COEFFICIENTS)
+    `passed` is the gain of what they do not model.
+    """
+
+    def __init__(self, transform: Array, scorer: Scorer, filters: _Filters, passed: float = 0.0) -> None:
+        self.scorer, self._filters, self._passed = scorer, filters, np.float32(passed)
+        depth, height, width = shape = transform.shape[1:]
+        self._windows = [np.sin(np.pi * np.arange(1, side + 1) / (side + 1)) for side in shape]
+        window = np.einsum("z,y,x->zyx", *self._windows).astype(np.float32)
+        analysis, synthesis = (
+            np.pad(each, [(0, 0)] * 3 + [(0, LANES - width)]).reshape(AREA, -1)
+            for each in (transform, transform * window)
+        )
+        strides = (max(1, depth // 2), height // 2, width // 2)
+        self._patches = _Patches((depth, height, width), strides, analysis, synthesis)
+
+    @classmethod
+    def of_tubes(cls, mixture: Mixture, noise: float) -> Self:
+        """For white noise of standard deviation `noise`."""
         matrices = mixture.wiener_filters(noise)
         biases = mixture.means - (matrices @ mixture.means[..., None])[..., 0]
         matrices = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2))
-        self._filters = _Filters(matrices.reshape(-1, SIDE, AREA), biases.reshape(-1, AREA))
+        filters = _Filters(matrices.reshape(-1, SIDE, AREA), biases.reshape(-1, AREA))
+        return cls(
+            TRANSFORM.reshape(AREA, *SQUARE), mixture.scorer(_SEEN_NOISE * noise, _COEFFICIENTS), filters
+        )
 
-    def __call__(self, image: Array, turn: int) -> Array:
-        """Four patches cover each pixel. Sixteen successive `turn`s shift them through every position."""
+    @classmethod
+    def of_gaussians(cls, model: Gaussians, variances: Array) -> Self:
+        """For noise with these `variances`, by a patch's (z, y, x) frequency."""
+        noise, others = variances[*model.frequencies.T], variances.size - AREA
+        matrices = model.wiener_filters(noise)
+        biases = model.means - (model.means[:, None] @ matrices)[:, 0]
+        passed = model.rest / (model.rest + (variances.sum() - noise.sum()) / others) if others else 0.0
+        matrices[:, np.arange(AREA), np.arange(AREA)] -= passed
+        scorer = model.scorer(_SEEN_NOISE**2 * noise, _CUBE_COEFFICIENTS if others else _COEFFICIENTS)
+        return cls(model.transform, scorer, _Filters(matrices, biases), passed)
+
+    def __call__(self, volume: Array, turn: int) -> Array:
+        """Successive `turn`s shift the patches through every position."""
+        shape, strides = self._patches.shape, self._patches.strides
         # Each shift is far from the last, so that few turns already spread evenly.
-        top, left = STRIDE + (0, 2, 1, 3)[turn % 4], STRIDE + (0, 2, 3, 1)[(turn ^ turn >> 2) % 4]
-        bottom, right = STRIDE + -(top + image.shape[0]) % STRIDE, STRIDE + -(left + image.shape[1]) % STRIDE
-        padded = np.pad(image, ((top, bottom), (left, right)), "symmetric")
-        height = STRIDE * max(1, _PATCHES_PER_TASK * STRIDE // padded.shape[1])
-        starts = range(0, len(padded) - STRIDE, height)
+        shifts = (0, (0, 2, 1, 3)[turn % 4], (0, 2, 3, 1)[(turn ^ turn >> 2) % 4])
+        if shape != SQUARE:
+            shifts = (turn % 3, (turn + turn // 3) % 3, (2 * turn + turn // 9) % 3)
+        before = [side - stride + shift for side, stride, shift in zip(shape, strides, shifts, strict=True)]
+        counts = [
+            -(-(ahead + size) // stride)
+            for ahead, size, stride in zip(before, volume.shape, strides, strict=True)
+        ]
+        sizes = [
+            (count - 1) * stride + side for count, stride, side in zip(counts, strides, shape, strict=True)
+        ]
+        sizes[2] += LANES - shape[2]
+        pads = [
+            (ahead, whole - ahead - size)
+            for ahead, whole, size in zip(before, sizes, volume.shape, strict=True)
+        ]
+        total = self._summed(np.pad(volume, pads, "symmetric"), counts)
+        inside = total[
+            *(slice(ahead, ahead + size) for ahead, size in zip(before, volume.shape, strict=True))
+        ]
+        deep, down, across = (
+            np.resize(1 / window.reshape(-1, stride).sum(axis=0), ahead + size)[ahead:].astype(np.float32)
+            for window, stride, ahead, size in zip(self._windows, strides, before, volume.shape, strict=True)
+        )
+        clean = inside * np.outer(down, across)
+        if shape != SQUARE:
+            clean = clean * deep[:, None, None] + self._passed * volume
+        return np.asarray(clean)
 
-        def band(start: int) -> Array:
-            return _filter_band(padded[start : start + height + STRIDE], self.scorer, self._filters)
+    def _summed(self, padded: Array, counts: list[int]) -> Array:
+        (depth, height, _), (deep, down, _) = self._patches.shape, self._patches.strides
+        lines = min(max(1, _PATCHES_PER_TASK // counts[2]), counts[1])
+        planes = max(1, _PATCHES_PER_TASK // (lines * counts[2]))
+        blocks = [
+            np.s_[z * deep : (z + planes - 1) * deep + depth, y * down : (y + lines - 1) * down + height]
+            for z, y in product(range(0, counts[0], planes), range(0, counts[1], lines))
+        ]
 
-        total = np.zeros_like(padded)
-        for start, part in zip(starts, each(band, starts), strict=True):
-            total[start : start + len(part)] += part
-        overlap = (_SINE[:STRIDE] + _SINE[STRIDE:]).astype(np.float32)
-        total /= np.resize(overlap, len(total))[:, None]
-        total /= np.resize(overlap, total.shape[1])
-        return np.ascontiguousarray(total[top:-bottom, left:-right])
+        def filtered(block: tuple[slice, slice]) -> Array:
+            return _filter_part(
+                np.ascontiguousarray(padded[block]), self._patches, self.scorer, self._filters
+            )
+
+        total = np.zeros(padded.shape, np.float32)
+        for block, part in zip(blocks, each(filtered, blocks), strict=True):
+            total[block] += part
+        return total
 
 
 @kernel
-def _filter_band(image: Array, scorer: Scorer, filters: _Filters) -> Array:
+def _filter_part(volume: Array, patches: _Patches, scorer: Scorer, filters: _Filters) -> Array:
     """The sum of the windowed clean patches. Everything between happens in cache, a block at a time."""
-    components, features = scorer.weights.shape
-    across = image.shape[1] // STRIDE - 1
-    count = (len(image) // STRIDE - 1) * across
-    total = np.zeros_like(image)
-    patches, clean = np.zeros((BLOCK, AREA), np.float32), np.zeros((BLOCK, AREA), np.float32)
+    (components, features), (slices, rows, columns) = scorer.weights.shape, volume.shape
+    (depth, height, _), (deep, down, along) = patches.shape, patches.strides
+    lines, across = (rows - height) // down + 1, (columns - LANES) // along + 1
+    count = ((slices - depth) // deep + 1) * lines * across
+    offsets = np.array([(z * rows + y) * columns for z in range(depth) for y in range(height)])
+    total, corners = np.zeros_like(volume), np.empty(BLOCK, np.int64)
+    values, clean = np.zeros((BLOCK, len(offsets) * LANES), np.float32), np.zeros((BLOCK, AREA), np.float32)
     block = np.ones((AREA + 1, BLOCK), np.float32)
     products, scores = np.empty((features, BLOCK), np.float32), np.empty((components, BLOCK), np.float32)
     least = np.empty(BLOCK, np.float32)
     for first in range(0, count, BLOCK):
         size = min(BLOCK, count - first)
         for patch in range(size):
-            top, left = (first + patch) // across * STRIDE, (first + patch) % across * STRIDE
-            for row in range(SIDE):
-                for column in range(SIDE):
-                    patches[patch, SIDE * row + column] = image[
-                        np.uint64(top + row), np.uint64(left + column)
-                    ]
-        np.dot(TRANSFORM, patches.T, block[:AREA])
+            line, x = divmod(first + patch, across)
+            corners[patch] = (line // lines * deep * rows + line % lines * down) * columns + x * along
+            for part in range(len(offsets)):
+                store(
+                    values,
+                    (patch * len(offsets) + part) * LANES,
+                    load(volume, corners[patch] + offsets[part]),
+                )
+        np.dot(patches.analysis, values.T, block[:AREA])
         score_block(block, scorer, products, scores, least)
         _filter_block(block, scores, least, filters, clean[:size])
-        np.dot(clean, _SYNTHESIS, patches)
-        for patch in range(size):
-            top, left = (first + patch) // across * STRIDE, (first + patch) % across * STRIDE
-            for row in range(SIDE):
-                for column in range(SIDE):
-                    total[np.uint64(top + row), np.uint64(left + column)] += patches[
-                        patch, SIDE * row + column
-                    ]
+        np.dot(clean, patches.synthesis, values)
+        # Neighbours are kept apart: a load that overlaps the store before it has to wait.
+        for parity in range(3):
+            for patch in range(parity, size, 3):
+                for part in range(len(offsets)):
+                    at = corners[patch] + offsets[part]
+                    store(total, at, load(total, at) + load(values, (patch * len(offsets) + part) * LANES))
     return total
+
+
+@inlined
+def _add_tubes(filters: _Filters, component: int, inputs: Array, odds: float, clean: Array, at: int) -> None:
+    for tube in range(SIDE):
+        value = load(filters.biases, component * AREA + tube * SIDE)
+        for row in range(SIDE):
+            matrix = load(filters.matrices, (component * SIDE + row) * AREA + tube * SIDE)
+            value = value + matrix * repeated(inputs[np.uint64(tube * SIDE + row)])
+        store(clean, at + tube * SIDE, load(clean, at + tube * SIDE) + repeated(odds) * value)
+
+
+@inlined
+def _add_full(filters: _Filters, component: int, inputs: Array, odds: float, clean: Array, at: int) -> None:
+    matrices, biases, to = filters.matrices, filters.biases, component * AREA
+    a, b, c, d = load(biases, to), load(biases, to + 8), load(biases, to + 16), load(biases, to + 24)
+    e, f, g, h = load(biases, to + 32), load(biases, to + 40), load(biases, to + 48), load(biases, to + 56)
+    for row in range(AREA):
+        value, to = repeated(inputs[row]), (component * AREA + row) * AREA
+        a, b = a + value * load(matrices, to), b + value * load(matrices, to + 8)
+        c, d = c + value * load(matrices, to + 16), d + value * load(matrices, to + 24)
+        e, f = e + value * load(matrices, to + 32), f + value * load(matrices, to + 40)
+        g, h = g + value * load(matrices, to + 48), h + value * load(matrices, to + 56)
+    for part, value in enumerate((a, b, c, d, e, f, g, h)):
+        store(clean, at + part * LANES, load(clean, at + part * LANES) + repeated(odds) * value)
 
 
 @kernel
 def _filter_block(block: Array, scores: Array, least: Array, filters: _Filters, clean: Array) -> None:
-    """Each patch's Wiener estimates in its likely components, averaged by their odds."""
-    likely, counts = np.empty((BLOCK, len(scores)), np.uint16), np.zeros(BLOCK, np.uint16)
+    """Each patch's Wiener estimates in its likely components, averaged by their odds.
+
+    It goes by component, so that each filter is fetched from memory once for the whole block.
+    """
     limits = least + np.float32(2 * _TEMPERATURE * _HOPELESS)
+    limits[len(clean) :] = -np.inf
+    spectra, shares = np.ascontiguousarray(block[:AREA].T), np.zeros(BLOCK, np.float32)
+    clean[:] = 0
     # Few pairs are likely, so they are marked in a loop that vectorises, and looked for eight at a time.
-    words = np.empty(BLOCK // 8, np.uint64)
+    words, likely = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK + 1, np.int64)
     marks = words.view(np.uint8)
     for component in range(len(scores)):
         for patch in range(BLOCK):
             marks[patch] = scores[component, patch] <= limits[patch]
+        count = 0
         for word in range(len(words)):
             if words[word]:
                 for patch in range(8 * word, 8 * word + 8):
-                    likely[patch, counts[patch]] = component
-                    counts[patch] += marks[patch]
-    repeated, estimate = np.empty((SIDE, AREA), np.float32), np.empty(AREA, np.float32)
+                    likely[count] = patch
+                    count += marks[patch]
+        for patch in likely[:count]:
+            odds = math.exp((least[patch] - scores[component, patch]) * np.float32(0.5 / _TEMPERATURE))
+            shares[patch] += odds
+            if filters.matrices.shape[1] == SIDE:
+                _add_tubes(filters, component, spectra[patch], odds, clean, patch * AREA)
+            else:
+                _add_full(filters, component, spectra[patch], odds, clean, patch * AREA)
     for patch in range(len(clean)):
-        # Laid out like a matrix of the filters, so that applying one is eight long vector products.
-        for tube in range(SIDE):
-            for row in range(SIDE):
-                value = block[SIDE * tube + row, patch]
-                for output in range(SIDE):
-                    repeated[row, SIDE * tube + output] = value
-        estimate[:], share = 0, np.float32(0)
-        for rank in range(counts[patch]):
-            own = likely[patch, rank]
-            odds = np.float32(math.exp((least[patch] - scores[own, patch]) / (2 * _TEMPERATURE)))
-            share += odds
-            for output in range(len(estimate)):
-                value = filters.biases[own, output]
-                for row in range(SIDE):
-                    value += filters.matrices[own, row, output] * repeated[row, output]
-                estimate[output] += odds * value
         for output in range(AREA):
-            clean[patch, output] = estimate[output] / share
+            clean[patch, output] /= shares[patch]

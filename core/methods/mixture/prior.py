@@ -1,18 +1,16 @@
 """Plug-and-play reconstruction: the mixture's denoiser takes the place of a penalty."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from functools import lru_cache
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array
-from core.iteration import Step, iterate
+from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.learning import Dictionary
 from core.learning.adaptation import adapt
-from core.learning.mixture import Mixture
-from core.methods.mixture.denoiser import Denoiser
-from core.methods.mixture.unseen import with_unseen
+from core.learning.mixture.spectra import SIDE
+from core.methods.mixture.bank import Bank, bank_of
 from core.methods.tv import TotalVariation, TVPrior
 from core.progress import Progress, silent
 from core.projection.coverage import is_narrow
@@ -23,32 +21,65 @@ from core.solver.prior import Solution
 from core.solver.problem import Problem
 from core.tuning.greyscale import palette
 
-# The denoiser's noise, in standard deviations of the training pixels. Starting high settles the large
-# shapes before the details.
-_LEVELS = (1.25, 0.92, 0.68, 0.5)
-# Each iteration's level. The result is the mean over those at the last level.
+# Each iteration's level of noise. The result is the mean over those at the last level.
 _FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
+_AGAIN = _FULL[8:]
 _DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
 _REDRAFT = (2, 2, 3, 3, 3, 3)
 _PENALTY = 0.55
+_LINKED_RELAXATION = 1.5
 _TV_ITERATIONS = 40
 _SMALL_SIDE = 320
 _LEAST_TRAINING_SIDE = 64
 
 
+def can_link(problem: Problem) -> bool:
+    """Whether a slab is thick enough for an upright patch."""
+    return len(range(problem.layout.slices)[problem.well_seen]) >= SIDE
+
+
+class Loop:
+    """Iterations on one problem.
+
+    Across slices, the errors that the denoiser removes are taken as coloured.
+    """
+
+    def __init__(self, problem: Problem, strength: float, linked: bool) -> None:
+        self._problem, self._strength = problem, strength
+        self._consensus = Consensus(problem, linked, _LINKED_RELAXATION if linked else 1.0)
+
+    def advance(self, state: State, bank: Bank, level: int, turn: int, steady: bool) -> State:
+        def denoise(image: Array) -> Array:
+            return np.maximum(bank.denoise(image, level, turn), np.float32(self._problem.offset), order="C")
+
+        penalty = _PENALTY * self._strength * (self._problem.noise / bank.noises[level]) ** 2
+        return self._consensus.advance(state, penalty, denoise, steady)
+
+
+@dataclass(frozen=True, eq=False)
 class MixturePrior:
     """A `Prior` for problems on the grey scale of a mixture dictionary's training images."""
 
-    def __init__(self, dictionary: Dictionary) -> None:
-        self._dictionary = dictionary
+    dictionary: Dictionary
+    name: str = "mixture"
+    linked: bool = False
+    taught: bool = False  # by the scan itself
 
     def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         if start is None:
             return self._run(problem, strength, _DRAFT, None, silent)
-        return self._run(problem, strength, _REDRAFT, start.state, silent)
+        return self._run(problem, strength, _REDRAFT, start.state or State.at(start.image), silent)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress) -> Solution:
-        return self._run(problem, strength, _FULL, None, progress)
+    def solve(
+        self,
+        problem: Problem,
+        strength: float,
+        progress: Progress,
+        start: Array | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Solution:
+        levels, state = (_FULL, None) if start is None else (_AGAIN, State.at(start))
+        return self._run(problem, strength, levels, state, progress, checkpoint)
 
     def _first_image(
         self, problem: Problem, inside: Array | None, strength: float, levels: Sequence[int]
@@ -57,17 +88,21 @@ class MixturePrior:
 
         That is the mixture at half the size, whose patches see further, and on a small image it is TV.
         """
-        training = self._dictionary.training
-        if not is_narrow(problem.layout):
+        training, layout = self.dictionary.training, problem.layout
+        if not is_narrow(layout):
             return flat_image(problem, inside)
         widest = max(min(image.shape) for image in training.levels)
-        if min(*problem.shape, problem.layout.rays) > _SMALL_SIDE and widest >= _LEAST_TRAINING_SIDE:
-            coarse = MixturePrior(adapt(self._dictionary, 0.5, False, silent))
+        if (
+            min(*layout.shape, layout.rays) > _SMALL_SIDE
+            and widest >= _LEAST_TRAINING_SIDE
+            and not layout.cone
+        ):
+            coarse = MixturePrior(adapt(self.dictionary, 0.5, False, silent))
             return doubled(coarse._run(halved(problem), strength, levels, None, silent).image, problem)
         if (ceiling := (palette(training).bright - problem.offset) / problem.gain) <= 0:
             return flat_image(problem, inside)
-        bounded = TVPrior(TotalVariation(bounds=(0, ceiling), iterations=_TV_ITERATIONS))
-        return bounded.solve(replace(problem, support=inside), 1.0, silent).image
+        bounded = TotalVariation(bounds=(0, ceiling), iterations=_TV_ITERATIONS, across_slices=self.linked)
+        return TVPrior(bounded).solve(replace(problem, support=inside), 1.0, silent).image
 
     def _run(
         self,
@@ -76,34 +111,26 @@ class MixturePrior:
         levels: Sequence[int],
         start: State | None,
         progress: Progress,
+        checkpoint: Checkpoint | None = None,
     ) -> Solution:
-        inside, consensus = likely_support(problem), Consensus(problem)
-        denoisers = _denoisers(self._dictionary, problem.offset, inside is not None)
-        state = start or consensus.start(self._first_image(problem, inside, strength, levels))
-        total = np.zeros(problem.shape, np.float32)
+        inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
+        linked = self.linked and problem.layout.slices > 1
+        bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.taught)
+        loop = Loop(problem, strength, linked)
+        if saved := resumption.state:
+            state, total = State.from_arrays(saved), saved["total"].copy()
+        else:
+            state = start or State.at(self._first_image(problem, inside, strength, levels))
+            total = np.zeros(problem.shape, np.float32)
 
         def steps() -> Iterator[Step]:
             nonlocal state, total
-            for turn, level in enumerate(levels):
-                denoiser = denoisers[level]
-
-                def denoise(image: Array, denoiser: Denoiser = denoiser, turn: int = turn) -> Array:
-                    return np.maximum(denoiser(image, turn), np.float32(problem.offset))
-
-                penalty = _PENALTY * strength * (problem.noise / denoiser.noise) ** 2
-                state = consensus.advance(state, penalty, denoise, steady=levels[:turn].count(level) >= 2)
+            for turn, level in list(enumerate(levels))[resumption.done :]:
+                state = loop.advance(state, bank, level, turn, steady=levels[:turn].count(level) >= 2)
                 if level == levels[-1]:
                     total += state.image
-                yield Step({"change": state.moved})
+                yield Step({"change": state.moved}, state=state.arrays() | {"total": total})
 
-        history = iterate(steps(), len(levels), progress, "reconstructing")
-        return Solution(
-            total / np.float32(levels.count(levels[-1])), {"iterations": history.iterations}, state
-        )
-
-
-@lru_cache(maxsize=4)
-def _denoisers(dictionary: Dictionary, air: float, surrounded: bool) -> list[Denoiser]:
-    """Kept, because every draft of a search and every slice of a volume needs the same."""
-    spread, mixture = Mixture.from_arrays(dictionary.arrays).spread, with_unseen(dictionary, air, surrounded)
-    return [Denoiser(mixture, level * spread) for level in _LEVELS]
+        history = iterate(steps(), len(levels), progress, "reconstructing", resumption)
+        total /= np.float32(levels.count(levels[-1]))
+        return Solution(total, {"iterations": history.iterations}, state)

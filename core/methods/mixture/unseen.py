@@ -6,11 +6,11 @@ Without them the mixture would paint such places over with its material.
 import numpy as np
 
 from core.arrays import Array
-from core.learning import Dictionary
-from core.learning.mixture import Mixture
+from core.learning.mixture import Gaussians, Mixture
 from core.learning.mixture.components import fit_components
 from core.learning.mixture.spectra import SIDE, to_spectra
 from core.learning.patches import draw_patches
+from core.learning.training import TrainingSet
 
 # How many directions and depths of edge: enough for the odd pore, and for a sample that lies in air.
 _COARSE, _FINE = (12, 4), (16, 8)
@@ -23,14 +23,24 @@ _PATCHES_EACH = 64
 _Y, _X = np.mgrid[:SIDE, :SIDE, :1][:2] - (SIDE - 1) / 2
 
 
-def with_unseen(dictionary: Dictionary, air: float, surrounded: bool) -> Mixture:
-    """The dictionary's mixture, for a scan in which empty space has the grey `air`."""
-    rng, training = np.random.default_rng(0), dictionary.training
+def unseen(training: TrainingSet, air: float, surrounded: bool) -> list[tuple[Mixture, float]]:
+    """Components for a scan in which empty space has the grey `air`, with their shares of the weight."""
+    rng = np.random.default_rng(0)
     directions, depths = _FINE if surrounded else _COARSE
     count = directions * depths * _PATCHES_EACH
     patches = np.resize(draw_patches(training.images(), (SIDE, SIDE), count, rng), (count, SIDE, SIDE))
-    mixture = Mixture.from_arrays(dictionary.arrays).joined(_edges(patches, air, directions, rng), _AIR_SHARE)
-    return mixture.joined(_grains(patches, air, training.high, rng), _GRAIN_SHARE)
+    edges = _edges(patches, air, directions, rng)
+    return [(edges, _AIR_SHARE), (_grains(patches, air, training.high, rng), _GRAIN_SHARE)]
+
+
+def with_outliers(model: Gaussians, air: float) -> Gaussians:
+    """With a component for air, and broad ones that let a patch unlike any other pass nearly as it is."""
+    mean, covariance = model.pooled
+    flat = air * model.transform.sum(axis=(1, 2, 3))
+    covariances = np.array([1e-3, 1, 9])[:, None, None] * covariance
+    return model.joined(
+        np.array([_AIR_SHARE, _AIR_SHARE, _GRAIN_SHARE]), np.array([flat, mean, mean]), covariances
+    )
 
 
 def _edges(patches: Array, air: float, directions: int, rng: np.random.Generator) -> Mixture:

@@ -5,7 +5,7 @@ The paper uses TFOCS. This is FISTA (Beck and Teboulle, 2009), restarted wheneve
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import count
 
 import numpy as np
@@ -58,11 +58,14 @@ class FistaSolver:
     def solution(self) -> tuple[Array, csr_array]:
         return self._patches(self._codes), csr_array(self._codes)
 
-    def steps(self, tolerance: float) -> Iterator[Step]:
+    def steps(self, tolerance: float, saved: Mapping[str, Array] | None = None) -> Iterator[Step]:
         objective, step = self._objective, 1 / self._lipschitz()
         threshold = step * objective.code_weight
         ahead, pace = self._codes.copy(), 1.0
-        for iteration in count():
+        if saved:
+            self._codes, ahead = saved["codes"], saved["ahead"]
+            pace, value = float(saved["pace"]), float(saved["value"])
+        for iteration in count(int(saved["done"]) if saved else 0):
             gradient = step * (objective.hessian(self._patches(ahead)) - objective.target) @ self._atoms.T
             moved = (ahead - gradient).reshape(-1, objective.length)
             prox = dykstra_prox if objective.nuclear else shrink_entries
@@ -72,7 +75,8 @@ class FistaSolver:
             pace = 1.0 if uphill > 0 else faster
             if iteration % _MEASURE_EVERY == 0 or change <= tolerance:
                 value = objective.value(self._patches(self._codes), self._codes)
-            yield Step({"objective": value, "change": change}, change <= tolerance)
+            state = {"codes": self._codes, "ahead": ahead, "pace": pace, "value": value}
+            yield Step({"objective": value, "change": change}, change <= tolerance, state)
 
     def _patches(self, codes: Array) -> Array:
         return np.asarray(codes.astype(np.float32) @ self._atoms)

@@ -37,7 +37,7 @@ def tube_gram(codes: csr_array | Array, length: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """One problem with its weights. Patches are flattened rows; codes are (patch, atom · r + shift)."""
+    """One slice's problem with its weights. Patches are flattened; codes are (patch, atom · r + shift)."""
 
     problem: Problem
     patch: tuple[int, int]
@@ -52,15 +52,15 @@ class Objective:
 
     @property
     def border_weight(self) -> float:
-        return self.problem.rays * self.delta**2 / max(1, border_count(self.problem.shape, self.patch))
+        return self.problem.rays * self.delta**2 / max(1, border_count(self.problem.layout.shape, self.patch))
 
     @property
     def canvas(self) -> tuple[int, int]:
-        return padded_shape(self.problem.shape, self.patch)
+        return padded_shape(self.problem.layout.shape, self.patch)
 
     def image(self, patches: Array) -> Array:
-        rows, columns = self.problem.shape
-        return self.problem.confine(tile(patches, self.canvas, self.patch)[:rows, :columns])
+        """As a slab of one."""
+        return self.problem.confine(self._tiled(patches))
 
     def value(self, patches: Array, codes: csr_array | Array) -> float:
         """The paper's objective, where `patches` is D * `codes`."""
@@ -73,8 +73,7 @@ class Objective:
 
     def hessian(self, patches: Array) -> Array:
         """The smooth terms' gradient is `hessian(patches) − target`."""
-        rows, columns = self.problem.shape
-        image = self._inside(tile(patches, self.canvas, self.patch)[:rows, :columns])
+        image = self._inside(self._tiled(patches))
         return self._as_patches(self.problem.normal(image) + self.border_weight * self._borders(image))
 
     @cached_property
@@ -82,12 +81,16 @@ class Objective:
         empty = self.problem.confine(np.zeros(self.problem.shape, np.float32))
         return self._as_patches(self.problem.back_data - self.problem.normal(empty))
 
+    def _tiled(self, patches: Array) -> Array:
+        rows, columns = self.problem.layout.shape
+        return tile(patches, self.canvas, self.patch)[None, :rows, :columns]
+
     def _inside(self, image: Array) -> Array:
         return image if self.problem.support is None else image * self.problem.support
 
     def _as_patches(self, image: Array) -> Array:
         canvas = np.zeros(self.canvas, np.float32)
-        canvas[: image.shape[0], : image.shape[1]] = self._inside(image)
+        canvas[: image.shape[1], : image.shape[2]] = self._inside(image)[0]
         return cut(canvas, self.patch)
 
     def _borders(self, image: Array) -> Array:
@@ -97,9 +100,9 @@ class Objective:
             before, after = (
                 (slice(None),) * axis + (lines,) for lines in (np.s_[side - 1 : -1 : side], np.s_[side::side])
             )
-            jumps = image[after] - image[before]
+            jumps = image[0][after] - image[0][before]
             if support is not None:
                 jumps *= support[after] & support[before]
-            result[after] += jumps
-            result[before] -= jumps
+            result[0][after] += jumps
+            result[0][before] -= jumps
         return result

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from core.arrays import Array
-from core.iteration import iterate
+from core.iteration import Checkpoint, Resumption, iterate
 from core.learning.paper import PaperModel
 from core.learning.paper.coder import Coder
 from core.methods.paper.fista import FistaSolver
 from core.methods.paper.objective import Objective, border_count
 from core.methods.paper.options import PaperOptions
 from core.methods.paper.split import SplitSolver
-from core.progress import Progress, silent
+from core.progress import Progress, portion, silent
 from core.quality.sparsity import compressibility, density
 from core.solver.prior import Solution
 from core.solver.problem import Problem
@@ -28,8 +30,10 @@ _BORDER_WEIGHT = 0.35
 class PaperPrior:
     """A `Prior` for problems on the training images' grey scale. `arrays` are what `model` learned."""
 
-    def __init__(self, model: PaperModel, arrays: Mapping[str, Array], options: PaperOptions) -> None:
-        self._patch, self._options = model.patch, options
+    def __init__(
+        self, model: PaperModel, arrays: Mapping[str, Array], options: PaperOptions, name: str = "paper"
+    ) -> None:
+        self.name, self._patch, self._options = name, model.patch, options
         self._coder = Coder(arrays["atoms"])
         self._contrast, self._roughness = (
             max(float(arrays[name]), 1e-3) for name in ("contrast", "roughness")
@@ -41,17 +45,47 @@ class PaperPrior:
         return self._options.tau is None or self._options.delta is None
 
     def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        objective = self.objective(problem, strength)
-        solver = SplitSolver(objective, self._coder, start.state if start else None)
-        iterate(solver.steps(_DRAFT_TOLERANCE), _DRAFT_ITERATIONS, silent, "reconstructing")
-        return Solution(objective.image(solver.state.patches), state=solver.state)
+        """A slab's slices are drafted one by one, so that a dictionary can compete with linked priors."""
+        images, states = [], []
+        for index in range(problem.layout.slices):
+            objective = self.objective(problem.slice_at(index), strength)
+            solver = SplitSolver(objective, self._coder, start.state[index] if start else None)
+            iterate(solver.steps(_DRAFT_TOLERANCE), _DRAFT_ITERATIONS, silent, "reconstructing")
+            images.append(objective.image(solver.state.patches))
+            states.append(solver.state)
+        return Solution(np.concatenate(images), state=states)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress) -> Solution:
+    def solve(
+        self,
+        problem: Problem,
+        strength: float,
+        progress: Progress,
+        start: Array | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Solution:
+        """The report is that of the middle slice."""
+        count = problem.layout.slices
+        solutions = [
+            self._solve_slice(
+                problem.slice_at(index),
+                strength,
+                portion(progress, index / count, (index + 1) / count),
+                Resumption(checkpoint if count == 1 else None, self._options.solver),
+            )
+            for index in range(count)
+        ]
+        return Solution(np.concatenate([each.image for each in solutions]), solutions[count // 2].report)
+
+    def _solve_slice(
+        self, problem: Problem, strength: float, progress: Progress, resumption: Resumption
+    ) -> Solution:
         options, objective = self._options, self.objective(problem, strength)
         solver = (SplitSolver if options.solver == "split" else FistaSolver)(objective, self._coder)
         tolerance = _TOLERANCE[options.solver] if options.tolerance is None else options.tolerance
         limit = options.iterations or _ITERATIONS[options.solver]
-        history = iterate(solver.steps(tolerance), limit, progress, "reconstructing")
+        history = iterate(
+            solver.steps(tolerance, resumption.state), limit, progress, "reconstructing", resumption
+        )
         patches, codes = solver.solution()
         report = {
             "prior": options.prior,
@@ -75,6 +109,6 @@ class PaperPrior:
             tau = strength * factor * atom_noise / rays
         if delta is None:
             border_weight = strength * _BORDER_WEIGHT * (problem.noise / self._roughness) ** 2
-            delta = math.sqrt(border_weight * border_count(problem.shape, self._patch) / rays)
+            delta = math.sqrt(border_weight * border_count(problem.layout.shape, self._patch) / rays)
         nuclear = self._options.prior == "sparse_nuclear"
         return Objective(problem, self._patch, self._coder.length, tau, delta, nuclear)

@@ -8,9 +8,10 @@ exactly, from its last code. The nuclear norm rides on that coder, because
 and W is only r × r: each iteration adds that quadratic term, with W from the codes before.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -41,6 +42,18 @@ class SplitState:
     free: Array
     multiplier: Array
 
+    def arrays(self) -> dict[str, Any]:
+        assert self.coded
+        codes = self.coded.codes
+        sparse = {
+            "values": codes.data,
+            "indices": codes.indices,
+            "starts": codes.indptr,
+            "shape": codes.shape,
+        }
+        dense = {"patches": self.patches, "free": self.free, "multiplier": self.multiplier}
+        return {**sparse, **dense, "residuals": self.coded.residuals}
+
 
 class SplitSolver:
     """Starts from a flat image, or from the state of a solver of the same problem with other weights."""
@@ -55,17 +68,22 @@ class SplitSolver:
         assert self.state.coded, "there is a solution after the first step"
         return self.state.patches, self.state.coded.codes
 
-    def steps(self, tolerance: float) -> Iterator[Step]:
+    def steps(self, tolerance: float, saved: Mapping[str, Array] | None = None) -> Iterator[Step]:
+        if saved:
+            codes = csr_array((saved["values"], saved["indices"], saved["starts"]), saved["shape"].tolist())
+            self.state = SplitState(
+                Coded(codes, saved["residuals"]), saved["patches"], saved["free"], saved["multiplier"]
+            )
         # Changes are relative to at least the flat image, so that a solution of zero can be reached.
         least = max(self._objective.problem.level**2, 1e-12) * self.state.patches.size
-        for iteration in count():
+        for iteration in count(int(saved["done"]) if saved else 0):
             before = self.state.patches
             state = self.state = self._advance(self.state, 1.0 if iteration < _PLAIN_STEPS else _RELAXATION)
             moved, gap = state.patches - before, state.patches - state.free
             size = max(dot(state.patches, state.patches), least)
             change = np.sqrt(max(dot(moved, moved), dot(gap, gap)) / size)
             objective = self._objective.value(*self.solution())
-            yield Step({"objective": objective, "change": change}, bool(change <= tolerance))
+            yield Step({"objective": objective, "change": change}, bool(change <= tolerance), state.arrays())
 
     def _advance(self, state: SplitState, relaxation: float) -> SplitState:
         objective, rho = self._objective, self._rho

@@ -1,0 +1,134 @@
+"""Dictionaries that have been tuned to a scan, and can be set against TV and each other."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from core.arrays import Array
+from core.learning import Dictionary
+from core.learning.mixture import Gaussians
+from core.methods.method import Aids
+from core.methods.mixture import MixturePrior
+from core.methods.mixture.prior import can_link
+from core.methods.mixture.teaching import as_dictionary, learned, teach
+from core.progress import Progress, portion
+from core.projection import Scan
+from core.solver.prior import Prior
+from core.solver.problem import Problem, pose
+from core.tuning.evidence import Evidence, redrafted
+from core.tuning.greyscale import Match
+from core.tuning.matching import Tuned
+from core.tuning.search import Draft, search
+from core.tuning.trust import Contest, is_close
+from core.tuning.validation import Trial
+
+SELF_TAUGHT = "self-taught"
+# Errors that the noise estimate misses call for a stronger prior, and for a stronger mixture even more.
+_STRENGTH_POWER = 1.3
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """`fair` gives the prior, and its grey scale, that can be judged on a trial without having seen its
+    views.
+    """
+
+    name: str
+    tuned: Tuned
+    fair: Callable[[Trial, Progress], tuple[Prior, Match]]
+    zoom: float = 1.0
+
+    def against_tv(self, evidence: Evidence, progress: Progress) -> list[Contest]:
+        """This and tuned TV on the left-out views, and on other views too if that is close."""
+        assert evidence.trial
+        tv = evidence.tuned_baseline(portion(progress, 0, 0.4))
+        contests = [Contest(evidence.trial, self.tuned.error, tv.error)]
+        if is_close(contests) and (second := evidence.second_trial):
+            prior, match = self.fair(second, portion(progress, 0.4, 0.9))
+            regraded = second.regraded(match.gain, match.offset)
+            ours, theirs = redrafted(
+                [(prior, regraded, self.tuned.strength), (evidence.baseline, second, tv.strength)]
+            )
+            contests.append(Contest(second, ours.error, theirs.error))
+        return contests
+
+
+class Pupil:
+    """The dictionary that a scan teaches itself. It depends on the scan alone, so a report can repeat it."""
+
+    def __init__(self, scan: Scan, evidence: Evidence, linked: bool) -> None:
+        self._evidence, self.linked = evidence, linked and can_link(evidence.problem)
+        self._pixel_size = scan.layout.pixel_size if scan.layout.calibrated else None
+        self._tv_strength = self._strength = 1.0
+        self._start: tuple[Gaussians, Draft] | None = None
+
+    def candidate(self, progress: Progress) -> Candidate:
+        """Taught by the views that the trial keeps, and tuned on the others."""
+        if not (trial := self._evidence.trial):
+            return Candidate(SELF_TAUGHT, Tuned(Match(1.0, 0.0), 1.0), self._fair)
+        tv = self._evidence.tuned_baseline(portion(progress, 0, 0.2))
+        self._tv_strength = tv.strength
+        model, prior, match = self._taught(trial, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7))
+        found = search(prior, trial.regraded(match.gain, 0.0), portion(progress, 0.7, 1), guess=self._guess)
+        self._strength, self._start = found.strength, (model, found.best)
+        return Candidate(SELF_TAUGHT, Tuned(match, found.strength, found.error), self._fair)
+
+    def dictionary(self, aids: Aids, progress: Progress) -> Dictionary:
+        """Taught by all views, and by other slabs too. It goes on from the `candidate`."""
+        problem, share = self._evidence.problem, 1 / (1 + len(aids.samples))
+
+        def lessons() -> dict[str, Array]:
+            model, image = None, None
+            if self._start:
+                model, best = self._start
+                image = best.solution.image * np.float32(problem.gain / best.gain)
+            image = self._tv_image(problem) if image is None else image
+            model, image = teach(
+                problem, image, model, self._strength, self.linked, portion(progress, 0, share)
+            )
+            images = [image]
+            for number, sample in enumerate(aids.samples, 1):
+                other, own = (
+                    pose(sample(), aids.gauge),
+                    portion(progress, number * share, (number + 1) * share),
+                )
+                images.append(teach(other, self._tv_image(other), None, self._strength, self.linked, own)[1])
+            if aids.samples:
+                model = learned(images, self.linked, 1, learned(images, self.linked, 0, None))
+            return model.arrays("model") | {"slices": _thinned(images)}
+
+        return self._as_dictionary(self._evidence.journal.recall_arrays("all views", lessons))[1]
+
+    @cached_property
+    def _guess(self) -> float:
+        return float(f"{max(self._tv_strength, 1) ** _STRENGTH_POWER:.2g}")
+
+    def _fair(self, trial: Trial, progress: Progress) -> tuple[Prior, Match]:
+        return self._taught(trial, lambda: self._tv_image(trial.fitted), progress)[1:]
+
+    def _taught(
+        self, trial: Trial, start: Callable[[], Array], progress: Progress
+    ) -> tuple[Gaussians, Prior, Match]:
+        def lessons() -> dict[str, Array]:
+            model, image = teach(trial.fitted, start(), None, self._guess, self.linked, progress)
+            return model.arrays("model") | {"slices": _thinned([image])}
+
+        model, dictionary = self._as_dictionary(trial.journal.recall_arrays(trial.name, lessons))
+        prior = MixturePrior(dictionary, SELF_TAUGHT, self.linked, taught=True)
+        return model, prior, Match(1 / dictionary.training.unit, 0.0)
+
+    def _as_dictionary(self, arrays: dict[str, Array]) -> tuple[Gaussians, Dictionary]:
+        model, gain = Gaussians.from_arrays(arrays, "model"), self._evidence.problem.gain
+        assert model
+        return model, as_dictionary(model, arrays["slices"], gain, self._pixel_size, self.linked)
+
+    def _tv_image(self, problem: Problem) -> Array:
+        draft = self._evidence.baseline.draft
+        return draft(problem, self._tv_strength, draft(problem, self._tv_strength, None)).image
+
+
+def _thinned(slabs: list[Array]) -> Array:
+    """A few slices of each slab, which stand for the training images."""
+    return np.concatenate([slab[:: -(-len(slab) // 12)] for slab in slabs])

@@ -1,0 +1,58 @@
+"""The method's options, and its two parts put together."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from core.arrays import Array
+from core.methods.fbp.back import VIEWS_AT_ONCE, by_slices, feldkamp
+from core.methods.fbp.ramp import Filter, Ramp
+from core.methods.method import Aids, MethodOptions, projection_seconds
+from core.progress import Progress, silent
+from core.projection import Layout, Scan
+from core.solver.prior import Solution
+from core.vectors import LANES
+
+
+class FBP(MethodOptions):
+    """Filtered back projection, or FDK on a cone: instant, and right for dense scans with little noise."""
+
+    fits_data: ClassVar[bool] = False
+
+    type: Literal["fbp"] = "fbp"
+    filter: Filter = Field("shepp-logan", description="From the sharpest, ramp, to the smoothest, hann.")
+
+    @property
+    def solves_slabs(self) -> bool:
+        return True
+
+    def memory(self, layout: Layout) -> int:
+        block = min(layout.views, VIEWS_AT_ONCE) * layout.rays * layout.rows if layout.cone else 0
+        planes = (
+            12 * min(layout.slices, 4 * LANES) * (math.prod(layout.shape) + 2 * layout.views * layout.rays)
+        )
+        held = 10 * math.prod(layout.volume_shape) + 8 * math.prod(layout.data_shape)
+        return held + 60 * layout.views * layout.rays + (32 * block or planes)
+
+    def work(self, layout: Layout) -> float:
+        return 2 * projection_seconds(layout) + 1e-7 * math.prod(layout.data_shape)
+
+    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+        sinograms = scan.sinogram.reshape(scan.layout.data_shape)
+        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress)
+        if scan.support is not None:
+            image[:, ~scan.support] = 0
+        return Solution(image)
+
+
+def filtered_back_projection(
+    sinograms: Array, layout: Layout, window: Filter, progress: Progress = silent
+) -> Array:
+    """From (row, view, ray) to (slice, y, x), in attenuation per length unit."""
+    progress(0, "back projecting")
+    ramp = Ramp(layout, window, max(float(sinograms.max()), -float(sinograms.min())) or 1.0)
+    image = feldkamp(sinograms, layout, ramp, progress) if layout.cone else by_slices(sinograms, layout, ramp)
+    with np.errstate(over="ignore"):
+        return np.multiply(image, ramp.scale / layout.pitch, image, dtype=float)

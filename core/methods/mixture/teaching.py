@@ -1,0 +1,81 @@
+"""A mixture that is learned from the scan itself.
+
+A TV image is wrong in detail, but its patches show the material's grey levels and shapes. A mixture learned
+from them gives a better image, which teaches a better mixture. Each such turn is a lesson.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from core.arrays import Array
+from core.learning import Dictionary
+from core.learning.mixture import Gaussians, MixtureModel
+from core.learning.mixture.gaussians import SQUARE, across_axes, learn_gaussians
+from core.learning.mixture.spectra import SIDE
+from core.learning.training import standardise
+from core.methods.mixture.bank import taught_bank
+from core.methods.mixture.prior import Loop
+from core.progress import Progress
+from core.solver.consensus import State
+from core.solver.problem import Problem
+
+# Each lesson's level of noise, for a mixture that starts from nothing and for one that goes on.
+FIRST_LESSONS, MORE_LESSONS = (0, 1, 2, 2, 3, 3, 3), (2, 3, 3, 3)
+_ITERATIONS = 3  # in a lesson: one across each axis
+_FIRST_SWEEPS = 4
+_MODEL = MixtureModel(components=300, patches=60_000)
+_SLICE_MODEL = MixtureModel(components=100, patches=20_000)
+_MOST_SLICES = 64
+
+
+def learned(images: Sequence[Array], linked: bool, seed: int, start: Gaussians | None) -> Gaussians:
+    """A mixture of the patches of these slabs."""
+    # A patch must fit, however small the image.
+    slabs = [
+        np.pad(image, [(0, 0)] + [(0, max(0, SIDE - side)) for side in image.shape[1:]], "symmetric")
+        for image in images
+    ]
+    stacks = [stack for slab in slabs for stack in (across_axes(slab) if linked else [slab])]
+    size, sweeps = _MODEL if linked else _SLICE_MODEL, 1 if start else _FIRST_SWEEPS
+    rng = np.random.default_rng(seed)
+    return learn_gaussians(stacks, SQUARE, size.components, size.patches, sweeps, rng, start)
+
+
+def teach(
+    problem: Problem,
+    image: Array,
+    model: Gaussians | None,
+    strength: float,
+    linked: bool,
+    progress: Progress,
+) -> tuple[Gaussians, Array]:
+    """The mixture, and the slices that it last learned from. `image` and `model` are where it starts."""
+    loop, state = Loop(problem, strength, linked), State.at(image)
+    lessons = MORE_LESSONS if model else FIRST_LESSONS
+    model = model or learned([image[problem.well_seen]], linked, 0, None)
+    for lesson, level in enumerate(lessons):
+        bank, total = taught_bank(model, problem.offset, linked), np.zeros_like(image)
+        for turn in range(lesson * _ITERATIONS, (lesson + 1) * _ITERATIONS):
+            progress(turn / (len(lessons) * _ITERATIONS), "learning from the scan")
+            state = loop.advance(state, bank, level, turn, steady=turn % _ITERATIONS > 0)
+            total += state.image
+        image = total / np.float32(_ITERATIONS)
+        model = learned([image[problem.well_seen]], linked, 1 + lesson, model)
+    return model, image[problem.well_seen]
+
+
+def as_dictionary(
+    model: Gaussians, slices: Array, gain: float, pixel_size: float | None, linked: bool
+) -> Dictionary:
+    """With greys that are attenuations. The mixture and the slices are `gain` times those."""
+    planes = slices[:: -(-len(slices) // _MOST_SLICES)]
+    planes = np.pad(planes, [(0, 0)] + [(0, max(0, SIDE - side)) for side in planes.shape[1:]], "symmetric")
+    if not np.ptp(planes):  # an empty scan has no grey scale of its own
+        planes[0, 0, 0] += 1
+    training = standardise(list(planes), pixel_size).sample()
+    model = model.scaled(1 / training.unit)
+    arrays = model.tubes().arrays() | model.arrays("planar" if linked else "slice")
+    options = (_MODEL if linked else _SLICE_MODEL).model_copy(update={"volume": linked})
+    return Dictionary(options, arrays, replace(training, unit=training.unit / gain))

@@ -1,0 +1,132 @@
+"""Isotropic total variation with bounds: minimises ½‖Ax − b‖² + w Σ|∇x|, by ADMM."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from core.arrays import Array
+from core.iteration import Checkpoint, Resumption, Step, iterate
+from core.methods.method import LinkingMethod
+from core.methods.tv.denoiser import Bounds, Denoiser
+from core.methods.weighted import WeightedMethod
+from core.progress import Progress, silent
+from core.projection import Layout
+from core.solver.consensus import Consensus, State
+from core.solver.prior import Prior, Solution
+from core.solver.problem import Problem
+
+# The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer.
+_FIRST_STEP, _LAST_STEP = 0.5, 0.03
+_DRAFT_ITERATIONS = 8
+# With a third direction in the gradient, the best weight is this much lower.
+_LINKED = 0.8
+
+
+class TotalVariation(LinkingMethod, WeightedMethod):
+    """Total variation: flat regions with sharp edges. It assumes no material."""
+
+    type: Literal["tv"] = "tv"
+    weight: float | None = Field(
+        None, ge=1e-30, le=1e30, description="w in ½‖Ax − b‖² + w Σ|∇x|; chosen from the scan by default."
+    )
+    bounds: Bounds = Field((0, None), description="The least and greatest attenuation; null for no bound.")
+    iterations: int = Field(300, ge=1, le=100_000, description="The most iterations.")
+    tolerance: float = Field(
+        1e-3,
+        ge=0,
+        le=1,
+        description="Stop when an iteration changes the image by this share of its contrast.",
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        low, high = self.bounds
+        if low is not None and high is not None and low >= high:
+            raise ValueError("bounds are [least, greatest]; give the smaller first")
+        return self
+
+    def prior(self, problem: Problem) -> tuple[Prior, float]:
+        prior = TVPrior(self)
+        return prior, prior.usual_weight(problem) / problem.gain
+
+    def work(self, layout: Layout) -> float:
+        return super().work(layout) * min(self.iterations, 300 if self.tolerance >= 1e-3 else math.inf) / 300
+
+
+class TVPrior:
+    name = "tv"
+
+    def __init__(self, options: TotalVariation) -> None:
+        self._options = options
+
+    def usual_weight(self, problem: Problem) -> float:
+        """A power law fitted to the best weights over textures, noise levels and numbers of views."""
+        noise, factor = problem.noise / problem.contrast, _LINKED if self._links(problem) else 1
+        return float(1.8 * factor * problem.contrast * noise**1.4 * (problem.layout.views / 25) ** 0.3)
+
+    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        state = start.state or (State.at(start.image), self._denoiser(problem)) if start else None
+        return self._run(problem, strength, state, _DRAFT_ITERATIONS, silent)
+
+    def solve(
+        self,
+        problem: Problem,
+        strength: float,
+        progress: Progress,
+        start: Array | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> Solution:
+        resumption, denoise = Resumption(checkpoint, self.name), self._denoiser(problem)
+        state = None if start is None else State.at(start)
+        if saved := resumption.state:
+            state, denoise.field, denoise.step = (
+                State.from_arrays(saved),
+                saved["field"],
+                float(saved["step"]),
+            )
+        solution = self._run(
+            problem, strength, (state, denoise), self._options.iterations, progress, resumption
+        )
+        return replace(solution, state=None)
+
+    def _links(self, problem: Problem) -> bool:
+        return bool(self._options.across_slices) and problem.layout.slices > 1
+
+    def _denoiser(self, problem: Problem) -> Denoiser:
+        return Denoiser(problem, self._options.bounds, _FIRST_STEP * problem.contrast, self._links(problem))
+
+    def _run(
+        self,
+        problem: Problem,
+        strength: float,
+        start: tuple[State | None, Denoiser] | None,
+        limit: int,
+        progress: Progress,
+        resumption: Resumption | None = None,
+    ) -> Solution:
+        consensus, weight = Consensus(problem), strength * self.usual_weight(problem)
+        given, denoise = start or (None, self._denoiser(problem))
+        state, denoise = given or consensus.start(), denoise.with_step_times(1)
+
+        def steps() -> Iterator[Step]:
+            nonlocal state, denoise
+            for iteration in itertools.count(resumption.done + 1 if resumption else 1):
+                state = consensus.advance(state, weight / denoise.step, denoise)
+                change = math.hypot(state.moved, state.gap) / problem.contrast
+                # Data that no image fits well keep the two steps apart, and a higher penalty closes the gap.
+                if (
+                    iteration % 4 == 0
+                    and iteration < limit
+                    and state.gap > state.moved
+                    and denoise.step > _LAST_STEP * problem.contrast
+                ):
+                    state, denoise = state.for_penalty_times(1.5), denoise.with_step_times(1 / 1.5)
+                own = {"field": denoise.field, "step": denoise.step}
+                yield Step({"change": change}, change <= self._options.tolerance, state.arrays() | own)
+
+        history = iterate(steps(), limit, progress, "reconstructing", resumption)
+        return Solution(state.image, history.report(), (state, denoise))

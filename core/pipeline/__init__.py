@@ -1,0 +1,23 @@
+"""A reconstruction as steps: settle the choices on a sample, solve the slabs in rounds, and assemble them.
+
+Workers run the steps through a queue, and the library runs them in turn. Both give the same bytes.
+"""
+
+from core.pipeline.assembling import taught_provenance
+from core.pipeline.cutting import IDLE_MEMORY, least_memory
+from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
+from core.pipeline.running import FIRST, STEPS, run_in_turn
+
+__all__ = [
+    "FIRST",
+    "IDLE_MEMORY",
+    "STEPS",
+    "Attempt",
+    "Earlier",
+    "Job",
+    "Passed",
+    "Volume",
+    "least_memory",
+    "run_in_turn",
+    "taught_provenance",
+]

@@ -1,0 +1,64 @@
+"""The last step: the slabs as one volume, with one report."""
+
+from bisect import bisect_right
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from core.arrays import Array
+from core.learning import Dictionary
+from core.options import Report
+from core.pipeline.job import Attempt, Earlier, Job, Volume
+from core.pipeline.settled import Settled
+from core.progress import Progress
+
+# Slabs' warnings differ only in their figures.
+_SLAB_WARNINGS = 5
+
+
+def assemble(job: Job, attempt: Attempt) -> Volume:
+    settled, taught = Settled.of(attempt)
+    return assembled(job, settled, attempt.earlier[1:], taught, attempt.progress)
+
+
+def taught_provenance(volume: Volume) -> Report:
+    """Where the volume's self-taught dictionary came from."""
+    assert volume.taught
+    request = {name: volume.report[name] for name in ("scan", "image", "length_unit")}
+    return {"self_taught": True, "model": volume.taught.model.model_dump(mode="json"), **request}
+
+
+def assembled(
+    job: Job, settled: Settled, slabs: Sequence[Earlier], taught: Dictionary | None, progress: Progress
+) -> Volume:
+    plan, cut, typical = job.reader.plan, settled.cut, settled.typical_slice(job)
+    starts = [piece.core[0] for piece in cut.pieces]
+
+    def holder(z: int) -> int:
+        return max(bisect_right(starts, z) - 1, 0)
+
+    def read(z: int) -> Array:
+        start, stop = cut.pieces[holder(z)].core
+        if not start <= z < stop:  # no ray crosses it
+            return np.zeros(plan.layout.shape, np.float32)
+        return np.asarray(slabs[holder(z)].planes(plan.layout.shape, z - start, z - start + 1)[0])
+
+    def slices() -> Iterator[Array]:
+        for number, z in enumerate(plan.wanted.tolist()):
+            progress(number / plan.slices, "joining the slices")
+            yield read(z)
+
+    prepared, warnings = settled.choices.summary(sum(slab.report["bad_rays"] for slab in slabs))
+    theirs = list(dict.fromkeys(text for slab in slabs for text in slab.warnings))[:_SLAB_WARNINGS]
+    solving = sum(slab.report["seconds"] for slab in slabs)
+    report = {
+        **settled.report,
+        **slabs[holder(typical)].report["solver"],
+        **prepared,
+        "slices": plan.slices,
+        "slabs": len(slabs),
+        "rounds": cut.rounds,
+        "slice_seconds": (settled.seconds + solving) / plan.slices,
+    }
+    warnings = list(dict.fromkeys([*warnings, *settled.warnings, *theirs]))
+    return Volume(slices(), read(typical), report, warnings, settled.seconds + solving, taught)

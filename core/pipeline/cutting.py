@@ -1,0 +1,223 @@
+"""Cutting a volume into slabs that fit in memory. The number of workers plays no part.
+
+A slab is solved with a *halo* of its neighbours' slices, and only its *core* is kept. A cone's rays also
+climb through other slabs, so its slabs are solved in rounds.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+
+from pydantic import BaseModel
+
+from core.methods.method import MethodOptions
+from core.methods.running import with_margin
+from core.preparation import Choices, Plan
+from core.projection import Layout
+from core.projection.geometry import within
+
+# What a process holds before it is given any work.
+IDLE_MEMORY = 200 * 2**20
+_HALO = 4
+_LEAST_CORE = 4
+# A volume has about this many slabs: enough to share out evenly, and few enough to cost little each.
+_SLABS, _CONE_SLABS = 32, 16
+# Thinner ones spend too much on their halos.
+_USUAL_CORE, _USUAL_CONE_CORE = 32, 48
+# In seconds of one core's work. Less than the first is not worth a step of its own, and more than the
+# second is too much to lose where no solver saves it. A cone is worth cutting only past the third.
+_SHORT, _LONG, _WHOLE_CONE = 2.0, 60.0, 300.0
+_ROUNDS, _MOST_ROUNDS = 3, 10
+_SAMPLE_VOXELS, _LEAST_SAMPLE = 2**21, 12
+# A search holds a few solutions at once.
+_SEARCH_MEMORY = 2.0
+
+Span = tuple[int, int]
+
+
+class Piece(BaseModel, frozen=True):
+    """The slices that a step solves, those of them that it keeps, and the rows that it reads."""
+
+    core: Span
+    slices: Span
+    rows: Span
+
+
+class Cut(BaseModel):
+    """If slices are solved `apart`, each is prepared and scaled by itself."""
+
+    pieces: list[Piece]
+    rounds: int = 1
+    apart: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Cutter:
+    """`layout` is the whole volume's, and `room` the bytes that a method may use."""
+
+    plan: Plan
+    layout: Layout
+    method: MethodOptions
+    room: int
+    is_widened: bool = False
+
+    @classmethod
+    def of(cls, plan: Plan, layout: Layout, choices: Choices, method: MethodOptions, memory: int) -> "Cutter":
+        layout = with_margin(layout, choices.margin if method.fits_data else 0)
+        return cls(plan, layout, method, memory - IDLE_MEMORY - plan.memory, any(choices.added))
+
+    @property
+    def apart(self) -> bool:
+        if self.layout.cone:
+            return False
+        # FBP needs no common continuation of a wide object, and each row's own fits it better.
+        together = self.method.solves_slabs and (self.method.fits_data or not self.is_widened)
+        return not together or self.plan.slices == 1
+
+    def cut(self) -> Cut:
+        if self.apart:
+            return self._cut_apart()
+        domain, whole = self._domain, self.piece(self._domain)
+        if not self.layout.cone or not self.method.fits_data:
+            worthwhile = len(domain) * _SHORT / self._work(whole)
+            usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
+            if not self.method.fits_data:
+                usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self._work(whole)))
+        elif self._work(whole) < _WHOLE_CONE:
+            usual = len(domain)
+        else:
+            usual = max(_USUAL_CONE_CORE, len(domain) / _CONE_SLABS)
+        size = _largest(math.ceil(usual), _LEAST_CORE, lambda size: all(map(self._fits, self._pieces(size))))
+        pieces = self._pieces(size)
+        is_coupled = self.layout.cone and self.method.fits_data and len(pieces) > 1
+        return Cut(pieces=pieces, rounds=self._rounds(pieces) if is_coupled else 1)
+
+    def piece(self, core: range) -> Piece:
+        slices = within(range(core.start - self._halo, core.stop + self._halo), self._domain)
+        rows = within(self.layout.rows_seeing(slices), self.used_rows)
+        if not rows:  # the slices are past the detector's end
+            rows = range(first := min(rows.start, self.layout.rows - 1), first + 1)
+        return Piece(core=_span(core), slices=_span(slices), rows=_span(rows))
+
+    def sample(self, row: int) -> Piece:
+        """Rows about `row`, with every slice that they see, few enough to try many settings on."""
+        layout, used = self.layout, self.used_rows
+        per_slice = layout.rows_per_slice()[1] if layout.cone else 1
+        least = math.ceil(_LEAST_SAMPLE * per_slice)
+
+        def about(middle: int, count: int) -> Piece:
+            first = max(used.start, min(middle - count // 2, used.stop - count))
+            rows = within(range(first, first + count), used)
+            slices = _span(layout.slices_seen(rows))
+            return Piece(core=slices, slices=slices, rows=_span(rows))
+
+        def is_small(piece: Piece, slack: float = 1) -> bool:
+            voxels = len(range(*piece.slices)) * math.prod(layout.shape)
+            return voxels <= slack * _SAMPLE_VOXELS and _SEARCH_MEMORY * self.memory(piece) <= self.room
+
+        if layout.cone and not is_small(about(row, least), 4):
+            # Far from the source's level, even a few rows cross many slices.
+            level = round(layout.cone.centre_row)
+            away = _largest(
+                abs(row - level),
+                0,
+                lambda away: len(range(*about(level + away, least).slices)) <= 2 * _LEAST_SAMPLE,
+            )
+            row = level + (away if row > level else -away)
+        return about(row, _largest(len(used), least, lambda count: is_small(about(row, count))))
+
+    def memory(self, piece: Piece) -> int:
+        rows = range(*piece.rows)
+        return self.method.memory(
+            self.layout.part(
+                range(*piece.slices), rows if self.method.fits_data else rows[: self.block(piece)]
+            )
+        )
+
+    def block(self, piece: Piece) -> int:
+        """How many rows at once. A method that fits nothing is linear, so it can take them in turn."""
+        slices, rows = range(*piece.slices), range(*piece.rows)
+        if not self.layout.cone:
+            return len(rows)
+        return _largest(
+            len(rows),
+            1,
+            lambda count: self.method.memory(self.layout.part(slices, rows[:count])) <= self.room,
+        )
+
+    def least_memory(self) -> int:
+        if self.apart:
+            return self.method.memory(self.layout.as_slice())
+        pieces = self._pieces(_LEAST_CORE)
+        needed = max(self.memory(piece) for piece in pieces[:: 1 + len(pieces) // 64])
+        if not self.method.fits_data:
+            return needed
+        return max(needed, round(_SEARCH_MEMORY * self.memory(self.sample(self.layout.rows // 2))))
+
+    @property
+    def used_rows(self) -> range:
+        is_fitted = self.layout.cone and self.method.fits_data
+        return rows_to_fit(self.plan, self.layout) if is_fitted else range(self.layout.rows)
+
+    @property
+    def _domain(self) -> range:
+        """The slices to solve. A fit needs all that its rays cross, or it piles their matter into caps."""
+        wanted = range(int(self.plan.wanted.min()), int(self.plan.wanted.max()) + 1)
+        if not self.layout.cone:
+            return range(self.layout.slices)
+        return self.layout.slices_seen(self.used_rows) if self.method.fits_data else wanted
+
+    @property
+    def _halo(self) -> int:
+        return _HALO if self.method.fits_data else 0
+
+    def _pieces(self, size: int) -> list[Piece]:
+        domain = self._domain
+        count = math.ceil(len(domain) / size)
+        edges = (domain.start + len(domain) * k // count for k in range(count + 1))
+        return [self.piece(range(*core)) for core in pairwise(edges)]
+
+    def _fits(self, piece: Piece) -> bool:
+        rows = len(range(*piece.rows))
+        return self.memory(piece) <= self.room and (self.method.fits_data or 4 * self.block(piece) >= rows)
+
+    def _work(self, piece: Piece) -> float:
+        return self.method.work(self.layout.part(range(*piece.slices), range(*piece.rows)))
+
+    def _rounds(self, pieces: list[Piece]) -> int:
+        """The more slabs a ray climbs through, the longer they take to agree on it."""
+        ends = (self.used_rows[:1], self.used_rows[-1:])
+        climb = max(len(self.layout.slices_seen(rows)) for rows in ends)
+        return min(_ROUNDS + climb // len(range(*pieces[len(pieces) // 2].slices)), _MOST_ROUNDS)
+
+    def _cut_apart(self) -> Cut:
+        count, work = self.plan.slices, self.method.work(self.layout.as_slice())
+        size = max(1, min(math.ceil(max(count / _SLABS, _SHORT / work)), math.floor(_LONG / work)))
+        spans = [(start, min(start + size, count)) for start in range(0, count, size)]
+        return Cut(pieces=[Piece(core=span, slices=span, rows=span) for span in spans], apart=True)
+
+
+def rows_to_fit(plan: Plan, layout: Layout) -> range:
+    """A cone's rows that see the wanted slices or their halo."""
+    slices = range(int(plan.wanted.min()) - _HALO, int(plan.wanted.max()) + 1 + _HALO)
+    return within(layout.rows_seeing(slices), range(layout.rows)) or range(layout.rows)
+
+
+def least_memory(plan: Plan, method: MethodOptions) -> int:
+    """About how many bytes the job needs if it is cut as finely as it can be."""
+    return plan.memory + Cutter(plan, plan.layout, method, 0).least_memory()
+
+
+def _largest(most: int, least: int, holds: Callable[[int], bool]) -> int:
+    """The largest number up to `most` for which `holds`, by bisection; else `least`."""
+    if most <= least or holds(most):
+        return most
+    while most - least > 1:
+        middle = (most + least) // 2
+        least, most = (middle, most) if holds(middle) else (least, middle)
+    return least
+
+
+def _span(cells: range) -> Span:
+    return cells.start, cells.stop

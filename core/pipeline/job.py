@@ -1,0 +1,90 @@
+"""What a step is given, and what it gives."""
+
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.iteration import Checkpoint
+from core.learning import Dictionary
+from core.methods.method import MethodOptions
+from core.options import Report
+from core.preparation import Choices, ScanReader, Slab
+from core.progress import Progress
+from core.steps import Step
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """The same for all steps. `memory` is what one worker may use, in bytes."""
+
+    reader: ScanReader
+    method: MethodOptions
+    memory: int
+    support: Array | None = None
+    dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
+
+    def slab(self, choices: Choices, slices: range, rows: range) -> Slab:
+        """These rows, as a scan of these slices."""
+        slab = self.reader.slab(choices, rows)
+        layout = self.reader.layout(choices).part(slices, rows)
+        return replace(slab, scan=replace(slab.scan, layout=layout, support=self.support))
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """What an earlier step passed on. Its file is fetched only if it is needed."""
+
+    report: Report
+    warnings: list[str]
+    fetch: Callable[[], Path]
+
+    def planes(self, shape: tuple[int, ...], start: int, stop: int, skipped: int = 0) -> Array:
+        """Some planes of an array of bare float32, which follows `skipped` other values in the file."""
+        size = int(np.prod(shape))
+        values = np.fromfile(self.fetch(), "<f4", (stop - start) * size, offset=4 * (skipped + start * size))
+        return values.reshape(-1, *shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """One run of a step. `earlier` is the job's first step, and then the steps of the phase before."""
+
+    arguments: Mapping[str, Any]
+    earlier: Sequence[Earlier]
+    folder: Path
+    progress: Progress
+    checkpoint: Checkpoint | None = None
+    require_space: Callable[[int], None] = lambda size: (
+        None
+    )  # raises if `folder` has no room for so many bytes
+    began: float = field(default_factory=time.perf_counter)
+
+    def seconds(self) -> float:
+        return time.perf_counter() - self.began
+
+
+@dataclass(frozen=True, eq=False)
+class Passed:
+    """For later steps. The first step says what those are, in `then`."""
+
+    report: Report
+    warnings: list[str] = field(default_factory=list)
+    path: Path | None = None
+    then: list[Step] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """The job's result. Its slices are read as they are taken, and `seconds` leaves that time out."""
+
+    slices: Iterable[Array]
+    typical: Array
+    report: Report
+    warnings: list[str]
+    seconds: float
+    taught: Dictionary | None = None

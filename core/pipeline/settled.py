@@ -1,0 +1,47 @@
+"""What the first step tells all the others."""
+
+from functools import lru_cache
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from core.learning import Dictionary, load_dictionary
+from core.methods import Method
+from core.options import Report
+from core.pipeline.cutting import Cut, Cutter
+from core.pipeline.job import Attempt, Job
+from core.preparation import Choices
+from core.solver.problem import Gauge
+
+
+class Settled(BaseModel):
+    """Every automatic choice, and the slabs. The step's file is the self-taught dictionary, if it has one."""
+
+    choices: Choices
+    method: Method
+    gauge: Gauge | None
+    cut: Cut
+    report: Report
+    warnings: list[str]
+    is_taught: bool
+    seconds: float
+
+    @classmethod
+    def of(cls, attempt: Attempt) -> tuple["Settled", Dictionary | None]:
+        first = attempt.earlier[0]
+        settled = cls.model_validate(first.report)
+        return settled, _dictionary_in(first.fetch()) if settled.is_taught else None
+
+    def cutter(self, job: Job) -> Cutter:
+        return Cutter.of(
+            job.reader.plan, job.reader.layout(self.choices), self.choices, self.method, job.memory
+        )
+
+    def typical_slice(self, job: Job) -> int:
+        """In the whole volume's numbering."""
+        return int(job.reader.plan.wanted[self.choices.report["findings"]["typical_slice"]])
+
+
+@lru_cache(maxsize=1)
+def _dictionary_in(path: Path) -> Dictionary:
+    return load_dictionary(path)[0]

@@ -1,0 +1,134 @@
+"""The first step: make every choice on a sample of the scan, and say what the other steps are."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+from core.learning import save_dictionary
+from core.methods import running
+from core.methods.method import Aids, MethodOptions, Settlement
+from core.pipeline.assembling import assembled
+from core.pipeline.cutting import Cut, Cutter
+from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
+from core.pipeline.settled import Settled
+from core.pipeline.slabs import solved
+from core.preparation import Choices
+from core.progress import Progress, portion
+from core.projection import Scan
+from core.solver.problem import Gauge, gauge_of
+from core.steps import Step
+
+# In seconds of one core's work: up to this, a job of one slab is not worth more steps.
+_ONE_STEP = 60.0
+# Settling takes about as long as solving its sample twice.
+_SETTLING = 2.0
+_ASSEMBLING = 0.02
+_UNLINKED = (
+    "The slices were solved one by one, since a slab of them does not fit in memory. Linking them gives a "
+    "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY."
+)
+
+
+def settle(job: Job, attempt: Attempt) -> Passed | Volume:
+    plan = job.reader.plan
+    choices = job.reader.choose(portion(attempt.progress, 0, 0.01))
+    notes: list[str] = []
+    kinds = running.kinds_of(job.method, job.dictionaries)
+    method = job.method.for_slices(choices.related and plan.slices > 1, bool(plan.layout.cone), kinds)
+    cutter = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory)
+    if (
+        job.method.solves_slabs != method.solves_slabs
+        and not plan.layout.cone
+        and cutter.least_memory() > cutter.room
+    ):
+        method = job.method.for_slices(False, False, kinds)
+        cutter, notes = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [_UNLINKED]
+    sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
+    share = 0.01 + (0.6 * min(1, _SETTLING * sampled / plan.slices) if method.fits_data else 0)
+    settlement, gauge = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
+
+    cutter = Cutter.of(plan, job.reader.layout(choices), choices, settlement.method, job.memory)
+    settled = Settled(
+        choices=choices,
+        method=settlement.method.model_dump(),
+        gauge=gauge,
+        cut=cutter.cut(),
+        report=settlement.report,
+        warnings=notes + settlement.warnings,
+        is_taught=settlement.taught is not None,
+        seconds=attempt.seconds(),
+    )
+    first, *others = settled.cut.pieces
+    layout = cutter.layout.part(range(*first.slices), range(*first.rows))
+    if not others and settled.method.work(layout) <= _ONE_STEP:
+        rest = replace(
+            attempt, arguments={"piece": 0, "round": 0}, progress=portion(attempt.progress, share, 0.98)
+        )
+        slab = solved(job, rest, settled, settlement.taught)
+        slabs = [
+            Earlier(
+                slab.report | {"seconds": attempt.seconds() - settled.seconds},
+                slab.warnings,
+                lambda: attempt.folder / "slab",
+            )
+        ]
+        return assembled(job, settled, slabs, settlement.taught, portion(attempt.progress, 0.98, 1))
+    path = None
+    if settlement.taught:
+        save_dictionary(settlement.taught, path := attempt.folder / "taught.npz", {}, compressed=False)
+    return Passed(settled.model_dump(mode="json"), path=path, then=_steps(settled.cut, 1 - share))
+
+
+def sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
+    if cutter.apart:
+        (piece,) = job.reader.slices(choices, row, row + 1)
+        return replace(piece.scan, support=job.support)
+    sample = cutter.sample(row)
+    return job.slab(choices, range(*sample.slices), range(*sample.rows)).scan
+
+
+def _choose(
+    job: Job, choices: Choices, cutter: Cutter, attempt: Attempt, progress: Progress
+) -> tuple[Settlement, Gauge | None]:
+    method: MethodOptions = cutter.method
+    if not method.fits_data:
+        return Settlement(method, {"method": method.model_dump(mode="json")}), None
+    scan = sample_scan(job, choices, cutter, choices.typical)
+    gauge = None if cutter.apart else gauge_of(running.enlarged(scan))
+
+    def other(row: int) -> Scan:
+        return running.enlarged(sample_scan(job, choices, cutter, row))
+
+    samples = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
+    aids = Aids(job.dictionaries, gauge=gauge, checkpoint=attempt.checkpoint, samples=samples)
+    return running.settle(scan, method, aids, progress), gauge
+
+
+def _other_rows(cutter: Cutter, typical: int) -> list[int]:
+    """Where else to learn from: the middle of each large part that the first sample leaves."""
+    used = cutter.used_rows
+    start, stop = (typical, typical + 1) if cutter.apart else cutter.sample(typical).rows
+    middles = [
+        part[len(part) // 2]
+        for part in (range(used.start, start), range(stop, used.stop))
+        if len(part) >= 2 * (stop - start)
+    ]
+    return [row for row in middles if cutter.apart or not start <= sum(cutter.sample(row).rows) // 2 < stop]
+
+
+def _steps(cut: Cut, share: float) -> list[Step]:
+    """A round that another follows is rough, and takes about a third as long."""
+    efforts = [1 / 3] * (cut.rounds - 1) + [1.0]
+    each = share * (1 - _ASSEMBLING) / (math.fsum(efforts) * len(cut.pieces))
+    slabs = [
+        Step(
+            kind="slab",
+            arguments={"piece": piece, "round": turn},
+            phase=1 + turn,
+            share=each * effort,
+            bulk=len(cut.pieces) > 1,
+        )
+        for turn, effort in enumerate(efforts)
+        for piece in range(len(cut.pieces))
+    ]
+    return [*slabs, Step(kind="join", phase=1 + cut.rounds, share=share * _ASSEMBLING)]

@@ -1,0 +1,126 @@
+"""The step that solves one slab. Its file holds the core's slices as bare little-endian float32."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
+
+from core.arrays import Array
+from core.compute import each, threads
+from core.learning import Dictionary
+from core.methods import Reconstruction, running
+from core.methods.method import Aids
+from core.options import Report
+from core.pipeline import coupling
+from core.pipeline.cutting import Piece
+from core.pipeline.job import Attempt, Job, Passed
+from core.pipeline.settled import Settled
+from core.preparation import Slice
+from core.progress import portion
+from core.projection.geometry import within
+
+
+@dataclass(eq=False)
+class _Slab:
+    """One piece on its way, and what is found beside its image."""
+
+    job: Job
+    attempt: Attempt
+    settled: Settled
+    aids: Aids
+    number: int
+    report: Report = field(default_factory=dict)  # the solver's, on the typical slice
+    warnings: list[str] = field(default_factory=list)
+    bad_rays: int = 0
+
+    @property
+    def piece(self) -> Piece:
+        return self.settled.cut.pieces[self.number]
+
+    def by_slices(self) -> Iterator[Array]:
+        """A thread for each slice scales better than all threads on one."""
+        job, method, core = self.job, self.settled.method, range(*self.piece.core)
+        cutter, done = self.settled.cutter(job), 0
+        at_once = max(1, min(threads(), cutter.room // method.memory(cutter.layout.as_slice()) // 2))
+        # Several slices are short work, and one solver's state would not say which slice it is of.
+        aids = replace(self.aids, gauge=None, checkpoint=self.aids.checkpoint if len(core) == 1 else None)
+
+        def progress(fraction: float, stage: str) -> None:
+            self.attempt.progress(
+                *((fraction, stage) if len(core) == 1 else (done / len(core), "reconstructing the slices"))
+            )
+
+        def solve(piece: Slice) -> Reconstruction:
+            return running.solve(replace(piece.scan, support=job.support), method, aids, progress)
+
+        slices = job.reader.slices(self.settled.choices, core.start, core.stop)
+        while batch := list(islice(slices, at_once)):
+            for piece, result in zip(batch, each(solve, batch), strict=True):
+                self._note(result, range(piece.index, piece.index + 1))
+                self.bad_rays += piece.bad_rays
+                yield running.cropped(result.image, job.reader.plan.layout.shape)
+            done += len(batch)
+
+    def by_rows(self) -> Iterator[Array]:
+        """A method that fits nothing is linear, so its images of blocks of rows add up."""
+        slices, rows = range(*self.piece.slices), range(*self.piece.rows)
+        size, image = self.settled.cutter(self.job).block(self.piece), None
+        for first in range(0, len(rows), size):
+            block = rows[first : first + size]
+            slab = self.job.slab(self.settled.choices, slices, block)
+            progress = portion(self.attempt.progress, first / len(rows), (first + len(block)) / len(rows))
+            part = running.solve(slab.scan, self.settled.method, self.aids, progress).image
+            image = part if image is None else np.add(image, part, image)
+            self._count(slab.bad_rays, block)
+        assert image is not None
+        yield image
+
+    def together(self) -> Iterator[Array]:
+        piece, cut = self.piece, self.settled.cut
+        slab = self.job.slab(self.settled.choices, range(*piece.slices), range(*piece.rows))
+        self._count(slab.bad_rays, range(*piece.rows))
+        scan, aids = running.enlarged(slab.scan), self.aids
+        del slab
+        if cut.rounds > 1:
+            turn = self.attempt.arguments["round"]
+            before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
+            scan, start = coupling.posed(scan, piece, before)
+            aids = replace(aids, start=start, rough=turn < cut.rounds - 1)
+        result = running.solve(scan, self.settled.method, aids, self.attempt.progress)
+        core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]
+        if aids.rough:
+            yield from (core, coupling.projection(core, scan.layout, piece))
+        else:
+            self._note(result, range(*piece.core))
+            yield running.cropped(core, self.job.reader.plan.layout.shape)
+
+    def _note(self, result: Reconstruction, slices: range) -> None:
+        self.warnings = list(dict.fromkeys(self.warnings + result.warnings))
+        if not self.report or self.settled.typical_slice(self.job) in slices:
+            self.report = result.report
+
+    def _count(self, bad_rays: Array, rows: range) -> None:
+        """Slabs share rows, and each row counts for the first slab that reads it."""
+        before = max((piece.rows[1] for piece in self.settled.cut.pieces[: self.number]), default=0)
+        self.bad_rays += int(bad_rays[len(within(rows, range(before))) :].sum())
+
+
+def solve_slab(job: Job, attempt: Attempt) -> Passed:
+    return solved(job, attempt, *Settled.of(attempt))
+
+
+def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | None) -> Passed:
+    aids = Aids(job.dictionaries, taught, settled.gauge, checkpoint=attempt.checkpoint)
+    slab = _Slab(job, attempt, settled, aids, attempt.arguments["piece"])
+    arrays = (
+        slab.by_slices if settled.cut.apart else slab.together if settled.method.fits_data else slab.by_rows
+    )
+    with (path := attempt.folder / "slab").open("wb") as file:
+        for array in arrays():
+            attempt.require_space(array.nbytes)
+            file.write(np.ascontiguousarray(array, "<f4").data)
+    # Only the last round is assembled, so each slab carries on its own time from the round before.
+    past = attempt.earlier[1 + slab.number].report["seconds"] if attempt.arguments["round"] else 0
+    report = {"solver": slab.report, "bad_rays": slab.bad_rays, "seconds": past + attempt.seconds()}
+    return Passed(report, slab.warnings, path)

@@ -1,0 +1,39 @@
+"""What a search has found so far, so that a second attempt need not compute it again."""
+
+import json
+import threading
+from collections.abc import Callable
+
+from core.arrays import Array
+from core.iteration import Checkpoint, Resumption
+
+
+class Journal:
+    """Results by name. Each is a function of its name, so a resumed search takes the very same path."""
+
+    def __init__(self, checkpoint: Checkpoint | None) -> None:
+        self._checkpoint, self._lock = checkpoint, threading.Lock()
+        saved = Resumption(checkpoint, "search").state
+        self._known: dict[str, float] = json.loads(str(saved.get("known", "{}")))
+        self._arrays = {name: array for name, array in saved.items() if "/" in name}
+
+    def recall(self, name: str, compute: Callable[[], float]) -> float:
+        if name not in self._known:
+            value = compute()
+            with self._lock:
+                self._known[name] = value
+                self._offer()
+        return self._known[name]
+
+    def recall_arrays(self, name: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+        prefix = f"{name}/"
+        if not any(key.startswith(prefix) for key in self._arrays):
+            self._arrays |= {prefix + key: array for key, array in compute().items()}
+            self._offer()
+        return {
+            key.removeprefix(prefix): array for key, array in self._arrays.items() if key.startswith(prefix)
+        }
+
+    def _offer(self) -> None:
+        if self._checkpoint:
+            self._checkpoint.save({"solver": "search", "known": json.dumps(self._known), **self._arrays})
