@@ -26,7 +26,9 @@ def run_demo(output: Path) -> None:
     output.parent.mkdir(parents=True, exist_ok=True)
     photograph = data.brick() / 255
     training, truth = photograph[:, :300], photograph[156:356, 306:506]
-    print_line("Learning from the left of a picture of bricks, then scanning a part on its right.")
+    print_line(
+        "Scanning part of a picture of bricks. Auto needs nothing else; Trained learns from another part."
+    )
     print_line("The first run also compiles the kernels, once.")
     with until_interrupted(), _temporary_service() as client:
         results = _learn_and_reconstruct(client, training, truth)
@@ -43,7 +45,7 @@ def run_demo(output: Path) -> None:
         print_line("")
         print_table(("Method", "Error", "PSNR", "SSIM"), rows)
         print_line("")
-        print_findings(results["Dictionary"].report, results["Dictionary"].warnings, str)
+        print_findings(results["Auto"].report, results["Auto"].warnings, str)
         output.write_bytes(side_by_side_png(images, reference=truth))
         print_line(f"The picture is in {output}. `tomolex serve` starts a service that stays.")
 
@@ -59,15 +61,16 @@ def _temporary_service() -> Iterator[Client]:
 
 
 def _learn_and_reconstruct(client: Client, training: Array, truth: Array) -> dict[str, Result]:
-    _follow("Learn", client.learn(training, name="brick"))
     scan = _follow(
         f"Scan: {VIEWS} views, {NOISE:.0%} noise", client.simulate(truth, geometry=GEOMETRY, noise=NOISE)
     )
-    return {
+    results = {
         "FBP": _follow("FBP", client.reconstruct(scan, method="fbp")),
         "TV": _follow("TV", client.reconstruct(scan, method="tv")),
-        "Dictionary": _follow("Dictionary", client.reconstruct(scan, dictionary="brick")),
+        "Auto": _follow("Auto", client.reconstruct(scan, method="auto")),
     }
+    _follow("Learn", client.learn(training, name="brick"))
+    return results | {"Trained": _follow("Trained", client.reconstruct(scan, dictionary="brick"))}
 
 
 def _follow(title: str, job: Job) -> Result:

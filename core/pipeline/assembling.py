@@ -60,5 +60,7 @@ def assembled(
         "rounds": cut.rounds,
         "slice_seconds": (settled.seconds + solving) / plan.slices,
     }
+    if plan.layout.cone and (np.diff(plan.wanted) == 1).all():
+        report |= {"first_slice": int(plan.wanted[0]), "detector_rows": plan.projections.shape[0]}
     warnings = list(dict.fromkeys([*warnings, *settled.warnings, *theirs]))
     return Volume(slices(), read(typical), report, warnings, settled.seconds + solving, taught)

@@ -22,6 +22,9 @@ _MIRROR_HOLDS, _PLANES_HOLD = 0.3, 0.01
 # How far a tilt moves the detector's corners, in pixels.
 _NEGLIGIBLE, _HARMFUL = 0.25, 1.0
 
+# With a lower gain, the planes may only be seeing that the object is wider than the detector.
+_CONVINCING = 1.3
+
 _Condition = Callable[[float], Sides | None]  # by the blur of its images
 
 
@@ -75,7 +78,10 @@ def find_lean(survey: Survey, centre: float, thorough: bool) -> Lean | None:
         moves_centre=False,
         least=least,
     )
-    return lean if not thorough or (lean and lean.is_sure) else _from_centres(survey)
+    if not thorough or (lean and lean.is_sure and lean.gain > _CONVINCING):
+        return lean
+    sure = [each for each in (lean, _from_centres(survey)) if each and each.is_sure]
+    return max(sure, key=lambda each: each.gain, default=None)
 
 
 def centre_from_mirror(survey: Survey, near: float, tilt: float) -> Estimate | None:

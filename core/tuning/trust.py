@@ -70,7 +70,7 @@ def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[s
     if name is None:
         warning = (
             f"Do not rely on this image: the self-taught dictionary predicts left-out views "
-            f"{-advantage:.1f} dB worse than TV does. Use the method auto, which keeps TV where that is better."
+            f"{-advantage:.1f} dB worse than TV does. Use the method auto, which keeps TV if that is better."
         )
     return report, [] if trusted else [warning]
 

@@ -15,8 +15,9 @@ def test_the_demo_shows_bars_errors_and_a_picture(tmp_path):
     errors = {
         name: float(value) for name, value in re.findall(r"^(\w+) +([\d.]+)%", run.stdout, re.MULTILINE)
     }
-    assert errors["Dictionary"] < errors["TV"] < errors["FBP"]
-    assert len(re.findall(r"━+ 100%", run.stderr)) == 5
+    assert max(errors["Auto"], errors["Trained"]) < errors["TV"] < errors["FBP"]
+    assert len(re.findall(r"━+ 100%", run.stderr)) == 6
+    assert "Chose a dictionary learned from the scan itself" in run.stdout + run.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["tomolex-demo.png"]
     with Image.open(tmp_path / "tomolex-demo.png") as picture:
         assert picture.width > 1.5 * picture.height

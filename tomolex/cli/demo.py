@@ -17,7 +17,7 @@ def demo(
         Path, typer.Option("--output", "-o", dir_okay=False, help="Where to save the picture.")
     ] = Path("tomolex-demo.png"),
 ) -> None:
-    """Learn from part of an image, and reconstruct another part from 25 noisy views."""
+    """Reconstruct an image from 25 noisy views: by FBP, TV, auto and a trained dictionary."""
     from tomolex.demo import run_demo
 
     with operating(None), reporting(as_json=False):

@@ -38,7 +38,9 @@ def print_facts(facts: Mapping[str, object]) -> None:
 
 
 def print_findings(report: Mapping[str, Any], warnings: Iterable[str], reword: Callable[[str], str]) -> None:
-    """The trust check, and the warnings."""
+    """What auto chose, the trust check, and the warnings."""
+    if auto := report.get("auto"):
+        say(auto["reason"], "green")
     if (trust := report.get("trust")) and trust["trusted"]:
         say(
             f"Trust check passed: the dictionary misses left-out views by {trust['dictionary_error']:.2%}, "

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from tomolex.cli.derived import JobCommand, given_flags
-from tomolex.cli.output import print_findings, print_json, print_line, print_table, shape_text
+from tomolex.cli.output import print_findings, print_json, print_line, print_table, say, shape_text
 from tomolex.cli.session import PANEL, AsJson, Url, reporting, wait_or_cancel
 from tomolex.errors import invalid
 
@@ -97,7 +97,11 @@ def reconstruct(
             output_format(output := _checked(output or _unused(name, ".tiff"), _files_in(source), no_wait))
         if local and output:
             image = tomolex.reconstruct(source, **request)
-            _finish({"result": _result(image)}, image.save(output), as_json, reword)
+            saved = image.save(output)
+            if image.dictionary:
+                kept = image.dictionary.save(_unused(image.dictionary.name, ".npz"))
+                say(f"Saved the self-taught dictionary as {kept}.", "green")
+            _finish({"result": _result(image)}, saved, as_json, reword)
             return
         with tomolex.Client(url) as client:
             job = client.reconstruct(source, **request)
@@ -126,7 +130,7 @@ def compare(
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
-    """Reconstruct one slice by several methods, and set the results side by side."""
+    """Reconstruct a slice, or a cone's slices, by several methods, and set the results side by side."""
     import tomolex
     from tomolex.cli.values import from_json
 

@@ -35,7 +35,7 @@ def test_files_of_format_1_keep_working(model):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda a: a.update(header=json.dumps(json.loads(str(a["header"])) | {"version": 2})), "upgrade"),
+        (lambda a: a.update(header=json.dumps(json.loads(str(a["header"])) | {"version": 3})), "upgrade"),
         (lambda a: a.pop("header"), "not a whole"),
         (lambda a: a.pop("training_0"), "training images"),
         (lambda a: a.update(training_0=a["training_0"][:3]), "training images"),

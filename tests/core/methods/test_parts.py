@@ -2,10 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import fft
 
-from core.learning.mixture import Mixture
+from core.learning.mixture import Gaussians, Mixture
+from core.learning.mixture.gaussians import CUBE, SQUARE
 from core.methods.mixture.denoiser import Denoiser
 from core.quality import relative_error
+from core.solver import colour
 from core.solver.coarse import doubled, halved
 from core.solver.noise import estimate_noise
 from core.solver.outline import likely_support
@@ -14,20 +17,48 @@ from core.tuning.validation import split_views
 from tests.core.materials import dictionary, material, scan
 
 
-@pytest.mark.parametrize("shape", [(1, 1), (13, 30), (70, 401)])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (5, 13, 30), (2, 70, 401)])
 def test_white_components_shrink_every_pixel_as_wiener_says(shape):
     bases, means = np.tile(np.eye(8, dtype="f4"), (1, 8, 1, 1)), np.zeros((1, 8, 8), "f4")
-    denoise = Denoiser(Mixture(np.ones(1, "f4"), means, bases, means + 3), noise=1)
+    denoise = Denoiser.of_tubes(Mixture(np.ones(1, "f4"), means, bases, means + 3), noise=1)
     image = np.random.default_rng(0).random(shape, np.float32)
     for turn in range(16):
         assert np.allclose(denoise(image, turn), 0.75 * image, atol=1e-5)
 
 
+@pytest.mark.parametrize("patch", [SQUARE, CUBE])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (7, 13, 30), (20, 70, 101)])
+def test_white_gaussians_shrink_every_voxel_as_wiener_says(patch, shape):
+    frequencies = np.argwhere(np.ones(patch))[:64]
+    white = Gaussians(
+        np.ones(1, "f4"), np.zeros((1, 64), "f4"), 3 * np.eye(64, dtype="f4")[None], frequencies, 3
+    )
+    denoise = Denoiser.of_gaussians(white, np.ones(patch))
+    volume = np.random.default_rng(0).random(shape, np.float32)
+    for turn in range(9):
+        assert np.allclose(denoise(volume, turn), 0.75 * volume, atol=1e-5)
+
+
+def test_tensor_components_denoise_alike_as_full_ones():
+    mixture = Mixture.from_arrays(dictionary("layers").arrays)
+    noisy = (material("layers", 1) + np.random.default_rng(0).normal(0, 0.1, (2, 64, 64))).astype("f4")
+    full = Denoiser.of_gaussians(Gaussians.from_tubes(mixture), np.full(SQUARE, 0.1**2))
+    assert relative_error(full(noisy, 3), Denoiser.of_tubes(mixture, 0.1)(noisy, 3)) < 1e-3
+
+
+def test_a_patch_sees_coloured_noise_as_predicted():
+    white = np.random.default_rng(0).standard_normal((96, 96, 96))
+    frequencies = np.ix_(*[fft.fftfreq(96)] * 3)
+    noise = fft.ifftn(fft.fftn(white) * np.sqrt(colour.spectrum(*frequencies))).real
+    spectra = fft.dctn(noise.reshape(12, 8, 96, 1, 12, 8), axes=(1, 5), norm="ortho")
+    np.testing.assert_allclose(spectra.var(axis=(0, 2, 4)), colour.patch_variances((8, 1, 8)), rtol=0.12)
+
+
 def test_the_mixture_removes_most_noise_from_its_own_material():
     truth = material("layers", 1)
     noisy = (truth + 0.1 * np.random.default_rng(0).standard_normal(truth.shape)).astype(np.float32)
-    denoise = Denoiser(Mixture.from_arrays(dictionary("layers").arrays), 0.1)
-    assert np.std(denoise(noisy, 0) - truth) < 0.055
+    denoise = Denoiser.of_tubes(Mixture.from_arrays(dictionary("layers").arrays), 0.1)
+    assert np.std(denoise(noisy[None], 0) - truth) < 0.055
 
 
 def test_noise_is_estimated_past_bad_rays_and_clipped_air():
@@ -77,8 +108,8 @@ def test_a_halved_problem_is_the_scan_of_the_same_object(geometry):
 
     problem = pose(scan(blob((61, 80), 1), noise=0, rays=121, centre=57.3, **geometry))
     coarse = halved(problem)
-    assert relative_error(coarse.projector.forward(blob((31, 40), 2) * problem.gain), coarse.data) < 0.03
-    assert relative_error(doubled(blob((31, 40), 2), problem), blob((61, 80), 1)) < 0.03
+    assert relative_error(coarse.projector.forward(blob((31, 40), 2) * problem.gain), coarse.data[0]) < 0.03
+    assert relative_error(doubled(blob((31, 40), 2)[None], problem)[0], blob((61, 80), 1)) < 0.03
 
 
 @pytest.mark.parametrize("arc", [180, 120])

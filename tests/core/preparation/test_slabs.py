@@ -98,7 +98,8 @@ def test_a_cones_air_comes_from_the_rows_that_show_it(drift):
 
 def test_a_cones_stripes_are_removed():
     truth = stack(SMALL)
-    faults = 0.05 * np.random.default_rng(0).standard_normal((ROWS, RAYS)) * (np.arange(RAYS) % 5 == 1)
+    faulty = np.isin(np.arange(RAYS), (4, 11, 18, 33))  # none mirrors another, as a round wall would
+    faults = 0.05 * np.random.default_rng(0).standard_normal((ROWS, RAYS)) * faulty
     sinogram = read(noisy(truth, 0.005) + faults)[2].scan.sinogram
     assert (sinogram - truth.swapaxes(0, 1)).mean(axis=1).std() < 0.5 * faults.std()
 

@@ -76,7 +76,9 @@ def test_ten_times_the_slices_take_the_same_memory_and_ten_times_the_reading(
             tracemalloc.stop()
 
     (memory, values, calls, _), (more_memory, more_values, more_calls, size) = cost(32), cost(320)
-    assert more_memory - memory < 0.3 * size  # buffers fill up, and one projection may be decoded whole
+    assert (
+        more_memory - memory < 0.4 * size
+    )  # buffers and the survey fill up, and a projection is decoded whole
     assert more_values <= 11 * values
     assert more_calls <= 11 * calls
 

@@ -4,8 +4,8 @@ import { el, fill, segments } from "../dom.js";
 import { title } from "../words.js";
 import { fold, grid } from "./form.js";
 
-/** `up` gives the look of the options that are shown at once; the others are folded away. */
-export function typedFields(form, option, usual, up = {}) {
+/** `up` gives the look of the options that are shown at once, and `folded` of others, by type and name. */
+export function typedFields(form, option, usual, up = {}, folded = {}) {
   const { types } = option;
   const about = el("p.hint");
   const panels = {};
@@ -18,13 +18,15 @@ export function typedFields(form, option, usual, up = {}) {
   const control = { ...strip, set: (type) => strip.set(type ?? usual) };
   const choice = form.field(types[usual].at("type"), { control, label: title(option.name), hint: about });
   for (const [type, { parts }] of Object.entries(types)) {
-    const first = Object.keys(up).flatMap((name) => parts.filter((part) => part.name === name));
+    const looks = folded[type] ?? {};
+    const first = Object.keys(up).flatMap((name) => parts.filter((part) => part.name === name && !looks[name]));
     const rest = parts.filter((part) => part.name !== "type" && !first.includes(part));
     panels[type] = el(
       "div.stack",
       {},
       first.map((part) => form.field(part, up[part.name])),
-      rest.length > 0 && fold(`${titles[type]} options`, grid(rest.map((part) => form.field(part)))),
+      rest.length > 0 &&
+        fold(`${titles[type]} options`, grid(rest.map((part) => form.field(part, looks[part.name])))),
     );
   }
   show(usual);

@@ -18,11 +18,21 @@ function rowsOf({ scan, preparation, slices }, index) {
   return { start: start + index * preparation.binning, stop: start + (index + 1) * preparation.binning };
 }
 
+/** The rows about those that are level with one slice of a cone, and so give a few slices that include it. */
+function rowsAbout({ geometry, image, preparation, first_slice: first, detector_rows: rows }, index) {
+  const zoom = geometry.source_detector / geometry.source_origin / geometry.row_spacing;
+  const row = geometry.centre_row + (first + index - (image.slices - 1) / 2) * image.pixel_size * zoom;
+  const reach = Math.max(image.pixel_size * zoom, preparation.binning);
+  const onDetector = (place) => Math.min(Math.max(place, 0), rows - 1);
+  return { start: onDetector(Math.floor(row - reach)), stop: onDetector(Math.ceil(row + reach)) + 1 };
+}
+
 /** The report's values have every automatic choice fixed, so the two images differ by their method alone. */
 function requestFor({ id, result: { report } }, type, index) {
   const { scan, geometry, image, preparation, length_unit, support } = report;
   const labels = { [BASELINE]: `${id}-${index}-${type}` };
-  const rows = rowsOf(report, index);
+  const isRun = report.first_slice !== undefined;
+  const rows = isRun ? rowsAbout(report, index) : geometry.beam === "cone" ? scan.rows : rowsOf(report, index);
   return {
     scan: { ...scan, rows },
     geometry,
@@ -51,7 +61,9 @@ export function baseline(job, type) {
         );
       const ended = await follow((earlier ?? (await submit("reconstruct", request))).id, onchange, signal);
       if (!ended.result) throw new Error(ended.error?.detail ?? "The comparison was cancelled.");
-      return Plane.fetch(ended.result.files.image, {}, signal);
+      const { files, report } = ended.result;
+      const place = index + (job.result.report.first_slice - report.first_slice || 0);
+      return Plane.fetch(files.image, report.slices > 1 ? { index: place } : {}, signal);
     },
   };
 }

@@ -36,7 +36,6 @@ export function dictionaryPicker() {
     },
     get() {
       const ids = chosen();
-      if (!ids.length) throw new Error("choose at least one");
       return ids.length > 1 ? ids : ids[0];
     },
     set(value = []) {

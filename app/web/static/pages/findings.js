@@ -15,6 +15,7 @@ function trustCheck({ trust, method }) {
 
 export function findings({ report, warnings }) {
   const notices = [
+    report.auto && notice("plain", "Method", report.auto.reason),
     trustCheck(report),
     ...warnings.map((warning) => notice("warning", "Warning", warning)),
   ].filter(Boolean);

@@ -17,7 +17,7 @@ let page;
 export async function reconstructPage(query) {
   if (!session.canSubmit()) return readOnlyPage("Reconstruct");
   page ??= new Page(await requestOf("reconstruct"));
-  await page.dictionaries.refresh();
+  await Promise.all(Object.values(page.dictionaries).map((picker) => picker.refresh()));
   if (query.has("job")) {
     const { request } = await get(["jobs", query.get("job")]);
     await page.resume(request);
@@ -34,7 +34,7 @@ function arrayNamed({ contents }, name) {
 }
 
 class Page {
-  dictionaries = dictionaryPicker();
+  dictionaries = { dictionary: dictionaryPicker(), auto: dictionaryPicker() };
   #work = el("div.columns");
   #method = undefined;
 
@@ -52,7 +52,7 @@ class Page {
 
   use(dictionary) {
     this.#method = "dictionary";
-    this.dictionaries.set(dictionary);
+    this.dictionaries.dictionary.set(dictionary);
     this.form?.method.choose("dictionary");
   }
 

@@ -29,7 +29,11 @@ export function reconstructionPanel(job, signal) {
   });
   signal.addEventListener("abort", () => viewer.compare(null));
   const stem = `${job.subject.replace(/\.[^.]*$/, "")}-${report.method.type}`;
-  const ranking = report.ranking?.map(({ dictionary, error }) => [dictionary, percent(error, 2)]);
+  const ranking = (report.ranking ?? report.auto?.ranking)?.map(({ dictionary, method, error }) => [
+    dictionary ?? (method in rivals ? rivals[method] : method),
+    percent(error, 2),
+  ]);
+  const ranked = report.auto ? "Method" : "Dictionary";
   return el(
     "div.columns.wide",
     {},
@@ -38,8 +42,8 @@ export function reconstructionPanel(job, signal) {
       "div.stack",
       {},
       downloads(job.result, stem),
-      card("What was used", used(report)),
-      ranking && card("Ranking", table(["Dictionary", "Error on left-out views"], ranking)),
+      card("What was used", used(report, job.result.dictionary)),
+      ranking && card("Ranking", table([ranked, "Error on left-out views"], ranking)),
     ),
   );
 }
@@ -62,10 +66,11 @@ function downloads({ files, report }, stem) {
   return card("Download", el("div.formats", {}, formats, asJson), problem, learn);
 }
 
-function used({ method, geometry, image, preparation, findings, slices, length_unit: unit }) {
+function used({ method, geometry, image, preparation, findings, slices, length_unit: unit }, saved) {
   const { dictionary } = method;
   return facts({
-    Method: !dictionary && title(method.type),
+    Method: !dictionary && (method.type === "dictionary" ? "Self-taught dictionary" : title(method.type)),
+    "Saved as": saved && el("a", { href: dictionaryLink(saved) }, saved),
     Dictionary: dictionary && el("a", { href: dictionaryLink(dictionary) }, dictionary),
     ...Object.fromEntries(["filter", "weight", "strength"].map((name) => [title(name), plain(method[name])])),
     Image: shape(slices > 1 ? [slices, ...image.shape] : image.shape),
@@ -74,6 +79,7 @@ function used({ method, geometry, image, preparation, findings, slices, length_u
     Beam: geometry.beam,
     Views: angleRange(geometry.angles),
     Centre: number(geometry.centre, 6),
+    Tilt: geometry.tilt ? `${number(geometry.tilt)}°` : null,
     "Read as": preparation.values.replace("_", " "),
     Air: preparation.air !== "none" && plain(preparation.air),
     Stripes: preparation.stripes && "removed",

@@ -33,27 +33,29 @@ function listedIfCounted(angles) {
 export class ScanForm extends Form {
   #placed = new Set(["scan.file", "method"]);
 
-  /** `array` is the one with the projections, if that is settled. `dictionaries` is that option's control. */
+  /** `array` is the one with the projections, if that is settled. `dictionaries` has pickers by method. */
   constructor(options, { contents }, array, dictionaries) {
     super();
     Object.assign(this, { options, contents, array });
     this.found = (array && array.name === contents.scan?.projections && contents.scan) || {};
     this.names = contents.arrays.map((each) => each.name);
     const missing = this.#missing();
+    const isStack = !(array && usualAxes(array).length === 2);
     const usual = grid(
       this.#at("geometry.centre", {
         value: this.found.centre ?? "auto",
         hint: "The rotation axis, in detector pixels from 0; auto finds it.",
         placeholder: "the middle",
       }),
+      isStack &&
+        this.#at("geometry.tilt", { placeholder: "0", hint: "Of the axis, in degrees; auto finds it." }),
       this.#at("scan.views", { placeholder: "all", hint: "Such as ::6 for every sixth." }),
-      !(array && usualAxes(array).length === 2) &&
-        this.#at("scan.rows", { placeholder: "all", hint: INDICES }),
+      isStack && this.#at("scan.rows", { placeholder: "all", hint: INDICES }),
     );
-    const up = {
-      dictionary: { control: dictionaries, hint: "Of several, the one that suits the scan best is used." },
-    };
-    this.method = typedFields(this, options.at("method"), options.at("method").schema.default.type, up);
+    const hint = "With none ticked, one is learned from the scan itself. Of several, the best is used.";
+    const up = { dictionary: { control: dictionaries.dictionary, hint } };
+    const folded = { auto: { dictionary: { control: dictionaries.auto, hint: "These compete too." } } };
+    this.method = typedFields(this, options.at("method"), "auto", up, folded);
     const isComplete = !missing.some(Boolean);
     this.element = [
       card(
@@ -69,7 +71,8 @@ export class ScanForm extends Form {
   load(request) {
     const angles = listedIfCounted(request.geometry?.angles);
     this.angleSource.set(angles ? (angles.values ? "list" : "even") : "file");
-    super.load({ ...request, geometry: { ...request.geometry, angles } });
+    // A request with no method is TV, though a new form starts at auto.
+    super.load({ method: { type: "tv" }, ...request, geometry: { ...request.geometry, angles } });
   }
 
   /** The service may blame either kind of angles. The user sees only one. */
@@ -195,16 +198,13 @@ export class ScanForm extends Form {
   #beam() {
     const { found } = this;
     const stated = (name) => ({ placeholder: found[name] });
-    const kinds = this.options.at("geometry.beam").words.filter((word) => word !== "cone");
+    const kinds = this.options.at("geometry.beam").words;
     const usual = found.source_origin ? "fan" : "parallel";
     const choices = [usual, ...kinds.filter((kind) => kind !== usual)].map((kind) => [
       kind === usual ? undefined : kind,
       title(kind),
     ]);
-    const beam = this.#at("geometry.beam", {
-      choices,
-      hint: "Of a cone beam, the central row works as fan.",
-    });
+    const beam = this.#at("geometry.beam", { choices, hint: "Most laboratory scanners have a cone." });
     const spacing = this.#at("geometry.detector_spacing", stated("detector_spacing"));
     const unit = this.#at("length_unit", {
       placeholder: found.length_unit ?? "None",
@@ -213,7 +213,7 @@ export class ScanForm extends Form {
     const fan = grid(
       ["source_origin", "source_detector"].map((name) => this.#at(`geometry.${name}`, stated(name))),
     );
-    const show = () => (fan.hidden = beam.querySelector("select").value !== title("fan"));
+    const show = () => (fan.hidden = beam.querySelector("select").value === title("parallel"));
     beam.addEventListener("change", show);
     show();
     return el("div.stack", {}, grid(beam, spacing, unit), fan);

@@ -40,8 +40,8 @@ def setting(case):
 @cache
 def optimum(case, prior):
     model, arrays, problem = setting(case)
-    (rows, columns), length = problem.shape, model.tensor_shape[2]
-    support = np.ones(problem.shape, bool) if problem.support is None else problem.support
+    (rows, columns), length = problem.layout.shape, model.tensor_shape[2]
+    support = np.ones((rows, columns), bool) if problem.support is None else problem.support
     codes = [[cp.Variable((ATOMS, length), nonneg=True) for _ in range(2)] for _ in range(2)]
 
     def patch(code):
@@ -73,7 +73,7 @@ def test_each_solver_reaches_the_optimum(case, prior, solver):
     solution = PaperPrior(model, arrays, options).solve(problem, 1, silent)
     best, image = optimum(case, prior)
     assert solution.report["objective"] == pytest.approx(best, rel=2e-5)
-    assert_allclose(solution.image, image, atol=2e-3)
+    assert_allclose(solution.image[0], image, atol=2e-3)
     assert solution.report["converged"]
 
 

@@ -38,7 +38,7 @@ def problem(scan):
 @pytest.mark.parametrize("name", ["sparse", "sparse_nuclear"])
 def test_strength_1_is_near_the_best_and_far_better_than_fbp(prior, scan, problem, name):
     weak, usual, strong = (
-        relative_error(prior(prior=name).solve(problem, strength, silent).image, TRUTH)
+        relative_error(prior(prior=name).solve(problem, strength, silent).image[0], TRUTH)
         for strength in (0.1, 1, 10)
     )
     assert usual < min(weak, strong, 0.65 * relative_error(reconstruct(scan, FBP()).image, TRUTH))

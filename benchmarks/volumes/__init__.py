@@ -1,0 +1,1 @@
+"""Volumes and cone beams: `python -m benchmarks.volumes [TABLE ...]`."""
