@@ -45,7 +45,7 @@ class Findings:
 
 
 def requests_for(api: Api, count: int) -> list[Request]:
-    """Learning, slices, volumes of three chunks and simulations. No two give the same result."""
+    """Learning, slices, volumes in slabs and simulations. No two give the same result."""
     picture = data.brick() / 255
     training, image = api.upload(picture[:200, :200]), api.upload(picture[300:428, 300:428])
     geometry = {"angles": {"stop": 180, "count": 30, "unit": "deg"}}
@@ -65,7 +65,7 @@ def requests_for(api: Api, count: int) -> list[Request]:
         if number % 5 == 1:
             return "simulate", {"image": image, "geometry": geometry, "noise": 0.01, "seed": number}
         if number % 5 == 2:
-            return "reconstruct", {"scan": {"file": stack}, **scan, "method": {"type": "fbp"}}
+            return "reconstruct", {"scan": {"file": stack}, **scan, "method": {"type": "tv", "weight": 1}}
         method = {"type": "tv"} if number % 5 == 3 else {"type": "dictionary", "dictionary": "brick"}
         return "reconstruct", {"scan": {"file": sinogram}, **scan, "method": method}
 

@@ -27,7 +27,7 @@ from core.learning.mixture import Mixture
 from core.learning.mixture.spectra import AREA
 from core.methods import reconstruct
 from core.methods.dictionary import DictionaryMethod
-from core.methods.mixture.denoiser import STRIDE, Denoiser
+from core.methods.mixture.denoiser import Denoiser
 from core.methods.tv import TotalVariation
 from core.projection import Layout, Projector
 from core.quality import relative_error
@@ -193,11 +193,11 @@ def roofline() -> Rows:
     with threads(1):
         gemm = 2 * 1024**3 / seconds(lambda: square @ square, 5) / 1e9
         bandwidth = 2 * long.nbytes / seconds(lambda: np.multiply(long, 1, out=long)) / 1e9
-        denoise = Denoiser(Mixture.from_arrays(_dictionary("gravel").arrays), 0.08)
+        denoise = Denoiser.of_tubes(Mixture.from_arrays(_dictionary("gravel").arrays), 0.08)
         image = np.pad(suite.truth("gravel").astype(np.float32), (0, 824), "symmetric")
         # Only the three matrix products count: the scores and the two transforms.
-        flops = 2 * (denoise.scorer.weights.size + 2 * AREA**2) * image.size / STRIDE**2
-        rate = flops / seconds(lambda: denoise(image, 0)) / 1e9
+        flops = 2 * (denoise.scorer.weights.size + 2 * AREA**2) * image.size / (AREA / 4)
+        rate = flops / seconds(lambda: denoise(image[None], 0)) / 1e9
         yield ["Denoiser, 1024²", f"{rate:.0f} GFLOP/s", f"{rate / gemm:.0%} of GEMM's {gemm:.0f}"]
         layout = _layout(1024, 60)
         ours = Projector(layout)

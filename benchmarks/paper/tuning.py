@@ -76,10 +76,10 @@ class Case:
         def error(strength: float) -> float:
             nonlocal latest
             latest = prior.draft(problem, strength, latest)
-            return relative_error(problem.in_scan_units(latest.image), self.truth)
+            return relative_error(problem.in_scan_units(latest.image)[0], self.truth)
 
         solution = prior.solve(problem, _least(error, 1.0), silent)
-        return self._scored(problem.in_scan_units(solution.image), solution.report)
+        return self._scored(problem.in_scan_units(solution.image)[0], solution.report)
 
     def _scored(self, image: Array, report: Report) -> Result:
         measures = {

@@ -22,7 +22,7 @@ def spheres() -> Rows:
     yield ["Centre's offset", "Tilt", "Given", "Found", "Ignored"]
     balls, beam = exact.scaled(56), {**_CONE, "angles": {"stop": 360, "count": 180, "unit": "deg"}}
 
-    def error(centre: float, tilt: float, **stated: object) -> float:
+    def error(centre: float, tilt: float, /, **stated: object) -> float:
         layout = lay_out(Geometry(**beam, centre=centre), ImageGrid(), 180, _SIDE, _SIDE)
         views = exact.line_integrals(balls, layout, tilt).swapaxes(0, 1)
         image = tomolex.reconstruct(views, geometry=beam | stated, method="fbp", progress=False).image

@@ -3,6 +3,7 @@
 import tempfile
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -47,8 +48,8 @@ def _watched(service: Service, job_id: str) -> tuple[int, dict]:
         children = service.family("worker.compute")
         with suppress(psutil.NoSuchProcess, FileNotFoundError):
             for child in children:
-                with open(f"/proc/{child.pid}/status") as status:
-                    peak = max([peak, *(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)])
+                status = Path(f"/proc/{child.pid}/status").read_text().splitlines()
+                peak = max([peak, *(1024 * int(line.split()[1]) for line in status if "VmHWM" in line)])
             if seen["progress"] > 0.4 and not has_killed:
                 max(children, key=lambda child: child.memory_info().rss).parent().kill()
                 has_killed = True

@@ -10,7 +10,7 @@ from tests.store.things import add_dictionary, new_file
 
 
 @pytest.mark.parametrize("method", [{"type": "fbp"}, {"type": "dictionary", "dictionary": "steel"}])
-def test_the_default_limits_accept_a_synchrotron_scan_and_its_chunks_cover_it_once(tmp_path, method):
+def test_the_default_limits_accept_a_synchrotron_scan(tmp_path, method):
     size = 2 * 1800 * 2048**2
     contents = {
         "format": "npy",
@@ -28,5 +28,4 @@ def test_the_default_limits_accept_a_synchrotron_scan_and_its_chunks_cover_it_on
         key = keys.create(store.database, keys.KeyRequest(name="ada"))
         steps = plan(Planning(store, LimitSettings.model_construct(), key, request), request)
     assert size < store.settings.max_file_size
-    chunks = [step.arguments for step in steps if step.kind == "chunk"]
-    assert [row for chunk in chunks for row in range(chunk["start"], chunk["stop"])] == list(range(2048))
+    assert [step.kind for step in steps] == ["reconstruct"]

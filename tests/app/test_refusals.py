@@ -11,6 +11,12 @@ SCAN = {"scan": {"file": "SINOGRAM"}, "geometry": HALF_TURN}
 LEARN = {"name": "refused", "images": ["IMAGE"]}
 SIMULATE = {"image": "IMAGE", "geometry": {"angles": {"stop": 180, "count": 9, "unit": "deg"}}}
 FBP = {"type": "fbp"}
+
+
+def cone(**lengths):
+    return {"scan": {"file": "STACK"}, "geometry": HALF_TURN | {"beam": "cone", **lengths}}
+
+
 CASES = [
     ("reconstruct", {}, 422, "scan", "required"),
     ("reconstruct", SCAN | {"metod": FBP}, 422, "metod", "not a known field"),
@@ -31,8 +37,42 @@ CASES = [
         "geometry.centre",
         "finite",
     ),
-    ("reconstruct", SCAN | {"geometry": HALF_TURN | {"beam": "cone"}}, 422, "geometry", "central"),
-    ("reconstruct", SCAN | {"method": {"type": "sirt"}}, 422, "method", "type should be one of 'fbp'"),
+    (
+        "reconstruct",
+        SCAN | {"geometry": HALF_TURN | {"beam": "cone"}},
+        422,
+        "geometry.source_origin",
+        "needs both",
+    ),
+    (
+        "reconstruct",
+        cone(source_origin=5, source_detector=5),
+        422,
+        "geometry.source_origin",
+        "through the image",
+    ),
+    (
+        "reconstruct",
+        cone(source_origin=90, source_detector=60),
+        422,
+        "geometry.source_detector",
+        "from the source",
+    ),
+    ("reconstruct", cone(source_origin=90), 422, "geometry.source_detector", "needs both"),
+    (
+        "compare",
+        SCAN | {"methods": [{"type": "auto", "save_as": "a"}]},
+        422,
+        "methods",
+        "keeps no dictionary",
+    ),
+    (
+        "reconstruct",
+        SCAN | {"method": {"type": "sirt"}},
+        422,
+        "method",
+        "type should be one of 'auto', 'fbp'",
+    ),
     (
         "reconstruct",
         SCAN | {"scan": {"file": "STACK", "rows": -1}},
@@ -68,7 +108,7 @@ CASES = [
         "memory",
     ),
     ("simulate", SIMULATE | {"geometry": HALF_TURN}, 422, "geometry.angles.count", "number of views"),
-    ("simulate", SIMULATE | {"image": "STACK"}, 422, "image", "choose one"),
+    ("simulate", SIMULATE | {"image": "STACK", "rows": 3}, 422, "rows", "one detector row"),
     ("simulate", SIMULATE | {"image": "HOLES"}, 422, "image", "NaN"),
     ("compare", SCAN | {"methods": [FBP], "reference": "IMAGE"}, 422, "reference", "(20, 20)"),
     (

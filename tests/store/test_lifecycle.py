@@ -210,3 +210,27 @@ def test_jobs_are_listed_by_filters_and_pages(store, database, ada):
     assert listed(labelled=[("n", "0")]) == [6, 3, 0]
     assert listed(labelled=[("lab", "ü"), ("n", "0")], state="queued") == [6, 0]
     assert listed(owner="bob") == []
+
+
+def test_a_step_can_plan_the_rest_and_each_round_sees_only_the_one_before(store, database, ada):
+    job, (first,) = submit(store)
+    rounds = [Step(kind="slab", phase=phase, share=0.1) for phase in (1, 1, 2, 2, 3)]
+    tickets = lifecycle.commit(database, claim(database, first), Outcome(report={"by": 0}, then=rounds))
+    assert queries.get(database, ada, job.id).progress == pytest.approx(0.5)
+    for phase in (1, 2):
+        for ticket in tickets:
+            made = Outcome(report={"by": phase}, sha256=put(store, f"round {phase}".encode()).sha256)
+            tickets = lifecycle.commit(database, claim(database, ticket), made)
+    assert [each.report["by"] for each in claim(database, *tickets).earlier] == [0, 2, 2]
+    assert store.artifacts.collect(-1) == 1  # the first round's
+
+
+def test_a_step_that_plans_anew_takes_the_others_from_their_workers(store, database, ada):
+    job, (first,) = submit(store, plan=VOLUME)
+    one, other = (
+        claim(database, ticket)
+        for ticket in lifecycle.commit(database, claim(database, first), Outcome())[:2]
+    )
+    assert lifecycle.commit(database, one, Outcome(report={"by": 1}, then=[])) == []
+    assert lifecycle.commit(database, other, Outcome(report={"by": 2}, then=[])) is None
+    assert queries.get(database, ada, job.id).result.report == {"by": 1}

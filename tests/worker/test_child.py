@@ -32,7 +32,7 @@ def misbehave(call):
 
 @pytest.fixture(scope="module")
 def child():
-    child = Child("tests.store.test_child", {"PYTHONPATH": str(Path(__file__).parents[2])})
+    child = Child("tests.worker.test_child", {"PYTHONPATH": str(Path(__file__).parents[2])})
     yield child
     child.close()
 

@@ -9,15 +9,27 @@ import numpy as np
 import psutil
 import pytest
 
-from tests.samples import ENDLESS_MODEL, HALF_TURN, disc, error, fbp_request, learn_request, sinogram_of
+import tomolex
+from tests.core import volumes
+from tests.samples import ENDLESS_MODEL, HALF_TURN, disc, fbp_request, learn_request, sinogram_of
 from tests.servers import eventually
 from tests.service import Service
+
+MEMORY = "400MiB"
+NARROW = volumes.CONE | {"source_origin": 500, "source_detector": 1000}
 
 
 @pytest.fixture(scope="module")
 def lone(tmp_path_factory):
     """A service with one worker on one core, which saves a checkpoint twice a second."""
     with Service(tmp_path_factory.mktemp("lone"), lease_seconds=2, cores=1, max_attempts=3) as service:
+        yield service
+
+
+@pytest.fixture
+def cramped(tmp_path):
+    """One with so little memory that a small cone is cut into slabs."""
+    with Service(tmp_path, lease_seconds=2, cores=1, job_memory=MEMORY) as service:
         yield service
 
 
@@ -33,24 +45,25 @@ def kill_child(service):
     child.kill()
 
 
-def test_finished_chunks_survive_a_crash_and_a_whole_job_goes_before_the_rest(lone):
-    api, levels = lone.api, np.linspace(1, 2, 256, dtype="f4")
-    stack = api.upload(sinogram_of(disc(129), 30)[:, None] * levels[:, None])
-    job = api.submit("reconstruct", fbp_request(api, scan={"file": stack}, image={"shape": [129, 129]}))
-    (child,) = eventually(lambda: lone.family("worker.compute"))
-    eventually(lambda: count_steps(lone, job, "kind = 'chunk' AND state = 'done'"))
+def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cramped, monkeypatch):
+    api, (views, options) = cramped.api, volumes.request(volumes.foam(1, (160, 128, 128)), 8, NARROW)
+    method = {"type": "tv", "iterations": 5, "weight": 1}
+    job = api.submit("reconstruct", {"scan": {"file": api.upload(views)}, **options, "method": method})
+    (child,) = eventually(lambda: cramped.family("worker.compute"))
+    eventually(lambda: count_steps(cramped, job, "phase = 2 AND state = 'done'"))
     child.suspend()
     short = api.submit("reconstruct", fbp_request(api))
-    eventually(lambda: count_steps(lone, job, "state = 'running'"))
+    eventually(lambda: count_steps(cramped, job, "state = 'running'"))
     child.kill()
-    volume = api.download(api.result(job)["files"]["image"])
-    np.testing.assert_allclose(volume, levels[:, None, None] * volume[0], atol=1e-3)
-    assert error(volume[0], disc(129)) < 0.3
+    result = api.result(job)
+    monkeypatch.setenv("TOMOLEX_JOB_MEMORY", MEMORY)
+    in_library = tomolex.reconstruct(views, method=method, **options).image
+    np.testing.assert_array_equal(api.download(result["files"]["image"]), in_library)
 
-    lines = [json.loads(line) for line in lone.log.read_text().splitlines() if '"finished"' in line]
-    steps = [line["step"] for line in lines if line["job"] in (job, short)]
-    assert steps.count("chunk") == 32
-    assert steps[steps.index("reconstruct") :].count("chunk") >= 2
+    lines = [json.loads(line) for line in cramped.log.read_text().splitlines() if '"finished"' in line]
+    steps = [(line["job"], line["step"]) for line in lines]
+    assert steps.count((job, "slab")) == result["report"]["slabs"] * result["report"]["rounds"] > 6
+    assert steps[steps.index((short, "reconstruct")) :].count((job, "slab")) >= 2
 
 
 def test_a_volume_does_not_depend_on_the_workers_or_their_cores(lone, api):
