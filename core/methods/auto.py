@@ -25,7 +25,7 @@ _NOISE_GAIN = 0.6
 # A scan is clean if that is below this share of the image's contrast.
 _CLEAN = 0.1
 # A dictionary must beat TV by this much. Left-out views cannot tell smaller differences.
-_LEAST_ADVANTAGE_DB = 0.1
+_LEAST_ADVANTAGE_DB = 0.05
 
 
 class Auto(UsingDictionaries):
@@ -55,6 +55,7 @@ class Auto(UsingDictionaries):
             settled = Settlement(tv.at_strength(1.0, problem, scan), taught=taught)
             return _explained(settled, "tv", "there are too few views to test the methods on some", scan, {})
 
+        trial = trial.for_verdict()
         candidates = [own, *named.candidates(scan, evidence, aids, portion(progress, share, 0.7))]
         best, baseline = min(candidates, key=lambda each: each.tuned.error), evidence.tuned_baseline(progress)
         contests = best.against_tv(evidence, portion(progress, 0.7, 0.8, "checking against TV"))

@@ -44,14 +44,16 @@ class Candidate:
         """This and tuned TV on the left-out views, and on other views too if that is close."""
         assert evidence.trial
         tv = evidence.tuned_baseline(portion(progress, 0, 0.4))
-        contests = [Contest(evidence.trial, self.tuned.error, tv.error)]
+        contests = [Contest(evidence.trial.for_verdict(), self.tuned.error, tv.error)]
         if is_close(contests) and (second := evidence.second_trial):
             prior, match = self.fair(second, portion(progress, 0.4, 0.9))
             regraded = second.regraded(match.gain, match.offset)
             ours, theirs = redrafted(
                 [(prior, regraded, self.tuned.strength), (evidence.baseline, second, tv.strength)]
             )
-            contests.append(Contest(second, ours.error, theirs.error))
+            contests.append(
+                Contest(second.for_verdict(), ours.verdict_error(), evidence.polished(theirs).verdict_error())
+            )
         return contests
 
 

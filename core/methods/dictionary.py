@@ -65,7 +65,9 @@ class UsingDictionaries(LinkingMethod):
 
     def evidence(self, scan: Scan, aids: Aids) -> Evidence:
         baseline = TVPrior(TotalVariation(across_slices=self.across_slices))
-        return Evidence(pose(scan), baseline, Journal(aids.checkpoint))
+        return Evidence(
+            pose(scan), baseline, Journal(aids.checkpoint), self.type == "auto" or not self.dictionary
+        )
 
 
 class DictionaryMethod(PaperOptions, UsingDictionaries):
@@ -234,7 +236,7 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             return candidates[0], report, [trust.TOO_FEW_VIEWS]
         best, *others = sorted(candidates, key=lambda candidate: candidate.tuned.error)
         if others:
-            errors = {each.name: trial.relative(each.tuned.error) for each in (best, *others)}
+            errors = {each.name: trial.for_verdict().relative(each.tuned.error) for each in (best, *others)}
             report["ranking"] = [{"dictionary": name, "error": error} for name, error in errors.items()]
         if self.trust_check:
             contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))

@@ -1,6 +1,7 @@
 """Tikhonov regularisation: minimises ½‖Ax − b‖² + ½w‖x‖², by conjugate gradients."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,12 +12,14 @@ from core.compute import dot
 from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
+from core.projection import Cone, Projector
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, conjugate_gradients
 
 _STEPS_PER_ITERATION = 15
 _ITERATIONS = 20
 _TOLERANCE = 1e-3
+_LEAST_COVERAGE = 0.01
 
 
 class Tikhonov(WeightedMethod):
@@ -34,6 +37,24 @@ class Tikhonov(WeightedMethod):
 def _usual_weight(problem: Problem) -> float:
     """The Wiener filter's, if the image were white noise of its own contrast."""
     return (problem.noise / problem.contrast) ** 2
+
+
+def _coverage(problem: Problem) -> Array | np.float32:
+    """The share of each voxel's rays that stay on a cone's rows, by which its penalty is lowered.
+
+    With the full penalty, voxels past the detector's ends would stay empty, and their matter would form caps.
+    """
+    layout = problem.layout
+    if not layout.cone:
+        return np.float32(1)
+    level = replace(
+        layout, slices=1, cone=Cone(1, layout.cone.spacing * layout.rows_per_slice()[2], 0.0, 0.0)
+    )
+    whole = Projector(level).back(np.ones(level.data_shape, np.float32)) * np.float32(
+        layout.rows_per_slice()[2]
+    )
+    seen = problem.projector.back(np.ones_like(problem.data))
+    return np.divide(seen, whole, out=np.ones_like(seen), where=whole > 0).clip(_LEAST_COVERAGE, 1)
 
 
 class TikhonovPrior:
@@ -64,7 +85,7 @@ class TikhonovPrior:
         progress: Progress,
         resumption: Resumption | None,
     ) -> Solution:
-        weight = np.float32(strength * _usual_weight(problem))
+        weight = np.float32(strength * _usual_weight(problem)) * _coverage(problem)
         inside = np.float32(1) if problem.support is None else problem.support
         image = np.zeros(problem.shape, np.float32) if start is None else start
 

@@ -4,6 +4,9 @@ Each round starts from the same estimate of the whole volume. A slab takes on th
 residual that it has of the ray's length, with the ray's weight over that share. So the slabs' corrections
 never add up to too much, and once the rounds stop changing the volume, it is the whole problem's solution.
 
+The first round has no estimate, so a ray's share is only a guess, and weighs as little as the object's
+contrast makes it uncertain.
+
 A slab's file holds its core's image, and then that image's projection on the slab's rows.
 """
 
@@ -19,11 +22,15 @@ from core.pipeline.job import Earlier
 from core.projection import Cone, Layout, Projector, Scan
 from core.projection.cone import slants
 from core.projection.geometry import within
+from core.solver.problem import Gauge
 
 _LEAST_SHARE = 0.01
+_MOST_DOUBT = 1e4
 
 
-def posed(scan: Scan, piece: Piece, before: Sequence[tuple[Piece, Earlier]]) -> tuple[Scan, Array | None]:
+def posed(
+    scan: Scan, gauge: Gauge, piece: Piece, before: Sequence[tuple[Piece, Earlier]]
+) -> tuple[Scan, Array | None]:
     """The slab's own scan, and its image to start from, given the round `before`. The scan is overwritten."""
     layout, data = scan.layout, scan.sinogram
     projector = Projector(layout)
@@ -46,7 +53,11 @@ def posed(scan: Scan, piece: Piece, before: Sequence[tuple[Piece, Earlier]]) -> 
     data *= shares
     if start is not None:
         data += projector.forward(start)
-    weights = np.divide(1, shares, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
+        doubts = shares
+    else:
+        unknown = gauge.contrast * layout.pixel_size * max(layout.shape) / (gauge.noise * gauge.scale)
+        doubts = 1 + np.float32(min(unknown**2, _MOST_DOUBT)) * (1 - shares)
+    weights = np.divide(1, doubts, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
     if scan.weights is not None:
         weights *= scan.weights
     return replace(scan, sinogram=data, weights=weights), start

@@ -85,7 +85,8 @@ class _Slab:
         if cut.rounds > 1:
             turn = self.attempt.arguments["round"]
             before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
-            scan, start = coupling.posed(scan, piece, before)
+            assert aids.gauge
+            scan, start = coupling.posed(scan, aids.gauge, piece, before)
             aids = replace(aids, start=start, rough=turn < cut.rounds - 1)
         result = running.solve(scan, self.settled.method, aids, self.attempt.progress)
         core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]

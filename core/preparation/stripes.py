@@ -71,14 +71,13 @@ def has_stripes(sinogram: Array, layout: Layout, wary: bool = False) -> bool:
     if np.ptp(layout.angles) < _NARROWEST_ARC or not (height := peak(np.abs(sinogram))) > 0:
         return False
     sample = _sample(sinogram, layout.angles) / height
-    if _erratic(sample, layout.centre).any():
+    mirror = 2 * layout.centre - np.arange(sinogram.shape[1])
+    counts = (mirror > 2) & (mirror < sinogram.shape[1] - 3) | (not wary)
+    if (_erratic(sample, layout.centre) & counts).any():
         return True
     _, bends = _evidence(sample, layout.centre)
     scores = np.abs(bends.lasting) / np.sqrt(bends.variance + 5e-4**2)
-    one_strong = (scores > 8) & _is_one_sided(np.abs(bends.lasting), layout.centre - 1)
-    if wary:
-        mirror = 2 * layout.centre - np.arange(1, sinogram.shape[1] - 1)
-        one_strong &= (mirror > 2) & (mirror < sinogram.shape[1] - 3)
+    one_strong = (scores > 8) & _is_one_sided(np.abs(bends.lasting), layout.centre - 1) & counts[1:-1]
     return bool(one_strong.any() or np.count_nonzero(scores > 2.5) > max(0.15 * len(scores), 15))
 
 

@@ -1,17 +1,20 @@
 """What a scan says without any dictionary. All dictionaries are tuned and checked against it."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from core.arrays import Array
 from core.progress import Progress
-from core.projection.coverage import is_narrow
+from core.projection.coverage import arc, is_narrow
 from core.solver.outline import likely_support
 from core.solver.prior import Prior
 from core.solver.problem import Problem
 from core.tuning.journal import Journal
 from core.tuning.search import Draft, Found, for_drafts, search
 from core.tuning.validation import Trial, split_views
+
+_POLISHES, _LIMITED_POLISHES = 1, 10
 
 
 @dataclass(eq=False)
@@ -21,16 +24,17 @@ class Evidence:
     problem: Problem
     baseline: Prior
     journal: Journal
+    teaches: bool = False  # whether a dictionary will be learned from the baseline's own image
     _tuned: Found | None = None
 
     @cached_property
     def trial(self) -> Trial | None:
-        return split_views(self.problem, journal=self.journal)
+        return self._split(second=False)
 
     @cached_property
     def second_trial(self) -> Trial | None:
         """On other views: a few directions can favour a texture by chance, and tuning has seen the first."""
-        return split_views(self.problem, second=True, journal=self.journal)
+        return self._split(second=True)
 
     @cached_property
     def pilot(self) -> Array:
@@ -45,8 +49,25 @@ class Evidence:
 
     def tuned_baseline(self, progress: Progress) -> Found:
         assert self.trial
-        self._tuned = self._tuned or search(self.baseline, self.trial, progress, self._first)
+        if not self._tuned:
+            found = search(self.baseline, self.trial, progress, self._first)
+            self._tuned = Found(found.strength, self.polished(found.best))
         return self._tuned
+
+    def polished(self, draft: Draft) -> Draft:
+        """A pupil goes on from the baseline's image, and must not win just by its extra iterations."""
+        is_limited = arc(self.problem.layout.angles, math.pi)[1] < math.pi
+        for _ in range(self.teaches * (_LIMITED_POLISHES if is_limited else _POLISHES)):
+            draft = draft.continued()
+        return draft
+
+    def _split(self, second: bool) -> Trial | None:
+        """Only a strict verdict sees the fine details that teaching can lose.
+
+        A volume has rays enough for one in any case.
+        """
+        trial = split_views(self.problem, second, self.journal)
+        return trial and replace(trial, is_strict=self.teaches or self.problem.layout.slices > 1)
 
     @cached_property
     def _first(self) -> Draft:

@@ -25,6 +25,7 @@ _BRIGHT = 0.9  # a quantile
 _OFFSET_EVIDENCE = 0.03
 # A rough image is smoother than the truth, which a free gain would make up for.
 _KEPT_CONTRAST = 0.87
+_FAINT_GROUND = 0.03  # of the mean above it
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,9 @@ def matches(pilot: Array, colours: Palette, offset: float | None, smeared: bool)
         by_peak = (colours.peak - air) / float(means[-1])
         found += [by_peak] if by_peak > 0 and not 0.75 < by_peak / found[0] < 1.33 else []
     likely = [Match(gain, air - gain * ground) for gain in found]
+    if abs(ground) > _FAINT_GROUND * mean and not smeared:
+        # What was taken for air may be a dark phase at the border.
+        likely += matches(pilot, colours, 0.0, smeared)[:1]
     if offset is None and colours.air is None and not smeared and means.std() > 1e-3 * mean:
         match, likelihood = _with_free_offset(means, colours, levels[50:-50])
         likely += [match] if likelihood > anchored.max() + _OFFSET_EVIDENCE else []

@@ -20,7 +20,7 @@ _HANDICAP = 1.01
 
 @dataclass(frozen=True)
 class Tuned:
-    """`error` is on the left-out views, where it was measured."""
+    """`error` is on the left-out views, as a verdict measures it, if there are any."""
 
     match: Match
     strength: float
@@ -61,6 +61,6 @@ def tune(
         match, drafted = nudged(step), nudged(round(step))
     regraded = trial.regraded(drafted.gain, drafted.offset)
     if strength:
-        return Tuned(match, strength, Draft(prior, regraded, strength, best).error)
+        return Tuned(match, strength, Draft(prior, regraded, strength, best).verdict_error())
     found = search(prior, regraded, portion(progress, 0.5, 1), best)
     return Tuned(match, found.strength, found.error)

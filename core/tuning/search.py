@@ -37,11 +37,26 @@ class Draft:
     def __init__(self, prior: Prior, trial: Trial, strength: float, start: "Draft | None" = None) -> None:
         self._arguments, self._lock = (prior, trial.fitted, strength, start), threading.Lock()
         self._solution: Solution | None = None
-        self.gain = trial.fitted.gain
+        self._trial, self.gain = trial, trial.fitted.gain
         grading = (trial.fitted.gain, trial.fitted.offset)
         self.name: str = f"{prior.name} {trial.name} {grading} {strength} ({start and start.name})"
         self.error = trial.journal.recall(
             self.name, lambda: trial.error(self.solution.image) + 1e-9 * trial.floor
+        )
+
+    def continued(self) -> "Draft":
+        """The same, with more iterations. This draft's solution is not kept."""
+        prior, _, strength, _ = self._arguments
+        later = Draft(prior, self._trial, strength, self)
+        self._solution = None
+        return later
+
+    def verdict_error(self) -> float:
+        """Its error as `Trial.for_verdict` measures it."""
+        if (trial := self._trial.for_verdict()) is self._trial:
+            return self.error
+        return trial.journal.recall(
+            f"verdict on {self.name}", lambda: trial.error(self.solution.image) + 1e-9 * trial.floor
         )
 
     @property
@@ -60,7 +75,7 @@ class Found:
 
     @property
     def error(self) -> float:
-        return self.best.error
+        return self.best.verdict_error()
 
 
 def search(

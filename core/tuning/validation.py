@@ -29,11 +29,16 @@ class Trial:
     left_out: Problem
     journal: Journal
     name: str
+    is_strict: bool = False  # whether a verdict counts the finest details too, noisy as they are
+    cut_off: float = _CUT_OFF
 
     def regraded(self, gain: float, offset: float) -> "Trial":
         return replace(
             self, fitted=self.fitted.regraded(gain, offset), left_out=self.left_out.regraded(gain, offset)
         )
+
+    def for_verdict(self) -> "Trial":
+        return replace(self, cut_off=math.inf) if self.is_strict else self
 
     def error(self, image: Array) -> float:
         """The squared error of the prediction, in the scan's units. Noise adds `floor` to it."""
@@ -65,7 +70,9 @@ class Trial:
         """A view's share of the error in the image grows with frequency, so this weighs like the image."""
         layout = self.left_out.layout
         frequency = (np.arange(layout.rays) + 1) / (2 * layout.rays)
-        return np.asarray(np.sqrt(frequency / (1 + (frequency / _CUT_OFF) ** 4)))
+        if self.cut_off == math.inf:  # a pixel's own width hides some of those details from the rays
+            return np.asarray(np.sqrt(frequency * (1 + 6 * frequency**2)))
+        return np.asarray(np.sqrt(frequency / (1 + (frequency / self.cut_off) ** 4)))
 
 
 def split_views(problem: Problem, second: bool = False, journal: Journal | None = None) -> Trial | None:

@@ -222,7 +222,7 @@ def test_a_step_can_plan_the_rest_and_each_round_sees_only_the_one_before(store,
             made = Outcome(report={"by": phase}, sha256=put(store, f"round {phase}".encode()).sha256)
             tickets = lifecycle.commit(database, claim(database, ticket), made)
     assert [each.report["by"] for each in claim(database, *tickets).earlier] == [0, 2, 2]
-    assert store.artifacts.collect(-1) == 1  # the first round's
+    assert store.artifacts.collect(0) + store.artifacts.collect(0) == 1  # the first round's
 
 
 def test_a_step_that_plans_anew_takes_the_others_from_their_workers(store, database, ada):

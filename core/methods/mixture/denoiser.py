@@ -13,7 +13,7 @@ from core.learning.mixture.gaussians import SQUARE
 from core.learning.mixture.spectra import AREA, BLOCK, SIDE, TRANSFORM, Scorer, score_block
 from core.vectors import LANES, load, repeated, store
 
-_COEFFICIENTS, _CUBE_COEFFICIENTS = 20, 24
+_COEFFICIENTS, _FINE_COEFFICIENTS = 20, 32
 # What a reconstruction leaves in an image is smoother than the noise that is assumed, so patches are told
 # apart as if through less noise than is filtered out, and the odds between components are softened to match.
 _SEEN_NOISE = 0.75
@@ -70,14 +70,17 @@ class Denoiser:
         )
 
     @classmethod
-    def of_gaussians(cls, model: Gaussians, variances: Array) -> Self:
-        """For noise with these `variances`, by a patch's (z, y, x) frequency."""
+    def of_gaussians(cls, model: Gaussians, variances: Array, fine: bool = False) -> Self:
+        """For noise with these `variances`, by a patch's (z, y, x) frequency.
+
+        A `fine` one tells patches apart by more coefficients, which keeps small details but is slower.
+        """
         noise, others = variances[*model.frequencies.T], variances.size - AREA
         matrices = model.wiener_filters(noise)
         biases = model.means - (model.means[:, None] @ matrices)[:, 0]
         passed = model.rest / (model.rest + (variances.sum() - noise.sum()) / others) if others else 0.0
         matrices[:, np.arange(AREA), np.arange(AREA)] -= passed
-        scorer = model.scorer(_SEEN_NOISE**2 * noise, _CUBE_COEFFICIENTS if others else _COEFFICIENTS)
+        scorer = model.scorer(_SEEN_NOISE**2 * noise, _FINE_COEFFICIENTS if fine else _COEFFICIENTS)
         return cls(model.transform, scorer, _Filters(matrices, biases), passed)
 
     def __call__(self, volume: Array, turn: int) -> Array:

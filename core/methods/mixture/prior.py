@@ -15,19 +15,21 @@ from core.methods.tv import TotalVariation, TVPrior
 from core.progress import Progress, silent
 from core.projection.coverage import is_narrow
 from core.solver.coarse import doubled, halved
-from core.solver.consensus import Consensus, State
+from core.solver.consensus import Consensus, DataStep, State
 from core.solver.outline import flat_image, likely_support
 from core.solver.prior import Solution
 from core.solver.problem import Problem
 from core.tuning.greyscale import palette
 
 # Each iteration's level of noise. The result is the mean over those at the last level.
-_FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
+_FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (4,) * 16
 _AGAIN = _FULL[8:]
 _DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
 _REDRAFT = (2, 2, 3, 3, 3, 3)
 _PENALTY = 0.55
 _LINKED_RELAXATION = 1.5
+# The size that is assumed for details that the mixture misses, as a share of the image's contrast.
+_RESTORED = 0.2
 _TV_ITERATIONS = 40
 _SMALL_SIDE = 320
 _LEAST_TRAINING_SIDE = 64
@@ -36,6 +38,14 @@ _LEAST_TRAINING_SIDE = 64
 def can_link(problem: Problem) -> bool:
     """Whether a slab is thick enough for an upright patch."""
     return len(range(problem.layout.slices)[problem.well_seen]) >= SIDE
+
+
+def restored(problem: Problem, image: Array, strength: float) -> Array:
+    """The image, with some of what the data show and it lacks: details that the mixture does not know."""
+    step, penalty = DataStep(problem), strength * (problem.noise / (_RESTORED * problem.contrast)) ** 2
+    return problem.confine(
+        np.maximum(image + step(image, penalty, step.rest(), 2).shift, np.float32(problem.offset))
+    )
 
 
 class Loop:
@@ -79,7 +89,9 @@ class MixturePrior:
         checkpoint: Checkpoint | None = None,
     ) -> Solution:
         levels, state = (_FULL, None) if start is None else (_AGAIN, State.at(start))
-        return self._run(problem, strength, levels, state, progress, checkpoint)
+        solution = self._run(problem, strength, levels, state, progress, checkpoint)
+        image = restored(problem, solution.image, strength) if self.taught or self.linked else solution.image
+        return Solution(image, solution.report)
 
     def _first_image(
         self, problem: Problem, inside: Array | None, strength: float, levels: Sequence[int]

@@ -16,7 +16,7 @@ from core.learning.mixture.gaussians import SQUARE, across_axes, learn_gaussians
 from core.learning.mixture.spectra import SIDE
 from core.learning.training import standardise
 from core.methods.mixture.bank import taught_bank
-from core.methods.mixture.prior import Loop
+from core.methods.mixture.prior import Loop, restored
 from core.progress import Progress
 from core.solver.consensus import State
 from core.solver.problem import Problem
@@ -62,6 +62,7 @@ def teach(
             state = loop.advance(state, bank, level, turn, steady=turn % _ITERATIONS > 0)
             total += state.image
         image = total / np.float32(_ITERATIONS)
+        image = restored(problem, image, strength)
         model = learned([image[problem.well_seen]], linked, 1 + lesson, model)
     return model, image[problem.well_seen]
 
