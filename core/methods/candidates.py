@@ -73,7 +73,14 @@ class Pupil:
         tv = self._evidence.tuned_baseline(portion(progress, 0, 0.2))
         self._tv_strength = tv.strength
         model, prior, match = self._taught(trial, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7))
-        found = search(prior, trial.regraded(match.gain, 0.0), portion(progress, 0.7, 1), guess=self._guess)
+        found = search(
+            prior,
+            trial.regraded(match.gain, 0.0),
+            portion(progress, 0.7, 1),
+            None,
+            self._guess,
+            self._evidence.least_strength,
+        )
         self._strength, self._start = found.strength, (model, found.best)
         return Candidate(SELF_TAUGHT, Tuned(match, found.strength, found.error), self._fair)
 
@@ -105,7 +112,9 @@ class Pupil:
 
     @cached_property
     def _guess(self) -> float:
-        return float(f"{max(self._tv_strength, 1) ** _STRENGTH_POWER:.2g}")
+        return max(
+            float(f"{max(self._tv_strength, 1) ** _STRENGTH_POWER:.2g}"), self._evidence.least_strength
+        )
 
     def _fair(self, trial: Trial, progress: Progress) -> tuple[Prior, Match]:
         return self._taught(trial, lambda: self._tv_image(trial.fitted), progress)[1:]

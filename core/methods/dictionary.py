@@ -219,7 +219,15 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         if needs_trial and evidence.trial:
             # On a narrow arc, left-out views prefer a gain so low that the prior invents pores.
             refine = None if strength or is_narrow(scan.layout) else colours
-            tuned = tune(prior, evidence.trial, likely, refine, strength, portion(progress, 0.2, 1))
+            tuned = tune(
+                prior,
+                evidence.trial,
+                likely,
+                refine,
+                strength,
+                portion(progress, 0.2, 1),
+                0 if strength else evidence.least_strength,
+            )
         else:
             tuned = Tuned(likely[0], strength or 1.0)
         return Candidate(name, tuned, lambda *_: (prior, tuned.match), zoom)

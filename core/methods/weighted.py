@@ -8,7 +8,7 @@ from core.projection import Scan
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, pose
 from core.tuning.journal import Journal
-from core.tuning.search import search
+from core.tuning.search import search_weight
 from core.tuning.validation import split_views
 
 
@@ -30,7 +30,7 @@ class WeightedMethod(MethodOptions):
         problem = pose(scan)
         # With too few views to leave any out, the first guess stands.
         trial = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
-        strength = search(self.prior(problem)[0], trial, progress).strength if trial else 1.0
+        strength = search_weight(self.prior(problem)[0], trial, progress).strength if trial else 1.0
         return Settlement(self.at_strength(strength, problem, scan))
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:

@@ -11,10 +11,11 @@ from core.solver.outline import likely_support
 from core.solver.prior import Prior
 from core.solver.problem import Problem
 from core.tuning.journal import Journal
-from core.tuning.search import Draft, Found, for_drafts, search
+from core.tuning.search import Draft, Found, for_drafts, inflation, search_weight
 from core.tuning.validation import Trial, split_views
 
 _POLISHES, _LIMITED_POLISHES = 1, 10
+_INFLATION_POWER = 1.25
 
 
 @dataclass(eq=False)
@@ -50,9 +51,16 @@ class Evidence:
     def tuned_baseline(self, progress: Progress) -> Found:
         assert self.trial
         if not self._tuned:
-            found = search(self.baseline, self.trial, progress, self._first)
+            found = search_weight(self.baseline, self.trial, progress, self._first)
             self._tuned = Found(found.strength, self.polished(found.best))
         return self._tuned
+
+    @cached_property
+    def least_strength(self) -> float:
+        """What a mixture needs against errors that the noise estimate misses; 0 if there are none."""
+        if not self.trial or self.problem.layout.slices == 1:
+            return 0.0
+        return float(f"{inflation(self.baseline, self.trial, self._first) ** _INFLATION_POWER:.2g}")
 
     def polished(self, draft: Draft) -> Draft:
         """A pupil goes on from the baseline's image, and must not win just by its extra iterations."""

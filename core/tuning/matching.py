@@ -34,11 +34,15 @@ def tune(
     palette: Palette | None,
     strength: float | None,
     progress: Progress,
+    least: float = 0.0,
 ) -> Tuned:
-    """Pick among `matches`, refine the gain if there is a `palette`, and find `strength` if it is None."""
+    """Pick among `matches`, refine the gain if there is a `palette`, and find `strength` if it is None.
+
+    That will be at `least` so much.
+    """
 
     def draft(match: Match) -> Draft:
-        return Draft(prior, trial.regraded(match.gain, match.offset), strength or 1.0)
+        return Draft(prior, trial.regraded(match.gain, match.offset), strength or least or 1.0)
 
     progress(0, "matching the grey scale")
     drafts = for_drafts(trial, draft, matches)
@@ -62,5 +66,5 @@ def tune(
     regraded = trial.regraded(drafted.gain, drafted.offset)
     if strength:
         return Tuned(match, strength, Draft(prior, regraded, strength, best).verdict_error())
-    found = search(prior, regraded, portion(progress, 0.5, 1), best)
+    found = search(prior, regraded, portion(progress, 0.5, 1), best, least=least)
     return Tuned(match, found.strength, found.error)

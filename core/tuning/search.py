@@ -6,7 +6,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from core.compute import each
+import numpy as np
+
+from core.compute import dot, each
 from core.progress import Progress
 from core.solver.prior import Prior, Solution
 from core.tuning.validation import Trial
@@ -20,10 +22,13 @@ _LIMITS = (-2, 6)
 _EVIDENCE, _EVIDENCE_IN_NOISE = 0.2, 1.2
 # A volume's many rays average out chance, but not the luck of which few directions were left out.
 _VOLUME_DOUBT = 0.025
-# Errors that all views share, such as a detector's pattern, are in the left-out views too, and a weak prior
-# is rewarded for fitting them. Where a misfit past the noise shows such errors, strengths tie within this
-# share of the error for each unit of that misfit, and the strongest of them is taken.
-_TIE, _MOST_EXCESS = 0.035, 1.5
+# Neighbours along the axis, as far as a prior averages over them.
+_LAGS = 4
+# A draft leaves about this share of the data just because it has not converged.
+_UNFINISHED = 0.004
+_CLEAR_INFLATION, _MOST_INFLATION = 2.0, 30.0
+# How TV's best weight grows with the noise's variance.
+_VARIANCE_POWER = 0.7
 # Up to this many voxels, one draft cannot keep several threads busy, but several drafts can.
 _SMALL = 400**2
 
@@ -79,49 +84,60 @@ class Found:
 
 
 def search(
-    prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None, guess: float = 1.0
+    prior: Prior,
+    trial: Trial,
+    progress: Progress,
+    first: Draft | None = None,
+    guess: float = 1.0,
+    least: float = 0.0,
 ) -> Found:
-    """Walk downhill from a `guess`. All drafts go on from the `first`, so none has had more iterations."""
+    """Walk downhill from a `guess`, but not below `least`.
+
+    All drafts go on from the `first`, so none has had more iterations.
+    """
+    guess = max(guess, least)
     first = first or Draft(prior, trial, guess)
     noisy = trial.floor / max(first.error, trial.floor)
-    evidence = _EVIDENCE + (_EVIDENCE_IN_NOISE - _EVIDENCE) * noisy
-    is_volume = trial.fitted.layout.slices > 1
-    doubt = max(evidence / math.sqrt(trial.rays), _VOLUME_DOUBT * (1 - noisy) if is_volume else 0)
-
-    def attempt(step: int) -> Draft:
-        return Draft(prior, trial, guess * _FACTOR**step, first)
-
-    step, best = descend(trial, attempt, _LIMITS, doubt, progress)
-    if is_volume and (excess := min(_excess_misfit(trial, best), _MOST_EXCESS)) > 0:
-        step = max(
-            step,
-            _last_tie(
-                lambda step: attempt(step).error,
-                round(step),
-                best.error * (1 + _TIE * excess * (1 - noisy)),
-                progress,
-            ),
-        )
+    doubt = (_EVIDENCE + (_EVIDENCE_IN_NOISE - _EVIDENCE) * noisy) / math.sqrt(trial.rays)
+    if trial.fitted.layout.slices > 1:
+        doubt = max(doubt, _VOLUME_DOUBT * (1 - noisy))
+    limits = (0 if least else _LIMITS[0], _LIMITS[1])
+    step, best = descend(
+        trial, lambda step: Draft(prior, trial, guess * _FACTOR**step, first), limits, doubt, progress
+    )
     return Found(float(f"{guess * _FACTOR**step:.3g}"), best)
 
 
-def _excess_misfit(trial: Trial, draft: Draft) -> float:
-    """What the draft leaves of the views that it was fitted to, past the noise, in units of the noise."""
+def inflation(prior: Prior, trial: Trial, first: Draft) -> float:
+    """How many times the noise's variance a volume's errors weigh, or 0 unless that is clearly more than 1.
+
+    A measured scan's scatter, beam hardening and drift are alike in neighbouring rows. They are in the
+    left-out views too, which reward a weak prior for fitting them. But no image explains them in all views,
+    so they show in what a weak prior leaves of its own data.
+    """
+    problem = trial.fitted
+    if problem.layout.rows <= 2 * _LAGS:
+        return 0.0
 
     def compute() -> float:
-        return 2 * trial.fitted.misfit(draft.solution.image) / (trial.fitted.rays * trial.fitted.noise**2) - 1
+        residual = (
+            problem.projector.forward(Draft(prior, trial, 1 / _FACTOR, first).solution.image) - problem.data
+        )
+        residual *= np.sqrt(problem.weigh((problem.chords > 0).astype(np.float32)))
+        shared = sum(
+            dot(residual[lag:], residual[:-lag]) / (1 - lag / len(residual)) for lag in range(1, _LAGS + 1)
+        )
+        shared -= _LAGS * _UNFINISHED**2 * dot(problem.data, problem.weigh(problem.data))
+        return 1 + 2 * shared / (problem.rays * problem.noise**2)
 
-    return trial.journal.recall(f"misfit of {draft.name}", compute)
+    found = trial.journal.recall(f"inflation {first.name}", compute)
+    return min(found, _MOST_INFLATION) if found > _CLEAR_INFLATION else 0.0
 
 
-def _last_tie(error: Callable[[int], float], step: int, limit: float, progress: Progress) -> float:
-    """From `step` upwards, where the error passes `limit`."""
-    while step < _LIMITS[1]:
-        progress(0.9, "trying settings on left-out views")
-        if error(step + 1) > limit:
-            return step + max(limit - error(step), 0) / max(error(step + 1) - error(step), 1e-9 * limit)
-        step += 1
-    return step
+def search_weight(prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None) -> Found:
+    """For a prior that assumes no material."""
+    first = first or Draft(prior, trial, 1.0)
+    return search(prior, trial, progress, first, least=inflation(prior, trial, first) ** _VARIANCE_POWER)
 
 
 def descend(

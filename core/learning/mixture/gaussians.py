@@ -27,7 +27,7 @@ _BATCHES = 4
 # Patches are grouped as if seen through this much noise, in standard deviations of the pixels.
 _NOISE = 0.1
 _COEFFICIENTS = 20
-_FIELDS = ("weights", "means", "covariances", "frequencies", "rest")
+_FIELDS = ("weights", "means", "covariances", "frequencies")
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,15 +38,14 @@ class Gaussians:
     means: Array  # (component, coefficient)
     covariances: Array  # (component, coefficient, coefficient)
     frequencies: Array  # (coefficient, axis)
-    rest: float = 0.0  # the mean variance of a cube's other coefficients
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array], role: str) -> "Gaussians | None":
         if f"{role}_weights" not in arrays:
             return None
-        weights, means, covariances, frequencies, rest = (arrays[f"{role}_{name}"] for name in _FIELDS)
+        weights, means, covariances, frequencies = (arrays[f"{role}_{name}"] for name in _FIELDS)
         floats = (np.asarray(array, np.float32) for array in (weights, means, covariances))
-        return cls(next(floats), next(floats), next(floats), frequencies.astype(np.int32), float(rest))
+        return cls(next(floats), next(floats), next(floats), frequencies.astype(np.int32))
 
     @classmethod
     def from_tubes(cls, mixture: Mixture) -> "Gaussians":
@@ -89,7 +88,7 @@ class Gaussians:
     def scaled(self, factor: float) -> "Gaussians":
         """For images that are `factor` times as bright."""
         means, covariances = self.means * np.float32(factor), self.covariances * np.float32(factor**2)
-        return replace(self, means=means, covariances=covariances, rest=self.rest * factor**2)
+        return replace(self, means=means, covariances=covariances)
 
     def joined(self, weights: Array, means: Array, covariances: Array) -> "Gaussians":
         pairs = zip((self.weights, self.means, self.covariances), (weights, means, covariances), strict=True)
@@ -134,10 +133,10 @@ def learn_gaussians(
 ) -> Gaussians:
     """Hard expectation-maximisation on patches of (z, y, x) volumes. Squares may go on from a `start`."""
     drawn = draw_varied_patches(volumes, patch, patches, rng, _BATCHES)
-    spectra, frequencies, rest = _spectra(drawn)
+    spectra, frequencies = _spectra(drawn)
 
     def fitted(labels: Array) -> Gaussians:
-        return Gaussians(*moments(spectra, labels, _FEWEST_MEMBERS), frequencies, rest)
+        return Gaussians(*moments(spectra, labels, _FEWEST_MEMBERS), frequencies)
 
     count = max(1, min(components, len(spectra) // _PATCHES_PER_COMPONENT))
     model = start or fitted(first_labels(spectra - spectra.mean(axis=0), count))
@@ -150,7 +149,7 @@ def learn_gaussians(
 def fault(arrays: Mapping[str, Array], role: str) -> str | None:
     """What is wrong with the finite arrays of one role in a file, if anything."""
     count = arrays[f"{role}_weights"].size if f"{role}_weights" in arrays else 0
-    shapes = ((count,), (count, AREA), (count, AREA, AREA), (AREA, 3), ())
+    shapes = ((count,), (count, AREA), (count, AREA, AREA), (AREA, 3))
     expected = {f"{role}_{name}": shape for name, shape in zip(_FIELDS, shapes, strict=True)}
     if {name: array.shape for name, array in arrays.items()} != expected or not count:
         return f"its {role} arrays are not those of a mixture"
@@ -166,24 +165,19 @@ def fault(arrays: Mapping[str, Array], role: str) -> str | None:
         return f"its {role} frequencies are wrong"
     slack = 1e-4 * model.spread**2
     lopsided = np.abs(model.covariances - model.covariances.swapaxes(1, 2)).max() > slack
-    if (
-        lopsided
-        or model.weights.min() <= 0
-        or model.rest < 0
-        or np.linalg.eigvalsh(model.covariances).min() < -10 * slack
-    ):
+    if lopsided or model.weights.min() <= 0 or np.linalg.eigvalsh(model.covariances).min() < -10 * slack:
         return "a weight or a variance is not positive"
     return None
 
 
-def _spectra(patches: Array) -> tuple[Array, Array, float]:
-    """64 coefficients of each patch, their frequencies, and the mean variance of the others."""
+def _spectra(patches: Array) -> tuple[Array, Array]:
+    """64 coefficients of each patch, and their frequencies."""
     if patches.shape[1:] == SQUARE:
-        return to_spectra(patches).reshape(-1, AREA), _SQUARE_FREQUENCIES, 0.0
+        return to_spectra(patches).reshape(-1, AREA), _SQUARE_FREQUENCIES
     spectra = dctn(patches, axes=(1, 2, 3), norm="ortho", overwrite_x=True).reshape(len(patches), -1)
     energies = np.einsum("pk,pk->k", spectra, spectra) / len(spectra)
     # The mean grey is always kept, and so is one frequency along z, which marks the patch as a cube.
     energies[[0, CUBE[1] * CUBE[2]]] = np.inf
     order = np.argsort(-energies, kind="stable")
     frequencies = np.column_stack(np.unravel_index(order[:AREA], CUBE)).astype(np.int32)
-    return np.ascontiguousarray(spectra[:, order[:AREA]]), frequencies, float(energies[order[AREA:]].mean())
+    return np.ascontiguousarray(spectra[:, order[:AREA]]), frequencies

@@ -43,11 +43,11 @@ class _Patches(NamedTuple):
 class Denoiser:
     """Patches overlap by half along each axis that they span.
 
-    `passed` is the gain of what they do not model.
+    A cube's other coefficients pass unchanged.
     """
 
-    def __init__(self, transform: Array, scorer: Scorer, filters: _Filters, passed: float = 0.0) -> None:
-        self.scorer, self._filters, self._passed = scorer, filters, np.float32(passed)
+    def __init__(self, transform: Array, scorer: Scorer, filters: _Filters) -> None:
+        self.scorer, self._filters = scorer, filters
         depth, height, width = shape = transform.shape[1:]
         self._windows = [np.sin(np.pi * np.arange(1, side + 1) / (side + 1)) for side in shape]
         window = np.einsum("z,y,x->zyx", *self._windows).astype(np.float32)
@@ -75,13 +75,13 @@ class Denoiser:
 
         A `fine` one tells patches apart by more coefficients, which keeps small details but is slower.
         """
-        noise, others = variances[*model.frequencies.T], variances.size - AREA
+        noise = variances[*model.frequencies.T]
         matrices = model.wiener_filters(noise)
         biases = model.means - (model.means[:, None] @ matrices)[:, 0]
-        passed = model.rest / (model.rest + (variances.sum() - noise.sum()) / others) if others else 0.0
-        matrices[:, np.arange(AREA), np.arange(AREA)] -= passed
+        if model.patch != SQUARE:  # a cube's filters give only the change
+            matrices -= np.eye(AREA, dtype=np.float32)
         scorer = model.scorer(_SEEN_NOISE**2 * noise, _FINE_COEFFICIENTS if fine else _COEFFICIENTS)
-        return cls(model.transform, scorer, _Filters(matrices, biases), passed)
+        return cls(model.transform, scorer, _Filters(matrices, biases))
 
     def __call__(self, volume: Array, turn: int) -> Array:
         """Successive `turn`s shift the patches through every position."""
@@ -113,7 +113,7 @@ class Denoiser:
         )
         clean = inside * np.outer(down, across)
         if shape != SQUARE:
-            clean = clean * deep[:, None, None] + self._passed * volume
+            clean = clean * deep[:, None, None] + volume
         return np.asarray(clean)
 
     def _summed(self, padded: Array, counts: list[int]) -> Array:

@@ -15,6 +15,7 @@ from core.methods.tv.denoiser import Bounds, Denoiser
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
 from core.projection import Layout
+from core.projection.coverage import arc
 from core.solver.consensus import Consensus, State
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem
@@ -24,6 +25,8 @@ _FIRST_STEP, _LAST_STEP = 0.5, 0.03
 _DRAFT_ITERATIONS = 8
 # With a third direction in the gradient, the best weight is this much lower.
 _LINKED = 0.8
+# Across slices, and with views from all sides, the error stops falling this much sooner.
+_LINKED_TOLERANCE = 5
 
 
 class TotalVariation(LinkingMethod, WeightedMethod):
@@ -39,7 +42,8 @@ class TotalVariation(LinkingMethod, WeightedMethod):
         1e-3,
         ge=0,
         le=1,
-        description="Stop when an iteration changes the image by this share of its contrast.",
+        description="Stop when an iteration changes the image by this share of its contrast; "
+        "by five times that across slices, unless the arc is limited.",
     )
 
     @model_validator(mode="after")
@@ -112,6 +116,9 @@ class TVPrior:
         given, denoise = start or (None, self._denoiser(problem))
         state, denoise = given or consensus.start(), denoise.with_step_times(1)
 
+        is_quick = self._links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
+        tolerance = self._options.tolerance * (_LINKED_TOLERANCE if is_quick else 1)
+
         def steps() -> Iterator[Step]:
             nonlocal state, denoise
             for iteration in itertools.count(resumption.done + 1 if resumption else 1):
@@ -126,7 +133,7 @@ class TVPrior:
                 ):
                     state, denoise = state.for_penalty_times(1.5), denoise.with_step_times(1 / 1.5)
                 own = {"field": denoise.field, "step": denoise.step}
-                yield Step({"change": change}, change <= self._options.tolerance, state.arrays() | own)
+                yield Step({"change": change}, change <= tolerance, state.arrays() | own)
 
         history = iterate(steps(), limit, progress, "reconstructing", resumption)
         return Solution(state.image, history.report(), (state, denoise))

@@ -29,12 +29,15 @@ def test_white_components_shrink_every_pixel_as_wiener_says(shape):
 @pytest.mark.parametrize("patch", [SQUARE, CUBE])
 @pytest.mark.parametrize("shape", [(1, 1, 1), (7, 13, 30), (20, 70, 101)])
 def test_white_gaussians_shrink_every_voxel_as_wiener_says(patch, shape):
+    """A cube's filter reaches only its 64 coefficients, so it is given a flat volume."""
     frequencies = np.argwhere(np.ones(patch))[:64]
     white = Gaussians(
-        np.ones(1, "f4"), np.zeros((1, 64), "f4"), 3 * np.eye(64, dtype="f4")[None], frequencies, 3
+        np.ones(1, "f4"), np.zeros((1, 64), "f4"), 3 * np.eye(64, dtype="f4")[None], frequencies
     )
     denoise = Denoiser.of_gaussians(white, np.ones(patch))
-    volume = np.random.default_rng(0).random(shape, np.float32)
+    volume = np.random.default_rng(0).random(shape if patch == SQUARE else 1, np.float32) * np.ones(
+        shape, "f4"
+    )
     for turn in range(9):
         assert np.allclose(denoise(volume, turn), 0.75 * volume, atol=1e-5)
 

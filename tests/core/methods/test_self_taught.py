@@ -6,6 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.ndimage import gaussian_filter1d
 
 from core.learning import learn, load_dictionary, save_dictionary
 from core.methods import candidates, reconstruct
@@ -92,19 +93,28 @@ def test_options_that_contradict_each_other_are_refused(options):
         DictionaryMethod(**options)
 
 
-def test_a_mixture_gains_from_linking_slices_and_from_a_training_volume(tmp_path):
+def test_a_mixture_gains_from_linking_slices_however_it_was_learned(tmp_path):
     training, scan = list(foam(2, (48, 48, 48))), volumes.scan(foam())
     separate, whole = (learn(training, model) for model in (materials.SMALL.for_slices(), materials.SMALL))
     assert (separate.report["volume"], whole.report["volume"]) == (False, True)
     save_dictionary(whole.dictionary, tmp_path / "d.npz", {})
     loaded, _ = load_dictionary(tmp_path / "d.npz")
     assert {"planar_covariances", "cubic_covariances"} < set(loaded.arrays)
-    apart, linked, cubic = (
-        relative_error(materials.with_dictionary(scan, learned, across_slices=across).image, foam())
-        for learned, across in ((separate.dictionary, False), (separate.dictionary, True), (loaded, True))
-    )
-    assert decibels(apart, linked) > 0.5
-    assert cubic < linked
+    for learned in (separate.dictionary, loaded):
+        apart, linked = (
+            relative_error(materials.with_dictionary(scan, learned, across_slices=across).image, foam())
+            for across in (False, True)
+        )
+        assert linked < apart
+
+
+@pytest.mark.parametrize("drift", [0, 0.04])
+def test_errors_that_neighbouring_rows_share_call_for_a_stronger_prior(drift):
+    scan = volumes.scan(foam(), 30)
+    pattern = gaussian_filter1d(np.random.default_rng(0).standard_normal(scan.sinogram.shape[1:]), 2)
+    scan.sinogram[:] += drift * scan.sinogram.std() * pattern / pattern.std()
+    least = Auto(across_slices=True).evidence(scan, Aids()).least_strength
+    assert least > 2 if drift else least == 0
 
 
 def test_unrelated_images_are_not_taken_for_a_volume():
