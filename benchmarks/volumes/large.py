@@ -15,11 +15,11 @@ from core.quality import relative_error
 from tests.core import spheres
 from tests.service import Service
 
-_VIEWS = 48
+_VIEWS = 32
 
 
 def large() -> Rows:
-    """TV of spheres in a cone of ±7°, from 48 views: two workers of 1 GiB, and one is killed on the way"""
+    """TV of spheres in a cone of ±7°, from 32 views: two workers of 1 GiB, and one is killed on the way"""
     yield ["Voxels", "Slabs", "Rounds", "Attempts", "Seconds", "A worker's peak, MiB", "Error, %"]
     for side in (256, 512):
         beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}

@@ -38,8 +38,8 @@ class Aids:
         """The problem's solution in this round, in the scan's units."""
         start = None if self.start is None else problem.from_scan_units(self.start)
         if self.rough:
-            solution = prior.draft(problem, strength, None if start is None else Solution(start))
-            progress(0.5, "reconstructing")
+            solution = prior.draft(problem, strength, None) if start is None else Solution(start)
+            progress(0.5 * (start is None), "reconstructing")
             solution = prior.draft(problem, strength, solution)
         else:
             solution = prior.solve(problem, strength, progress, start, self.checkpoint)

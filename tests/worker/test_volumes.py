@@ -32,7 +32,7 @@ def test_a_simulated_cone_reconstructs_with_no_options_and_compares(client, simu
     assert error(client.reconstruct(simulated).wait().image, TRUTH) == pytest.approx(tv, rel=0.02)
 
 
-def test_a_saved_dictionary_serves_a_later_scan(api, client, simulated):
+def test_a_saved_dictionary_serves_a_later_scan(service, api, client, simulated):
     name = new_name()
     first = client.reconstruct(simulated, method={"type": "dictionary", "save_as": name}).wait()
     assert (first.dictionary, first.report["method"]["save_as"]) == (f"{name}@1", None)
@@ -40,7 +40,7 @@ def test_a_saved_dictionary_serves_a_later_scan(api, client, simulated):
     views, options = volumes.request(other := volumes.foam(5))
     named, tv = (client.reconstruct(views, **options, **way).wait() for way in ({"dictionary": name}, {}))
     assert error(named.image, other) < 0.9 * error(tv.image, other)
-    with api.member() as colleague:
+    with service.api.member() as colleague:
         request = {
             "scan": {"file": colleague.upload(views)},
             **options,

@@ -119,10 +119,14 @@ class TVPrior:
         is_quick = self._links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
         tolerance = self._options.tolerance * (_LINKED_TOLERANCE if is_quick else 1)
 
+        is_warm = state.pull is not None and not (resumption and resumption.done)
+
         def steps() -> Iterator[Step]:
             nonlocal state, denoise
             for iteration in itertools.count(resumption.done + 1 if resumption else 1):
-                state = consensus.advance(state, weight / denoise.step, denoise)
+                state = consensus.advance(
+                    state, weight / denoise.step, denoise, is_quick and (is_warm or iteration > 4)
+                )
                 change = math.hypot(state.moved, state.gap) / problem.contrast
                 # Data that no image fits well keep the two steps apart, and a higher penalty closes the gap.
                 if (
