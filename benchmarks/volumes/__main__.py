@@ -3,7 +3,7 @@
 import warnings
 
 from benchmarks.output import chosen_parts, print_table
-from benchmarks.volumes import cones, defects, gains, large, walnut
+from benchmarks.volumes import cones, defects, gains, large, speed, walnut
 
 TABLES = (
     gains.five,
@@ -16,6 +16,7 @@ TABLES = (
     cones.spheres,
     cones.steep,
     large.large,
+    speed.speed,
 )
 
 if __name__ == "__main__":

@@ -41,7 +41,7 @@ def steep() -> Rows:
     beam = {**_CONE, "angles": {"stop": 360, "count": 30, "unit": "deg"}}
     views = simulate(truth, Geometry(**beam), Simulation(noise=0.01)).sinogram.swapaxes(0, 1)
     method, whole = {"type": "tv"}, None
-    for memory in ("8GiB", "300MiB", "275MiB", "260MiB"):
+    for memory in ("8GiB", "300MiB", "270MiB"):
         with patch.dict(os.environ, TOMOLEX_JOB_MEMORY=memory):
             image = {"shape": [96, 96], "slices": 128}
             result = tomolex.reconstruct(views, geometry=beam, image=image, method=method, progress=False)

@@ -20,7 +20,7 @@ _VIEWS = 32
 
 def large() -> Rows:
     """TV of spheres in a cone of ±7°, from 32 views: two workers of 1 GiB, and one is killed on the way"""
-    yield ["Voxels", "Slabs", "Rounds", "Attempts", "Seconds", "A worker's peak, MiB", "Error, %"]
+    yield ["Voxels", "Slabs", "Rounds", "Attempts", "Seconds", "Peak resident, MiB", "Error, %"]
     for side in (256, 512):
         beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
         beam["angles"] = {"stop": 360, "count": _VIEWS, "unit": "deg"}

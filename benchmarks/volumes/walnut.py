@@ -18,7 +18,7 @@ from core.figures import side_by_side_png
 from core.quality import relative_error
 from tests.service import Service
 
-_SMALL_MEMORY = {"tv": "246MiB", "auto": "374MiB"}
+_SMALL_MEMORY = {"tv": "248MiB", "auto": "376MiB"}
 _VIEWS = (25, 30, 40, 50, 60, 80, 120, 160, 200)
 
 

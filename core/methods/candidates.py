@@ -100,7 +100,7 @@ class Pupil:
             images = [image]
             for number, sample in enumerate(aids.samples, 1):
                 other, own = (
-                    pose(sample(), aids.gauge),
+                    pose(sample(), aids.gauge).regraded(problem.gain, 0.0),
                     portion(progress, number * share, (number + 1) * share),
                 )
                 images.append(teach(other, self._tv_image(other), None, self._strength, self.linked, own)[1])
@@ -142,4 +142,6 @@ class Pupil:
 
 def _thinned(slabs: list[Array]) -> Array:
     """A few slices of each slab, which stand for the training images."""
-    return np.concatenate([slab[:: -(-len(slab) // 12)] for slab in slabs])
+    return np.concatenate(
+        [slab[:: -(-len(slab) // 12)] for slab in slabs if slab.shape[1:] == slabs[0].shape[1:]]
+    )

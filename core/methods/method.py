@@ -93,8 +93,10 @@ class MethodOptions(Options):
 
     def memory(self, layout: Layout) -> int:
         """About how many bytes `solve` needs, with its scan."""
-        traced = 0 if layout.cone else 90 * math.prod(layout.shape) + 120 * layout.views * layout.rays
-        return traced + 68 * math.prod(layout.volume_shape) + 72 * math.prod(layout.data_shape)
+        traced = 90 * math.prod(layout.shape) + 120 * layout.views * layout.rays
+        # A cone traces no rays, but holds its image from the round before.
+        own = 8 * math.prod(layout.volume_shape) if layout.cone else traced
+        return own + 68 * math.prod(layout.volume_shape) + 72 * math.prod(layout.data_shape)
 
     def work(self, layout: Layout) -> float:
         """About how many seconds `solve` takes on one core."""

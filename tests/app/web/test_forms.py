@@ -10,6 +10,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.app.web.steps import button, choose, drop, field, opened_job, tab_to, visit
+from tests.core import volumes
 from tests.programs import program
 from tests.samples import bricks, error, new_name, sinogram_of
 from tests.scans import phantoms, samples
@@ -233,3 +234,23 @@ def test_a_narrow_screen_needs_no_sideways_scrolling_and_every_control_has_a_nam
     assert page.evaluate("document.documentElement.scrollWidth") == width
     unnamed = "(all) => all.filter((one) => !one.labels.length && !one.ariaLabel).map((one) => one.outerHTML)"
     assert page.locator("input:visible, select:visible, textarea:visible").evaluate_all(unnamed) == []
+
+
+def test_a_cone_goes_through_auto_and_wipes_against_fdk(page, api):
+    views, _ = volumes.request(volumes.foam(), 15, volumes.CONE, rays=60, rows=36)
+    np.save(buffer := io.BytesIO(), views)
+    choose(page, "foam.npy", buffer.getvalue())
+    field(page, "geometry.angles.stop").fill("360")
+    field(page, "geometry.beam").select_option("Cone")
+    for name in ("source_origin", "source_detector", "detector_spacing"):
+        field(page, f"geometry.{name}").fill(str(volumes.CONE[name]))
+    button(page, "Reconstruct").click()
+    result = api.result(opened_job(page))
+    volume = api.download(result["files"]["image"])
+    assert error(volume[6:30, 10:50, 10:50], volumes.foam()) < 0.2
+    expect(page.get_by_text(result["report"]["auto"]["reason"])).to_be_visible()
+    page.get_by_role("radio", name="FBP").check()
+    expect(page.get_by_role("slider", name="Wipe")).to_be_visible()
+    few = api.result(api.get("/v1/jobs").json()["items"][0]["id"])["report"]
+    assert few["slices"] < 6
+    assert 0 <= result["report"]["findings"]["typical_slice"] - few["first_slice"] < few["slices"]

@@ -7,6 +7,7 @@ import pytest
 from core.errors import InputError
 from core.learning import load_dictionary, save_dictionary
 from core.quality import relative_error
+from tests.core import volumes
 from tests.core.materials import dictionary, material, scan, with_dictionary
 
 
@@ -52,6 +53,33 @@ def test_a_changed_file_is_refused_with_the_cause(saved, change, cause):
     np.savez(saved, **arrays)
     with pytest.raises(InputError, match=cause):
         load_dictionary(saved)
+
+
+FORMAT_2 = Path(__file__).parent / "format_2" / "mixture.npz"
+
+
+def test_files_of_format_2_keep_working():
+    """A mixture of foam, with planar and cubic components. Never write it again."""
+    loaded, truth = load_dictionary(FORMAT_2)[0], volumes.foam(1, (10, 32, 32))
+    assert relative_error(with_dictionary(volumes.scan(truth, 12), loaded).image, truth) < 0.15
+
+
+@pytest.mark.parametrize(
+    ("name", "change", "cause"),
+    [
+        ("cubic_means", lambda array: array[:, :9], "cubic arrays"),
+        ("cubic_frequencies", lambda array: array + 3, "frequencies"),
+        ("planar_frequencies", lambda array: array[::-1], "frequencies"),
+        ("planar_covariances", lambda array: -array, "not positive"),
+        ("planar_covariances", np.triu, "not positive"),
+        ("cubic_weights", lambda array: array * 1e30, "no image gives"),
+    ],
+)
+def test_changed_full_components_are_refused(tmp_path, name, change, cause):
+    arrays = dict(np.load(FORMAT_2))
+    np.savez(tmp_path / "changed.npz", **arrays | {name: change(arrays[name])})
+    with pytest.raises(InputError, match=cause):
+        load_dictionary(tmp_path / "changed.npz")
 
 
 def test_no_damage_gives_another_kind_of_error(saved):

@@ -122,6 +122,16 @@ def test_chosen_rows_of_a_cone_give_those_slices_of_the_whole(tmp_path):
     assert relative_error(part, whole[reader.plan.wanted]) < 0.03
 
 
+def test_unrelated_slices_of_other_greys_and_widths_teach_one_dictionary(tmp_path):
+    truth = np.stack([foam(seed, (1, 40, 40))[0] * (1 + seed % 3) for seed in range(9)])
+    truth[1:4] *= np.hypot(*np.ogrid[-20:20, -20:20]) < 14
+    views, options = volumes.request(truth, 16)
+    options["image"]["shape"] = (30, 30)
+    image, report, _ = run(reader_of(views, options), method_of(type="dictionary"), tmp_path)
+    assert report["method"]["across_slices"] is False
+    assert relative_error(image, truth[:, 5:35, 5:35]) < 0.2
+
+
 def test_a_bad_ray_counts_once_however_many_slabs_read_it(tmp_path):
     views, options = measured("cone")
     (views := views.copy())[3, ::9, 30] = np.nan
