@@ -35,16 +35,16 @@ def spheres() -> Rows:
 
 
 def steep() -> Rows:
-    """TV on 128 x 96 x 96 of cement from 30 views, in ever thinner slabs"""
+    """TV on 128 x 96 x 96 of cement from 30 views, whole and in slabs. Errors leave out the flat ends"""
     yield ["Memory", "Slabs", "Rounds", "Error, %", "Loss, dB"]
     truth = np.pad(cases.training("cement")[:64, :96, :96], ((32, 32), (0, 0), (0, 0)), "symmetric")
     beam = {**_CONE, "angles": {"stop": 360, "count": 30, "unit": "deg"}}
     views = simulate(truth, Geometry(**beam), Simulation(noise=0.01)).sinogram.swapaxes(0, 1)
     method, whole = {"type": "tv"}, None
-    for memory in ("8GiB", "300MiB", "270MiB"):
+    for memory in ("8GiB", "300MiB"):
         with patch.dict(os.environ, TOMOLEX_JOB_MEMORY=memory):
             image = {"shape": [96, 96], "slices": 128}
             result = tomolex.reconstruct(views, geometry=beam, image=image, method=method, progress=False)
-        error = relative_error(result.image, truth)
+        error = relative_error(result.image[8:-8], truth[8:-8])
         method, whole = result.report["method"], whole or error
         yield [memory, result.report["slabs"], result.report["rounds"], 100 * error, gain(whole, error)]

@@ -54,7 +54,7 @@ def side_by_side_png(
         panels = [("Truth", reference), *errors]
     rows = 2 if reference is not None and error_maps else 1
     aspect = float(np.clip(panels[0][1].shape[0] / panels[0][1].shape[1], 0.3, 2))
-    figure = Figure((_PANEL_INCHES * len(panels), _PANEL_INCHES * aspect * rows + 0.3), layout="constrained")
+    figure = Figure((_PANEL_INCHES * len(panels), _PANEL_INCHES * aspect * rows + 0.45), layout="constrained")
     grid: list[list[Axes]] = figure.subplots(rows, len(panels), squeeze=False).tolist()
     for axes in figure.axes:
         axes.set_axis_off()

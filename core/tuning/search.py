@@ -27,6 +27,8 @@ _LAGS = 4
 # A draft leaves about this share of the data just because it has not converged.
 _UNFINISHED = 0.004
 _CLEAR_INFLATION, _MOST_INFLATION = 2.0, 30.0
+# Unlike noise, such errors hardly average out over more views.
+_FEW_VIEWS, _VIEWS_POWER = 21, 0.9
 # How TV's best weight grows with the noise's variance.
 _VARIANCE_POWER = 0.7
 # Up to this many voxels, one draft cannot keep several threads busy, but several drafts can.
@@ -131,7 +133,8 @@ def inflation(prior: Prior, trial: Trial, first: Draft) -> float:
         return 1 + 2 * shared / (problem.rays * problem.noise**2)
 
     found = trial.journal.recall(f"inflation {first.name}", compute)
-    return min(found, _MOST_INFLATION) if found > _CLEAR_INFLATION else 0.0
+    crowding = max(1, problem.layout.views / _FEW_VIEWS) ** _VIEWS_POWER
+    return min(found * crowding, _MOST_INFLATION) if found > _CLEAR_INFLATION else 0.0
 
 
 def search_weight(prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None) -> Found:
