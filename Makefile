@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --no-header --no-annotate
 
-.PHONY: demo serve test lint bench quality paper lock
+.PHONY: demo serve test lint bench quality volumes paper lock
 
 demo: .venv/run.stamp
 	$(BIN)/tomolex demo
@@ -27,6 +27,9 @@ bench: .venv/bench.stamp
 
 quality: .venv/run.stamp
 	$(BIN)/python -m benchmarks.quality
+
+volumes: .venv/test.stamp .venv/bench.stamp
+	$(BIN)/python -m benchmarks.volumes
 
 paper: .venv/run.stamp
 	$(BIN)/python -m benchmarks.paper

@@ -203,7 +203,7 @@ def defects() -> Rows:
 
 
 def picture() -> Rows:
-    """The README's picture"""
+    """The picture of steel"""
     truth, path = suite.truth("steel"), RESULTS / "steel.png"
     scan, weight = FIRST.scan(truth), suite.tuned_tv("steel", FIRST)[1]
     images = {
