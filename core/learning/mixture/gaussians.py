@@ -83,7 +83,7 @@ class Gaussians:
     @cached_property
     def spread(self) -> float:
         """The standard deviation of the training pixels."""
-        return max(math.sqrt(np.trace(self.pooled[1]) / math.prod(self.patch)), 1e-6)
+        return math.sqrt(max(np.trace(self.pooled[1]) / math.prod(self.patch), 1e-12))
 
     def scaled(self, factor: float) -> "Gaussians":
         """For images that are `factor` times as bright."""
