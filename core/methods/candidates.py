@@ -1,7 +1,7 @@
 """Dictionaries that have been tuned to a scan, and can be set against TV and each other."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,8 @@ from core.tuning.validation import Trial
 SELF_TAUGHT = "self-taught"
 # Errors that the noise estimate misses call for a stronger prior, and for a stronger mixture even more.
 _STRENGTH_POWER = 1.3
+# It is taken only if it leaves less than this share of the error.
+_FLATTENING, _CLEARLY = 0.05, 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,7 @@ class Candidate:
     tuned: Tuned
     fair: Callable[[Trial, Progress], tuple[Prior, Match]]
     zoom: float = 1.0
+    flattening: float = 0.0
 
     def against_tv(self, evidence: Evidence, progress: Progress) -> list[Contest]:
         """This and tuned TV on the left-out views, and on other views too if that is close."""
@@ -64,6 +67,7 @@ class Pupil:
         self._evidence, self.linked = evidence, linked and can_link(evidence.problem)
         self._pixel_size = scan.layout.pixel_size if scan.layout.calibrated else None
         self._tv_strength = self._strength = 1.0
+        self._flattening = 0.0
         self._start: tuple[Gaussians, Draft] | None = None
 
     def candidate(self, progress: Progress) -> Candidate:
@@ -81,8 +85,10 @@ class Pupil:
             self._guess,
             self._evidence.least_strength,
         )
-        self._strength, self._start = found.strength, (model, found.best)
-        return Candidate(SELF_TAUGHT, Tuned(match, found.strength, found.error), self._fair)
+        best = self._flattened(prior, found.best)
+        self._strength, self._start = found.strength, (model, best)
+        tuned = Tuned(match, found.strength, best.verdict_error())
+        return Candidate(SELF_TAUGHT, tuned, self._fair, flattening=self._flattening)
 
     def dictionary(self, aids: Aids, progress: Progress) -> Dictionary:
         """Taught by all views, and by other slabs too. It goes on from the `candidate`."""
@@ -95,7 +101,13 @@ class Pupil:
                 image = best.solution.image * np.float32(problem.gain / best.gain)
             image = self._tv_image(problem) if image is None else image
             model, image = teach(
-                problem, image, model, self._strength, self.linked, portion(progress, 0, share)
+                problem,
+                image,
+                model,
+                self._strength,
+                self.linked,
+                portion(progress, 0, share),
+                self._flattening,
             )
             images = [image]
             for number, sample in enumerate(aids.samples, 1):
@@ -103,7 +115,11 @@ class Pupil:
                     pose(sample(), aids.gauge).regraded(problem.gain, 0.0),
                     portion(progress, number * share, (number + 1) * share),
                 )
-                images.append(teach(other, self._tv_image(other), None, self._strength, self.linked, own)[1])
+                images.append(
+                    teach(
+                        other, self._tv_image(other), None, self._strength, self.linked, own, self._flattening
+                    )[1]
+                )
             if aids.samples:
                 model = learned(images, self.linked, 1, learned(images, self.linked, 0, None))
             return model.arrays("model") | {"slices": _thinned(images)}
@@ -116,18 +132,26 @@ class Pupil:
             float(f"{max(self._tv_strength, 1) ** _STRENGTH_POWER:.2g}"), self._evidence.least_strength
         )
 
+    def _flattened(self, prior: MixturePrior, best: Draft) -> Draft:
+        """A material of a few even phases gains from some TV in the loop, and a texture loses."""
+        draft = best.with_prior(replace(prior, name=f"flattened {prior.name}", flattening=_FLATTENING))
+        if draft.verdict_error() >= _CLEARLY * best.verdict_error():
+            return best
+        self._flattening = _FLATTENING
+        return draft
+
     def _fair(self, trial: Trial, progress: Progress) -> tuple[Prior, Match]:
         return self._taught(trial, lambda: self._tv_image(trial.fitted), progress)[1:]
 
     def _taught(
         self, trial: Trial, start: Callable[[], Array], progress: Progress
-    ) -> tuple[Gaussians, Prior, Match]:
+    ) -> tuple[Gaussians, MixturePrior, Match]:
         def lessons() -> dict[str, Array]:
             model, image = teach(trial.fitted, start(), None, self._guess, self.linked, progress)
             return model.arrays("model") | {"slices": _thinned([image])}
 
         model, dictionary = self._as_dictionary(trial.journal.recall_arrays(trial.name, lessons))
-        prior = MixturePrior(dictionary, SELF_TAUGHT, self.linked, taught=True)
+        prior = MixturePrior(dictionary, SELF_TAUGHT, self.linked, True, self._flattening)
         return model, prior, Match(1 / dictionary.training.unit, 0.0)
 
     def _as_dictionary(self, arrays: dict[str, Array]) -> tuple[Gaussians, Dictionary]:

@@ -85,6 +85,13 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         le=1e6,
         description="The prior's weight, over what the noise alone calls for; searched for by default.",
     )
+    flattening: float | None = Field(
+        None,
+        ge=0,
+        le=10,
+        description="The weight of a TV step after a mixture's denoiser, which suits even phases. Searched "
+        "for if the dictionary is self-taught, and else 0.",
+    )
     gain: float | None = Field(
         None,
         ge=1e-30,
@@ -150,7 +157,9 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         self, best: Candidate, scan: Scan, evidence: Evidence, aids: Aids, taught: Dictionary | None
     ) -> Settlement:
         """The method with every choice fixed at this candidate's."""
-        chosen: Report = {"strength": best.tuned.strength / 2**self.sharpness, "sharpness": 0.0}
+        strength = self.strength or best.tuned.strength
+        chosen: Report = {"strength": strength / 2**self.sharpness, "sharpness": 0.0}
+        chosen["flattening"] = best.flattening if self.flattening is None else self.flattening
         dictionary, match = taught or aids.dictionaries[best.name], best.tuned.match
         if not taught:
             unit = dictionary.training.unit
@@ -183,7 +192,7 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         else:
             assert aids.taught
             dictionary, linked = aids.taught, "planar_weights" in aids.taught.arrays
-            prior = MixturePrior(dictionary, linked=linked, taught=True)
+            prior = MixturePrior(dictionary, linked=linked, taught=True, flattening=self.flattening or 0)
         unit = dictionary.training.unit
         problem = pose(scan, aids.gauge).regraded((self.gain or 1) / unit, (self.offset or 0) / unit)
         return aids.solved(prior, problem, self.strength, progress)
@@ -199,7 +208,9 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         dictionary = adapt(dictionary, zoom, self.invert, portion(progress, 0, 1, "adapting the dictionary"))
         if isinstance(dictionary.model, PaperModel):
             return PaperPrior(dictionary.model, dictionary.arrays, self, name), dictionary
-        return MixturePrior(dictionary, name, bool(self.across_slices)), dictionary
+        return MixturePrior(
+            dictionary, name, bool(self.across_slices), False, self.flattening or 0
+        ), dictionary
 
     def _candidate(
         self, name: str, dictionary: Dictionary, scan: Scan, evidence: Evidence, progress: Progress

@@ -16,6 +16,8 @@ from core.solver.problem import Problem
 
 _FIRST_STEPS = 5
 _STEPS = 2
+# After preconditioning, the data step's greatest eigenvalue is about this.
+_STIFFNESS = 3.0
 _RAYS_PER_TASK = 2**16
 
 
@@ -65,8 +67,9 @@ class DataStep:
         dual, shift = start.dual.copy(), start.shift.copy()
         residual = root * (self.problem.data - projector.forward(centre + shift)) - rho * dual
         direction, previous = np.zeros_like(dual), 1.0
+        scale = self._ray_scales(rho)
         for step in range(steps):
-            filtered = self._precondition(residual, rho)
+            filtered = self._precondition(residual, rho, scale)
             if (energy := dot(residual, filtered)) <= 0:
                 break
             direction = filtered + np.float32(energy / previous if step else 0) * direction
@@ -74,7 +77,7 @@ class DataStep:
             spread = self._colour(back) if self._colour else back
             if not (curvature := dot(back, spread) + penalty * dot(direction, direction)):
                 break
-            length = np.float32(energy / curvature)
+            length = np.float32(energy / curvature if steps > 1 else _stable(energy / curvature))
             dual += length * direction
             shift += length * spread
             del back
@@ -83,8 +86,15 @@ class DataStep:
             previous = energy
         return Pull(dual, shift)
 
-    def _precondition(self, residual: Array, rho: np.float32) -> Array:
-        filtered, white = residual * self._used, 1 / (self._response + rho)
+    def _ray_scales(self, rho: np.float32) -> Array:
+        """The filter is made for rays of weight 1. These factors, before and after it, undo other weights."""
+        if (weights := self.problem.weights) is None:
+            return self._used
+        length = np.float32(self._length)
+        return np.asarray(self._used * np.sqrt((length + rho) / (length * weights + rho)))
+
+    def _precondition(self, residual: Array, rho: np.float32, scale: Array) -> Array:
+        filtered, white = residual * scale, 1 / (self._response + rho)
         if self._colour:
             filtered = fft.dct(filtered, axis=0, overwrite_x=True, workers=threads())
 
@@ -96,8 +106,16 @@ class DataStep:
         each(apply, range(0, len(filtered), self._rows))
         if self._colour:
             filtered = fft.idct(filtered, axis=0, overwrite_x=True, workers=threads())
-        filtered *= self._used
+        filtered *= scale
         return filtered
+
+
+def _stable(best: float) -> float:
+    """The length of a lone step, given the one that is `best` for this data step alone.
+
+    ADMM rings, and never settles, in any mode that a step corrects by more than 4/3 of its error.
+    """
+    return min(2 / 3 * best, 4 / 3 / _STIFFNESS)
 
 
 @dataclass(frozen=True, eq=False)

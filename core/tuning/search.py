@@ -27,8 +27,8 @@ _LAGS = 4
 # A draft leaves about this share of the data just because it has not converged.
 _UNFINISHED = 0.004
 _CLEAR_INFLATION, _MOST_INFLATION = 2.0, 30.0
-# Unlike noise, such errors hardly average out over more views.
-_FEW_VIEWS, _VIEWS_POWER = 21, 0.9
+# Unlike noise, such errors do not average out over more views than this.
+_FEW_VIEWS = 8
 # How TV's best weight grows with the noise's variance.
 _VARIANCE_POWER = 0.7
 # Up to this many voxels, one draft cannot keep several threads busy, but several drafts can.
@@ -57,6 +57,11 @@ class Draft:
         later = Draft(prior, self._trial, strength, self)
         self._solution = None
         return later
+
+    def with_prior(self, prior: Prior) -> "Draft":
+        """The same, from the same start, by another prior."""
+        _, _, strength, start = self._arguments
+        return Draft(prior, self._trial, strength, start)
 
     def verdict_error(self) -> float:
         """Its error as `Trial.for_verdict` measures it."""
@@ -133,8 +138,8 @@ def inflation(prior: Prior, trial: Trial, first: Draft) -> float:
         return 1 + 2 * shared / (problem.rays * problem.noise**2)
 
     found = trial.journal.recall(f"inflation {first.name}", compute)
-    crowding = max(1, problem.layout.views / _FEW_VIEWS) ** _VIEWS_POWER
-    return min(found * crowding, _MOST_INFLATION) if found > _CLEAR_INFLATION else 0.0
+    crowding = max(1, problem.layout.views / _FEW_VIEWS)
+    return min(1 + (found - 1) * crowding, _MOST_INFLATION) if found > _CLEAR_INFLATION else 0.0
 
 
 def search_weight(prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None) -> Found:

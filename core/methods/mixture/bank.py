@@ -31,7 +31,7 @@ class Bank:
     def __init__(
         self, squares: Mixture | Gaussians, spread: float, linked: bool, cubes: Gaussians | None = None
     ) -> None:
-        self.linked, self._squares, self._cubes = linked, squares, cubes
+        self.linked, self.spread, self._squares, self._cubes = linked, spread, squares, cubes
         self.noises = [level * spread for level in (_LINKED_LEVELS if linked else _LEVELS)]
         self._ways = _WAYS[: 1 if not linked else 4 if cubes else 3]
         self._made: dict[tuple[int, tuple[int, int, int]], Denoiser] = {}

@@ -12,6 +12,7 @@ from core.learning.adaptation import adapt
 from core.learning.mixture.spectra import SIDE
 from core.methods.mixture.bank import Bank, bank_of
 from core.methods.tv import TotalVariation, TVPrior
+from core.methods.tv.denoiser import Denoiser as TVDenoiser
 from core.progress import Progress, silent
 from core.projection.coverage import is_narrow
 from core.solver.coarse import doubled, halved
@@ -30,7 +31,7 @@ _PENALTY = 0.55
 _LINKED_RELAXATION = 1.5
 # The size that is assumed for details that the mixture misses, as a share of the image's contrast.
 _RESTORED = 0.2
-_TV_ITERATIONS = 40
+_TV_ITERATIONS, _CONE_ITERATIONS = 40, 12
 _SMALL_SIDE = 320
 _LEAST_TRAINING_SIDE = 64
 
@@ -51,16 +52,20 @@ def restored(problem: Problem, image: Array, strength: float) -> Array:
 class Loop:
     """Iterations on one problem.
 
-    Across slices, the errors that the denoiser removes are taken as coloured.
+    Across slices, the errors that the denoiser removes are taken as coloured. A mixture leaves some noise in
+    flat regions, which a step of TV can take out: `flattening` is its weight, over the mixture's spread.
     """
 
-    def __init__(self, problem: Problem, strength: float, linked: bool) -> None:
-        self._problem, self._strength = problem, strength
+    def __init__(self, problem: Problem, strength: float, linked: bool, flattening: float) -> None:
+        self._problem, self._strength, self._flattening = problem, strength, flattening
         self._consensus = Consensus(problem, linked, _LINKED_RELAXATION if linked else 1.0)
 
     def advance(self, state: State, bank: Bank, level: int, turn: int, steady: bool) -> State:
         def denoise(image: Array) -> Array:
-            return np.maximum(bank.denoise(image, level, turn), np.float32(self._problem.offset), order="C")
+            clean = np.maximum(bank.denoise(image, level, turn), np.float32(self._problem.offset), order="C")
+            if not self._flattening:
+                return clean
+            return TVDenoiser(self._problem, (0, None), self._flattening * bank.spread, bank.linked)(clean)
 
         penalty = _PENALTY * self._strength * (self._problem.noise / bank.noises[level]) ** 2
         return self._consensus.advance(state, penalty, denoise, steady)
@@ -74,6 +79,7 @@ class MixturePrior:
     name: str = "mixture"
     linked: bool = False
     taught: bool = False  # by the scan itself
+    flattening: float = 0.0
 
     def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         if start is None:
@@ -99,8 +105,13 @@ class MixturePrior:
         """On a narrow arc the mixture would commit to the first edges that it sees, so others place them.
 
         That is the mixture at half the size, whose patches see further, and on a small image it is TV.
+        TV also fills what a cone's orbit cannot see in fewer iterations.
         """
         training, layout = self.dictionary.training, problem.layout
+        if layout.cone and not is_narrow(layout):
+            rough = TVPrior(TotalVariation(iterations=_CONE_ITERATIONS, across_slices=self.linked))
+            unshifted = problem.regraded(problem.gain, 0.0) if problem.offset else problem
+            return rough.solve(unshifted, strength**0.5, silent).image + np.float32(problem.offset)
         if not is_narrow(layout):
             return flat_image(problem, inside)
         widest = max(min(image.shape) for image in training.levels)
@@ -128,7 +139,7 @@ class MixturePrior:
         inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
         linked = self.linked and problem.layout.slices > 1
         bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.taught)
-        loop = Loop(problem, strength, linked)
+        loop = Loop(problem, strength, linked, self.flattening)
         if saved := resumption.state:
             state, total = State.from_arrays(saved), saved["total"].copy()
         else:

@@ -50,9 +50,10 @@ def teach(
     strength: float,
     linked: bool,
     progress: Progress,
+    flattening: float = 0.0,
 ) -> tuple[Gaussians, Array]:
     """The mixture, and the slices that it last learned from. `image` and `model` are where it starts."""
-    loop, state = Loop(problem, strength, linked), State.at(image)
+    loop, state = Loop(problem, strength, linked, flattening), State.at(image)
     lessons = MORE_LESSONS if model else FIRST_LESSONS
     model = model or learned([image[problem.well_seen]], linked, 0, None)
     for lesson, level in enumerate(lessons):

@@ -69,6 +69,16 @@ def test_the_report_repeats_the_image_and_sharpness_moves_only_the_strength():
     np.testing.assert_array_equal(again.image, first.image)
     sharper = reconstruct(scan, DictionaryMethod(sharpness=1))
     assert sharper.settled.strength == first.settled.strength / 2
+    given = reconstruct(scan, DictionaryMethod(strength=sharper.settled.strength))
+    np.testing.assert_array_equal(given.image, sharper.image)
+    assert not np.array_equal(given.image, first.image)
+
+
+def test_even_phases_are_flattened():
+    scan = volumes.scan(truth := foam(4), 24)
+    chosen, plain = (reconstruct(scan, DictionaryMethod(flattening=given)) for given in (None, 0))
+    assert chosen.settled.flattening > 0 == plain.settled.flattening
+    assert volumes.decibels(relative_error(plain.image, truth), relative_error(chosen.image, truth)) > 0.5
 
 
 @pytest.mark.parametrize("factor", [1e-20, 1e15])
@@ -115,6 +125,13 @@ def test_errors_that_neighbouring_rows_share_call_for_a_stronger_prior(drift):
     scan.sinogram[:] += drift * scan.sinogram.std() * pattern / pattern.std()
     least = Auto(across_slices=True).evidence(scan, Aids()).least_strength
     assert least > 2 if drift else least == 0
+
+
+@pytest.mark.parametrize(("views", "beam"), [(15, volumes.CONE), (60, volumes.CONE), (90, None)])
+def test_tv_settles_and_its_leftovers_are_not_taken_for_such_errors(views, beam):
+    scan = volumes.scan(foam(), views, beam)
+    assert Auto(across_slices=True).evidence(scan, Aids()).least_strength == 0
+    assert reconstruct(scan, TotalVariation()).report["iterations"] < 50
 
 
 def test_unrelated_images_are_not_taken_for_a_volume():
