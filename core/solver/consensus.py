@@ -67,7 +67,7 @@ class DataStep:
         dual, shift = start.dual.copy(), start.shift.copy()
         residual = root * (self.problem.data - projector.forward(centre + shift)) - rho * dual
         direction, previous = np.zeros_like(dual), 1.0
-        scale = self._ray_scales(rho)
+        scale, is_careful = self._ray_scales(rho), steps == 1 and len(centre) > 1
         for step in range(steps):
             filtered = self._precondition(residual, rho, scale)
             if (energy := dot(residual, filtered)) <= 0:
@@ -77,7 +77,7 @@ class DataStep:
             spread = self._colour(back) if self._colour else back
             if not (curvature := dot(back, spread) + penalty * dot(direction, direction)):
                 break
-            length = np.float32(energy / curvature if steps > 1 else _stable(energy / curvature))
+            length = np.float32(_stable(energy / curvature) if is_careful else energy / curvature)
             dual += length * direction
             shift += length * spread
             del back
@@ -113,7 +113,8 @@ class DataStep:
 def _stable(best: float) -> float:
     """The length of a lone step, given the one that is `best` for this data step alone.
 
-    ADMM rings, and never settles, in any mode that a step corrects by more than 4/3 of its error.
+    ADMM rings, and never settles, in any mode that a step corrects by more than 4/3 of its error. A single
+    slice takes lone steps only with a mixture, which damps those modes itself.
     """
     return min(2 / 3 * best, 4 / 3 / _STIFFNESS)
 
