@@ -38,6 +38,18 @@ def truth(name: str) -> Array:
     return volume[first : first + 32, edge : edge + 96, edge : edge + 96]
 
 
+def core_sample(name: str, shape: tuple[int, int, int]) -> Array:
+    """A cylinder of the material, which is mirrored where there is too little of it."""
+    volume, (slices, side, _) = _whole(name), shape
+    volume = np.pad(
+        volume,
+        [(0, max(0, want - have)) for want, have in zip(shape, volume.shape, strict=True)],
+        "symmetric",
+    )
+    place = np.arange(side) - (side - 1) / 2
+    return volume[-slices:, :side, :side] * (np.hypot(place, place[:, None]) < 0.47 * side)
+
+
 def training(name: str) -> Array:
     """Slices that end ten before the truth begins."""
     return _whole(name)[: int(0.6 * len(_whole(name))) - 10]

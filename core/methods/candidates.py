@@ -11,8 +11,8 @@ from core.learning import Dictionary
 from core.learning.mixture import Gaussians
 from core.methods.method import Aids
 from core.methods.mixture import MixturePrior
-from core.methods.mixture.prior import can_link
-from core.methods.mixture.teaching import as_dictionary, learned, teach
+from core.methods.mixture.prior import Loop, can_link
+from core.methods.mixture.teaching import FIRST_LESSONS, MORE_LESSONS, as_dictionary, learned, teach
 from core.progress import Progress, portion
 from core.projection import Scan
 from core.solver.prior import Prior
@@ -94,32 +94,22 @@ class Pupil:
         """Taught by all views, and by other slabs too. It goes on from the `candidate`."""
         problem, share = self._evidence.problem, 1 / (1 + len(aids.samples))
 
+        def loop(problem: Problem) -> Loop:
+            return Loop(problem, self._strength, self.linked, self._flattening)
+
         def lessons() -> dict[str, Array]:
             model, image = None, None
             if self._start:
                 model, best = self._start
                 image = best.solution.image * np.float32(problem.gain / best.gain)
             image = self._tv_image(problem) if image is None else image
-            model, image = teach(
-                problem,
-                image,
-                model,
-                self._strength,
-                self.linked,
-                portion(progress, 0, share),
-                self._flattening,
-            )
+            course = MORE_LESSONS if model else FIRST_LESSONS
+            model, image = teach(loop(problem), image, model, course, portion(progress, 0, share))
             images = [image]
             for number, sample in enumerate(aids.samples, 1):
-                other, own = (
-                    pose(sample(), aids.gauge).regraded(problem.gain, 0.0),
-                    portion(progress, number * share, (number + 1) * share),
-                )
-                images.append(
-                    teach(
-                        other, self._tv_image(other), None, self._strength, self.linked, own, self._flattening
-                    )[1]
-                )
+                other = pose(sample(), aids.gauge).regraded(problem.gain, 0.0)
+                own = portion(progress, number * share, (number + 1) * share)
+                images.append(teach(loop(other), self._tv_image(other), None, MORE_LESSONS, own)[1])
             if aids.samples:
                 model = learned(images, self.linked, 1, learned(images, self.linked, 0, None))
             return model.arrays("model") | {"slices": _thinned(images)}
@@ -147,7 +137,8 @@ class Pupil:
         self, trial: Trial, start: Callable[[], Array], progress: Progress
     ) -> tuple[Gaussians, MixturePrior, Match]:
         def lessons() -> dict[str, Array]:
-            model, image = teach(trial.fitted, start(), None, self._guess, self.linked, progress)
+            loop = Loop(trial.fitted, self._guess, self.linked, 0.0)
+            model, image = teach(loop, start(), None, FIRST_LESSONS, progress)
             return model.arrays("model") | {"slices": _thinned([image])}
 
         model, dictionary = self._as_dictionary(trial.journal.recall_arrays(trial.name, lessons))

@@ -29,7 +29,7 @@ _USUAL_CORE, _USUAL_CONE_CORE = 32, 48
 # second is too much to lose where no solver saves it. A cone is worth cutting only past the third.
 _SHORT, _LONG, _WHOLE_CONE = 2.0, 60.0, 300.0
 _ROUNDS, _MOST_ROUNDS = 3, 10
-_SAMPLE_VOXELS, _LEAST_SAMPLE = 2**21, 12
+_SAMPLE_VOXELS, _LEAST_SAMPLE = 2**19, 12
 # A search holds a few solutions at once.
 _SEARCH_MEMORY = 2.0
 

@@ -15,7 +15,8 @@ from core.tuning.validation import Trial
 
 # Left-out views understate how far a wrong dictionary is behind, and a right one is seldom behind at all.
 _CLEARLY_WORSE_DB = -0.25
-_CLOSE_DB = 1.5
+# Within so much of that, so few views could have decided by luck.
+_CLOSE_DB, _FEW_VIEWS = 1.5, 4
 # Over less, measured scans came out crisp and wrong, and left-out views did not show it.
 _LEAST_ARC_DEGREES = 55
 # A misfit is gross above both this share of the data and this many times the noise.
@@ -45,7 +46,8 @@ def advantage_db(contests: Sequence[Contest]) -> float:
 
 
 def is_close(contests: Sequence[Contest]) -> bool:
-    return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < _CLOSE_DB
+    views = max(sum(each.trial.left_out.layout.views for each in contests), _FEW_VIEWS)
+    return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < _CLOSE_DB * math.sqrt(_FEW_VIEWS / views)
 
 
 def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[str]]:

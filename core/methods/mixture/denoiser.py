@@ -11,15 +11,17 @@ from core.compute import each, inlined, kernel
 from core.learning.mixture import Gaussians, Mixture
 from core.learning.mixture.gaussians import SQUARE
 from core.learning.mixture.spectra import AREA, BLOCK, SIDE, TRANSFORM, Scorer, score_block
+from core.methods.mixture.patches import Patches, add_windowed, analyse, window
 from core.vectors import LANES, load, repeated, store
 
-_COEFFICIENTS, _FINE_COEFFICIENTS = 20, 32
+# How many coefficients tell patches apart. The cost of full covariances grows with their square.
+_TUBE_COEFFICIENTS, _COEFFICIENTS, _FINE_COEFFICIENTS = 20, 20, 32
 # What a reconstruction leaves in an image is smoother than the noise that is assumed, so patches are told
 # apart as if through less noise than is filtered out, and the odds between components are softened to match.
 _SEEN_NOISE = 0.75
 _TEMPERATURE = 1.5
 # Components whose softened log odds against the best are below minus this are passed over.
-_HOPELESS = 2.5
+_HOPELESS = 1.5
 # Tasks do not depend on the number of threads, so neither do the sums.
 _PATCHES_PER_TASK = 6 * BLOCK
 
@@ -31,32 +33,12 @@ class _Filters(NamedTuple):
     biases: Array  # (component, output)
 
 
-class _Patches(NamedTuple):
-    """A patch is read as lines of one vector each. The transforms ignore what lies past a short line."""
-
-    shape: tuple[int, int, int]
-    strides: tuple[int, int, int]
-    analysis: Array  # (coefficient, value)
-    synthesis: Array  # the same, with the window
-
-
 class Denoiser:
-    """Patches overlap by half along each axis that they span.
-
-    A cube's other coefficients pass unchanged.
-    """
+    """For one level of noise. The coefficients that a cube does not keep pass unchanged."""
 
     def __init__(self, transform: Array, scorer: Scorer, filters: _Filters) -> None:
         self.scorer, self._filters = scorer, filters
-        depth, height, width = shape = transform.shape[1:]
-        self._windows = [np.sin(np.pi * np.arange(1, side + 1) / (side + 1)) for side in shape]
-        window = np.einsum("z,y,x->zyx", *self._windows).astype(np.float32)
-        analysis, synthesis = (
-            np.pad(each, [(0, 0)] * 3 + [(0, LANES - width)]).reshape(AREA, -1)
-            for each in (transform, transform * window)
-        )
-        strides = (max(1, depth // 2), height // 2, width // 2)
-        self._patches = _Patches((depth, height, width), strides, analysis, synthesis)
+        self._patches = Patches.of(transform)
 
     @classmethod
     def of_tubes(cls, mixture: Mixture, noise: float) -> Self:
@@ -66,7 +48,7 @@ class Denoiser:
         matrices = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2))
         filters = _Filters(matrices.reshape(-1, SIDE, AREA), biases.reshape(-1, AREA))
         return cls(
-            TRANSFORM.reshape(AREA, *SQUARE), mixture.scorer(_SEEN_NOISE * noise, _COEFFICIENTS), filters
+            TRANSFORM.reshape(AREA, *SQUARE), mixture.scorer(_SEEN_NOISE * noise, _TUBE_COEFFICIENTS), filters
         )
 
     @classmethod
@@ -108,8 +90,10 @@ class Denoiser:
             *(slice(ahead, ahead + size) for ahead, size in zip(before, volume.shape, strict=True))
         ]
         deep, down, across = (
-            np.resize(1 / window.reshape(-1, stride).sum(axis=0), ahead + size)[ahead:].astype(np.float32)
-            for window, stride, ahead, size in zip(self._windows, strides, before, volume.shape, strict=True)
+            np.resize(1 / window(side).reshape(-1, stride).sum(axis=0), ahead + size)[ahead:].astype(
+                np.float32
+            )
+            for side, stride, ahead, size in zip(shape, strides, before, volume.shape, strict=True)
         )
         clean = inside * np.outer(down, across)
         if shape != SQUARE:
@@ -137,16 +121,17 @@ class Denoiser:
 
 
 @kernel
-def _filter_part(volume: Array, patches: _Patches, scorer: Scorer, filters: _Filters) -> Array:
+def _filter_part(volume: Array, patches: Patches, scorer: Scorer, filters: _Filters) -> Array:
     """The sum of the windowed clean patches. Everything between happens in cache, a block at a time."""
     (components, features), (slices, rows, columns) = scorer.weights.shape, volume.shape
     (depth, height, _), (deep, down, along) = patches.shape, patches.strides
     lines, across = (rows - height) // down + 1, (columns - LANES) // along + 1
     count = ((slices - depth) // deep + 1) * lines * across
-    offsets = np.array([(z * rows + y) * columns for z in range(depth) for y in range(height)])
     total, corners = np.zeros_like(volume), np.empty(BLOCK, np.int64)
-    values, clean = np.zeros((BLOCK, len(offsets) * LANES), np.float32), np.zeros((BLOCK, AREA), np.float32)
-    block = np.ones((AREA + 1, BLOCK), np.float32)
+    spectra, clean = np.empty((BLOCK, AREA), np.float32), np.empty((BLOCK, AREA), np.float32)
+    block, scored = np.ones((AREA + 1, BLOCK), np.float32), np.zeros(AREA + 1, np.bool_)
+    scored[scorer.first] = True
+    used = np.flatnonzero(scored[:AREA]).astype(np.uint64)
     products, scores = np.empty((features, BLOCK), np.float32), np.empty((components, BLOCK), np.float32)
     least = np.empty(BLOCK, np.float32)
     for first in range(0, count, BLOCK):
@@ -154,22 +139,14 @@ def _filter_part(volume: Array, patches: _Patches, scorer: Scorer, filters: _Fil
         for patch in range(size):
             line, x = divmod(first + patch, across)
             corners[patch] = (line // lines * deep * rows + line % lines * down) * columns + x * along
-            for part in range(len(offsets)):
-                store(
-                    values,
-                    (patch * len(offsets) + part) * LANES,
-                    load(volume, corners[patch] + offsets[part]),
-                )
-        np.dot(patches.analysis, values.T, block[:AREA])
+        analyse(volume, corners[:size], patches, spectra[:size])
+        for start in range(0, size, 32):  # these spectra stay in the nearest cache
+            for row in used:
+                for patch in range(start, min(start + 32, size)):
+                    block[row, np.uint64(patch)] = spectra[np.uint64(patch), row]
         score_block(block, scorer, products, scores, least)
-        _filter_block(block, scores, least, filters, clean[:size])
-        np.dot(clean, patches.synthesis, values)
-        # Neighbours are kept apart: a load that overlaps the store before it has to wait.
-        for parity in range(3):
-            for patch in range(parity, size, 3):
-                for part in range(len(offsets)):
-                    at = corners[patch] + offsets[part]
-                    store(total, at, load(total, at) + load(values, (patch * len(offsets) + part) * LANES))
+        _filter_block(spectra, scores, least, filters, clean[:size])
+        add_windowed(clean[:size], corners[:size], patches, total)
     return total
 
 
@@ -199,14 +176,14 @@ def _add_full(filters: _Filters, component: int, inputs: Array, odds: float, cle
 
 
 @kernel
-def _filter_block(block: Array, scores: Array, least: Array, filters: _Filters, clean: Array) -> None:
+def _filter_block(spectra: Array, scores: Array, least: Array, filters: _Filters, clean: Array) -> None:
     """Each patch's Wiener estimates in its likely components, averaged by their odds.
 
     It goes by component, so that each filter is fetched from memory once for the whole block.
     """
     limits = least + np.float32(2 * _TEMPERATURE * _HOPELESS)
     limits[len(clean) :] = -np.inf
-    spectra, shares = np.ascontiguousarray(block[:AREA].T), np.zeros(BLOCK, np.float32)
+    shares = np.zeros(BLOCK, np.float32)
     clean[:] = 0
     # Few pairs are likely, so they are marked in a loop that vectorises, and looked for eight at a time.
     words, likely = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK + 1, np.int64)
@@ -228,5 +205,5 @@ def _filter_block(block: Array, scores: Array, least: Array, filters: _Filters, 
             else:
                 _add_full(filters, component, spectra[patch], odds, clean, patch * AREA)
     for patch in range(len(clean)):
-        for output in range(AREA):
-            clean[patch, output] /= shares[patch]
+        for at in range(patch * AREA, (patch + 1) * AREA, LANES):
+            store(clean, at, load(clean, at) * repeated(1 / shares[patch]))

@@ -24,14 +24,16 @@ from core.tuning.greyscale import palette
 
 # Each iteration's level of noise. The result is the mean over those at the last level.
 _FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (4,) * 16
-_AGAIN = _FULL[8:]
+# Linked slices start from TV, and are over-relaxed, so they need fewer.
+_LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (4,) * 8
+_AGAIN = 8  # the first iteration, for a start from the round before
 _DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
 _REDRAFT = (2, 2, 3, 3, 3, 3)
 _PENALTY = 0.55
 _LINKED_RELAXATION = 1.5
 # The size that is assumed for details that the mixture misses, as a share of the image's contrast.
 _RESTORED = 0.2
-_TV_ITERATIONS, _CONE_ITERATIONS = 40, 12
+_TV_ITERATIONS, _ROUGH_ITERATIONS = 40, 10
 _SMALL_SIDE = 320
 _LEAST_TRAINING_SIDE = 64
 
@@ -57,17 +59,17 @@ class Loop:
     """
 
     def __init__(self, problem: Problem, strength: float, linked: bool, flattening: float) -> None:
-        self._problem, self._strength, self._flattening = problem, strength, flattening
+        self.problem, self.strength, self.linked, self._flattening = problem, strength, linked, flattening
         self._consensus = Consensus(problem, linked, _LINKED_RELAXATION if linked else 1.0)
 
     def advance(self, state: State, bank: Bank, level: int, turn: int, steady: bool) -> State:
         def denoise(image: Array) -> Array:
-            clean = np.maximum(bank.denoise(image, level, turn), np.float32(self._problem.offset), order="C")
+            clean = np.maximum(bank.denoise(image, level, turn), np.float32(self.problem.offset), order="C")
             if not self._flattening:
                 return clean
-            return TVDenoiser(self._problem, (0, None), self._flattening * bank.spread, bank.linked)(clean)
+            return TVDenoiser(self.problem, (0, None), self._flattening * bank.spread, bank.linked)(clean)
 
-        penalty = _PENALTY * self._strength * (self._problem.noise / bank.noises[level]) ** 2
+        penalty = _PENALTY * self.strength * (self.problem.noise / bank.noises[level]) ** 2
         return self._consensus.advance(state, penalty, denoise, steady)
 
 
@@ -94,10 +96,14 @@ class MixturePrior:
         start: Array | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Solution:
-        levels, state = (_FULL, None) if start is None else (_AGAIN, State.at(start))
+        levels: Sequence[int] = _LINKED_FULL if self._links(problem) else _FULL
+        levels, state = (levels, None) if start is None else (levels[_AGAIN:], State.at(start))
         solution = self._run(problem, strength, levels, state, progress, checkpoint)
         image = restored(problem, solution.image, strength) if self.taught or self.linked else solution.image
         return Solution(image, solution.report)
+
+    def _links(self, problem: Problem) -> bool:
+        return self.linked and problem.layout.slices > 1
 
     def _first_image(
         self, problem: Problem, inside: Array | None, strength: float, levels: Sequence[int]
@@ -105,11 +111,11 @@ class MixturePrior:
         """On a narrow arc the mixture would commit to the first edges that it sees, so others place them.
 
         That is the mixture at half the size, whose patches see further, and on a small image it is TV.
-        TV also fills what a cone's orbit cannot see in fewer iterations.
+        A volume always starts from TV, whose iterations cost far less.
         """
         training, layout = self.dictionary.training, problem.layout
-        if layout.cone and not is_narrow(layout):
-            rough = TVPrior(TotalVariation(iterations=_CONE_ITERATIONS, across_slices=self.linked))
+        if (layout.cone or self._links(problem)) and not is_narrow(layout):
+            rough = TVPrior(TotalVariation(iterations=_ROUGH_ITERATIONS, across_slices=self.linked))
             unshifted = problem.regraded(problem.gain, 0.0) if problem.offset else problem
             return rough.solve(unshifted, strength**0.5, silent).image + np.float32(problem.offset)
         if not is_narrow(layout):
@@ -137,7 +143,7 @@ class MixturePrior:
         checkpoint: Checkpoint | None = None,
     ) -> Solution:
         inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
-        linked = self.linked and problem.layout.slices > 1
+        linked = self._links(problem)
         bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.taught)
         loop = Loop(problem, strength, linked, self.flattening)
         if saved := resumption.state:

@@ -19,9 +19,8 @@ from core.methods.mixture.bank import taught_bank
 from core.methods.mixture.prior import Loop, restored
 from core.progress import Progress
 from core.solver.consensus import State
-from core.solver.problem import Problem
 
-# Each lesson's level of noise, for a mixture that starts from nothing and for one that goes on.
+# Each lesson's level of noise, for the first course of teaching and for those that only add to it.
 FIRST_LESSONS, MORE_LESSONS = (0, 1, 2, 2, 3, 3, 3), (2, 3, 3, 3)
 _ITERATIONS = 3  # in a lesson: one across each axis
 _FIRST_SWEEPS = 4
@@ -44,17 +43,10 @@ def learned(images: Sequence[Array], linked: bool, seed: int, start: Gaussians |
 
 
 def teach(
-    problem: Problem,
-    image: Array,
-    model: Gaussians | None,
-    strength: float,
-    linked: bool,
-    progress: Progress,
-    flattening: float = 0.0,
+    loop: Loop, image: Array, model: Gaussians | None, lessons: Sequence[int], progress: Progress
 ) -> tuple[Gaussians, Array]:
     """The mixture, and the slices that it last learned from. `image` and `model` are where it starts."""
-    loop, state = Loop(problem, strength, linked, flattening), State.at(image)
-    lessons = MORE_LESSONS if model else FIRST_LESSONS
+    problem, linked, state = loop.problem, loop.linked, State.at(image)
     model = model or learned([image[problem.well_seen]], linked, 0, None)
     for lesson, level in enumerate(lessons):
         bank, total = taught_bank(model, problem.offset, linked), np.zeros_like(image)
@@ -63,7 +55,7 @@ def teach(
             state = loop.advance(state, bank, level, turn, steady=turn % _ITERATIONS > 0)
             total += state.image
         image = total / np.float32(_ITERATIONS)
-        image = restored(problem, image, strength)
+        image = restored(problem, image, loop.strength)
         model = learned([image[problem.well_seen]], linked, 1 + lesson, model)
     return model, image[problem.well_seen]
 
