@@ -30,6 +30,7 @@ _USUAL_CORE, _USUAL_CONE_CORE = 32, 48
 _SHORT, _LONG, _WHOLE_CONE = 2.0, 60.0, 300.0
 _ROUNDS, _MOST_ROUNDS = 3, 10
 _SAMPLE_VOXELS, _LEAST_SAMPLE = 2**19, 12
+_STEEP_SAMPLE = 16  # times as many voxels, if a cone's sample would otherwise have to move
 # A search holds a few solutions at once.
 _SEARCH_MEMORY = 2.0
 
@@ -116,16 +117,19 @@ class Cutter:
             voxels = len(range(*piece.slices)) * math.prod(layout.shape)
             return voxels <= slack * _SAMPLE_VOXELS and _SEARCH_MEMORY * self.memory(piece) <= self.room
 
-        if layout.cone and not is_small(about(row, least), 4):
-            # Far from the source's level, even a few rows cross many slices.
-            level = round(layout.cone.centre_row)
-            away = _largest(
-                abs(row - level),
-                0,
-                lambda away: len(range(*about(level + away, least).slices)) <= 2 * _LEAST_SAMPLE,
-            )
-            row = level + (away if row > level else -away)
-        return about(row, _largest(len(used), least, lambda count: is_small(about(row, count))))
+        def is_sound(piece: Piece) -> bool:
+            """Far from the source's level, a few rows cross many slices and settle none of them."""
+            return len(range(*piece.slices)) <= 2 * len(range(*piece.rows)) / per_slice
+
+        count = _largest(len(used), least, lambda count: is_small(about(row, count)))
+        if not layout.cone or is_sound(about(row, count)):
+            return about(row, count)
+        enough = 1 + _largest(len(used), count, lambda count: not is_sound(about(row, count)))
+        if is_small(about(row, enough), _STEEP_SAMPLE):
+            return about(row, enough)
+        level = round(layout.cone.centre_row)
+        away = _largest(abs(row - level), 0, lambda away: is_sound(about(level + away, count)))
+        return about(level + (away if row > level else -away), count)
 
     def memory(self, piece: Piece) -> int:
         rows = range(*piece.rows)

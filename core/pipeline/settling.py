@@ -8,7 +8,7 @@ from core.learning import save_dictionary
 from core.methods import running
 from core.methods.method import Aids, MethodOptions, Settlement
 from core.pipeline.assembling import assembled
-from core.pipeline.cutting import Cut, Cutter
+from core.pipeline.cutting import Cut, Cutter, Piece
 from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
 from core.pipeline.settled import Settled
 from core.pipeline.slabs import solved
@@ -23,6 +23,8 @@ _ONE_STEP = 60.0
 # Settling takes about as long as solving its sample twice.
 _SETTLING = 2.0
 _ASSEMBLING = 0.02
+# Another sample to learn from may have this many times the slices of the first.
+_THICKEST_OTHER = 1.25
 _UNLINKED = (
     "The slices were solved one by one, since a slab of them does not fit in memory. Linking them gives a "
     "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY."
@@ -113,7 +115,14 @@ def _other_rows(cutter: Cutter, typical: int) -> list[int]:
         for part in (range(used.start, start), range(stop, used.stop))
         if len(part) >= 2 * (stop - start)
     ]
-    return [row for row in middles if cutter.apart or not start <= sum(cutter.sample(row).rows) // 2 < stop]
+    if cutter.apart:
+        return middles
+
+    def is_worthwhile(other: Piece) -> bool:
+        is_thick = len(range(*other.slices)) > _THICKEST_OTHER * len(range(*cutter.sample(typical).slices))
+        return not is_thick and not start <= sum(other.rows) // 2 < stop
+
+    return [row for row in middles if is_worthwhile(cutter.sample(row))]
 
 
 def _steps(cut: Cut, share: float) -> list[Step]:
