@@ -102,6 +102,35 @@ def clipped(typing: Any, vector: Any, low: Any, high: Any) -> Any:
 
 
 @_instruction
+def summed(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = arguments[0]
+        for apart in (4, 2, 1):
+            swapped = _INTEGERS([lane ^ apart for lane in range(LANES)])
+            value = builder.fadd(value, builder.shuffle_vector(value, value, swapped))
+        return builder.extract_element(value, _INTEGER(0))
+
+    return types.float32(_VECTOR), emit
+
+
+@_instruction
+def at_most(typing: Any, vector: Any, limits: Any) -> Any:
+    """A bit for each lane that is not above its limit."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_VECTOR, _VECTOR), emit
+
+
+@_instruction
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set. There must be one."""
+    return types.int64(types.int64), lambda _, builder, __, given: builder.cttz(given[0], ir.IntType(1)(1))
+
+
+@_instruction
 def interpolated(typing: Any, table: Any, start: Any, places: Any, reach: Any) -> Any:
     """The table that begins at `start`, interpolated linearly at ascending places from 0 on.
 

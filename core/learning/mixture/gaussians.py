@@ -95,9 +95,13 @@ class Gaussians:
         weights, means, covariances = (np.concatenate(pair, dtype=np.float32) for pair in pairs)
         return replace(self, weights=weights, means=means, covariances=covariances)
 
+    def strongest(self, count: int) -> Array:
+        """The coefficients that vary most over all patches, in that order."""
+        return np.argsort(-np.diag(self.pooled[1]), kind="stable")[:count]
+
     def scorer(self, noise: Array, coefficients: int) -> Scorer:
         """Scores patches by their strongest coefficients. `noise` is the variance of each one's."""
-        used = np.sort(np.argsort(-np.diag(self.pooled[1]), kind="stable")[:coefficients])
+        used = np.sort(self.strongest(coefficients))
         covariances = self.covariances[:, used[:, None], used] + np.diag(noise[used].astype(float))
         return scorer_of(self.weights, [(used, self.means[:, used], covariances)])
 

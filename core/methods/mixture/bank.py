@@ -15,8 +15,8 @@ from core.methods.mixture.unseen import unseen, with_outliers
 from core.solver.colour import patch_variances
 
 # The noise that is assumed, in standard deviations of the training pixels. Starting high settles the large
-# shapes before the details. The last level is the one before it, with finer denoisers.
-_LEVELS, _LINKED_LEVELS = (1.25, 0.92, 0.68, 0.5, 0.5), (1.25, 1.0, 0.8, 0.65, 0.65)
+# shapes before the details.
+_LEVELS, _LINKED_LEVELS = (1.25, 0.92, 0.68, 0.5), (1.25, 1.0, 0.8, 0.65)
 _UPRIGHT = (SIDE, 1, SIDE)
 # Each way's patch, and the order of the volume's axes in which the denoiser takes it.
 _WAYS = ((SQUARE, (0, 1, 2)), (_UPRIGHT, (1, 0, 2)), (_UPRIGHT, (2, 0, 1)), (CUBE, (0, 1, 2)))
@@ -46,13 +46,13 @@ class Bank:
         return self._made[level, patch](volume.transpose(axes), shift).transpose(np.argsort(axes))
 
     def _denoiser(self, level: int, patch: tuple[int, int, int]) -> Denoiser:
-        noise, fine = self.noises[level], level == len(self.noises) - 1
+        noise = self.noises[level]
         if isinstance(self._squares, Mixture):
             return Denoiser.of_tubes(self._squares, noise)
         variances = noise**2 * (patch_variances(patch) if self.linked else np.ones(patch))
         if self._cubes and patch == CUBE:
-            return Denoiser.of_gaussians(self._cubes, _CUBE_NOISE**2 * variances, fine)
-        return Denoiser.of_gaussians(self._squares, variances.reshape(SQUARE), fine)
+            return Denoiser.of_gaussians(self._cubes, _CUBE_NOISE**2 * variances)
+        return Denoiser.of_gaussians(self._squares, variances.reshape(SQUARE))
 
 
 def taught_bank(model: Gaussians, air: float, linked: bool) -> Bank:

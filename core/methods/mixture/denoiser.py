@@ -12,16 +12,17 @@ from core.learning.mixture import Gaussians, Mixture
 from core.learning.mixture.gaussians import SQUARE
 from core.learning.mixture.spectra import AREA, BLOCK, SIDE, TRANSFORM, Scorer, score_block
 from core.methods.mixture.patches import Patches, add_windowed, analyse, window
+from core.methods.mixture.shortlist import NO_REMAINDER, Remainder, complete_scores, two_stages, within_limits
 from core.vectors import LANES, load, repeated, store
 
-# How many coefficients tell patches apart. The cost of full covariances grows with their square.
-_TUBE_COEFFICIENTS, _COEFFICIENTS, _FINE_COEFFICIENTS = 20, 20, 32
+_TUBE_COEFFICIENTS = 20
 # What a reconstruction leaves in an image is smoother than the noise that is assumed, so patches are told
 # apart as if through less noise than is filtered out, and the odds between components are softened to match.
 _SEEN_NOISE = 0.75
 _TEMPERATURE = 1.5
 # Components whose softened log odds against the best are below minus this are passed over.
 _HOPELESS = 1.5
+_MARGIN = 2 * _TEMPERATURE * _HOPELESS  # the same, in scores
 # Tasks do not depend on the number of threads, so neither do the sums.
 _PATCHES_PER_TASK = 6 * BLOCK
 
@@ -36,8 +37,8 @@ class _Filters(NamedTuple):
 class Denoiser:
     """For one level of noise. The coefficients that a cube does not keep pass unchanged."""
 
-    def __init__(self, transform: Array, scorer: Scorer, filters: _Filters) -> None:
-        self.scorer, self._filters = scorer, filters
+    def __init__(self, transform: Array, filters: _Filters, scorer: Scorer, remainder: Remainder) -> None:
+        self.scorer, self._remainder, self._filters = scorer, remainder, filters
         self._patches = Patches.of(transform)
 
     @classmethod
@@ -47,23 +48,18 @@ class Denoiser:
         biases = mixture.means - (matrices @ mixture.means[..., None])[..., 0]
         matrices = np.ascontiguousarray(matrices.transpose(0, 3, 1, 2))
         filters = _Filters(matrices.reshape(-1, SIDE, AREA), biases.reshape(-1, AREA))
-        return cls(
-            TRANSFORM.reshape(AREA, *SQUARE), mixture.scorer(_SEEN_NOISE * noise, _TUBE_COEFFICIENTS), filters
-        )
+        scorer = mixture.scorer(_SEEN_NOISE * noise, _TUBE_COEFFICIENTS)
+        return cls(TRANSFORM.reshape(AREA, *SQUARE), filters, scorer, NO_REMAINDER)
 
     @classmethod
-    def of_gaussians(cls, model: Gaussians, variances: Array, fine: bool = False) -> Self:
-        """For noise with these `variances`, by a patch's (z, y, x) frequency.
-
-        A `fine` one tells patches apart by more coefficients, which keeps small details but is slower.
-        """
+    def of_gaussians(cls, model: Gaussians, variances: Array) -> Self:
+        """For noise with these `variances`, by a patch's (z, y, x) frequency."""
         noise = variances[*model.frequencies.T]
         matrices = model.wiener_filters(noise)
         biases = model.means - (model.means[:, None] @ matrices)[:, 0]
         if model.patch != SQUARE:  # a cube's filters give only the change
             matrices -= np.eye(AREA, dtype=np.float32)
-        scorer = model.scorer(_SEEN_NOISE**2 * noise, _FINE_COEFFICIENTS if fine else _COEFFICIENTS)
-        return cls(model.transform, scorer, _Filters(matrices, biases))
+        return cls(model.transform, _Filters(matrices, biases), *two_stages(model, _SEEN_NOISE**2 * noise))
 
     def __call__(self, volume: Array, turn: int) -> Array:
         """Successive `turn`s shift the patches through every position."""
@@ -111,7 +107,11 @@ class Denoiser:
 
         def filtered(block: tuple[slice, slice]) -> Array:
             return _filter_part(
-                np.ascontiguousarray(padded[block]), self._patches, self.scorer, self._filters
+                np.ascontiguousarray(padded[block]),
+                self._patches,
+                self.scorer,
+                self._remainder,
+                self._filters,
             )
 
         total = np.zeros(padded.shape, np.float32)
@@ -121,7 +121,9 @@ class Denoiser:
 
 
 @kernel
-def _filter_part(volume: Array, patches: Patches, scorer: Scorer, filters: _Filters) -> Array:
+def _filter_part(
+    volume: Array, patches: Patches, scorer: Scorer, remainder: Remainder, filters: _Filters
+) -> Array:
     """The sum of the windowed clean patches. Everything between happens in cache, a block at a time."""
     (components, features), (slices, rows, columns) = scorer.weights.shape, volume.shape
     (depth, height, _), (deep, down, along) = patches.shape, patches.strides
@@ -145,6 +147,9 @@ def _filter_part(volume: Array, patches: Patches, scorer: Scorer, filters: _Filt
                 for patch in range(start, min(start + 32, size)):
                     block[row, np.uint64(patch)] = spectra[np.uint64(patch), row]
         score_block(block, scorer, products, scores, least)
+        least[size:] = -np.inf
+        if len(remainder.rows):
+            complete_scores(spectra[:size], remainder, _MARGIN, scores, least)
         _filter_block(spectra, scores, least, filters, clean[:size])
         add_windowed(clean[:size], corners[:size], patches, total)
     return total
@@ -181,23 +186,15 @@ def _filter_block(spectra: Array, scores: Array, least: Array, filters: _Filters
 
     It goes by component, so that each filter is fetched from memory once for the whole block.
     """
-    limits = least + np.float32(2 * _TEMPERATURE * _HOPELESS)
-    limits[len(clean) :] = -np.inf
-    shares = np.zeros(BLOCK, np.float32)
+    limits, shares, likely = (
+        least + np.float32(_MARGIN),
+        np.zeros(BLOCK, np.float32),
+        np.empty(BLOCK, np.int64),
+    )
     clean[:] = 0
-    # Few pairs are likely, so they are marked in a loop that vectorises, and looked for eight at a time.
-    words, likely = np.empty(BLOCK // 8, np.uint64), np.empty(BLOCK + 1, np.int64)
-    marks = words.view(np.uint8)
     for component in range(len(scores)):
-        for patch in range(BLOCK):
-            marks[patch] = scores[component, patch] <= limits[patch]
-        count = 0
-        for word in range(len(words)):
-            if words[word]:
-                for patch in range(8 * word, 8 * word + 8):
-                    likely[count] = patch
-                    count += marks[patch]
-        for patch in likely[:count]:
+        for index in range(within_limits(scores, component, limits, likely)):
+            patch = likely[index]
             odds = math.exp((least[patch] - scores[component, patch]) * np.float32(0.5 / _TEMPERATURE))
             shares[patch] += odds
             if filters.matrices.shape[1] == SIDE:

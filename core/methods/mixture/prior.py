@@ -23,9 +23,9 @@ from core.solver.problem import Problem
 from core.tuning.greyscale import palette
 
 # Each iteration's level of noise. The result is the mean over those at the last level.
-_FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (4,) * 16
+_FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
 # Linked slices start from TV, and are over-relaxed, so they need fewer.
-_LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (4,) * 8
+_LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (3,) * 8
 _AGAIN = 8  # the first iteration, for a start from the round before
 _DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
 _REDRAFT = (2, 2, 3, 3, 3, 3)

@@ -42,11 +42,13 @@ def test_white_gaussians_shrink_every_voxel_as_wiener_says(patch, shape):
         assert np.allclose(denoise(volume, turn), 0.75 * volume, atol=1e-5)
 
 
-def test_tensor_components_denoise_alike_as_full_ones():
+def test_tensor_components_denoise_alike_as_full_ones(monkeypatch):
+    """Tensor components are all scored in full, so this also shows that the shortlist misses none."""
+    monkeypatch.setattr("core.methods.mixture.denoiser._TUBE_COEFFICIENTS", 36)
     mixture = Mixture.from_arrays(dictionary("layers").arrays)
     noisy = (material("layers", 1) + np.random.default_rng(0).normal(0, 0.1, (2, 64, 64))).astype("f4")
     full = Denoiser.of_gaussians(Gaussians.from_tubes(mixture), np.full(SQUARE, 0.1**2))
-    assert relative_error(full(noisy, 3), Denoiser.of_tubes(mixture, 0.1)(noisy, 3)) < 1e-3
+    assert relative_error(full(noisy, 3), Denoiser.of_tubes(mixture, 0.1)(noisy, 3)) < 1e-4
 
 
 def test_a_patch_sees_coloured_noise_as_predicted():
