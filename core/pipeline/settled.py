@@ -8,14 +8,18 @@ from pydantic import BaseModel
 from core.learning import Dictionary, load_dictionary
 from core.methods import Method
 from core.options import Report
-from core.pipeline.cutting import Cut, Cutter
+from core.pipeline.cutting import Cut, Cutter, Span
 from core.pipeline.job import Attempt, Job
 from core.preparation import Choices
 from core.solver.problem import Gauge
 
 
 class Settled(BaseModel):
-    """Every automatic choice, and the slabs. The step's file is the self-taught dictionary, if it has one."""
+    """Every automatic choice, and the slabs.
+
+    The step's file holds the scan's `decoded` rows, and after them the self-taught dictionary. That is a zip
+    archive, which is read from its end. Either may be missing.
+    """
 
     choices: Choices
     method: Method
@@ -25,6 +29,7 @@ class Settled(BaseModel):
     warnings: list[str]
     is_taught: bool
     seconds: float
+    decoded: Span = (0, 0)
 
     @classmethod
     def of(cls, attempt: Attempt) -> tuple["Settled", Dictionary | None]:

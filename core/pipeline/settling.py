@@ -8,7 +8,7 @@ from core.learning import save_dictionary
 from core.methods import running
 from core.methods.method import Aids, MethodOptions, Settlement
 from core.pipeline.assembling import assembled
-from core.pipeline.cutting import Cut, Cutter, Piece
+from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
 from core.pipeline.settled import Settled
 from core.pipeline.slabs import solved
@@ -32,8 +32,11 @@ _UNLINKED = (
 
 
 def settle(job: Job, attempt: Attempt) -> Passed | Volume:
-    plan = job.reader.plan
-    choices = job.reader.choose(portion(attempt.progress, 0, 0.01))
+    plan, path = job.reader.plan, attempt.folder / "settled"
+    rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))
+    decoded = job.reader.decode(rows, path, portion(attempt.progress, 0, 0.005))
+    job.reader.read_from(lambda: path, decoded)
+    choices = job.reader.choose(portion(attempt.progress, 0.005, 0.01))
     notes: list[str] = []
     kinds = running.kinds_of(job.method, job.dictionaries)
     method = job.method.for_slices(choices.related and plan.slices > 1, bool(plan.layout.cone), kinds)
@@ -59,6 +62,7 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
         warnings=notes + settlement.warnings,
         is_taught=settlement.taught is not None,
         seconds=attempt.seconds(),
+        decoded=(decoded.start, decoded.stop),
     )
     first, *others = settled.cut.pieces
     layout = cutter.layout.part(range(*first.slices), range(*first.rows))
@@ -75,10 +79,12 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
             )
         ]
         return assembled(job, settled, slabs, settlement.taught, portion(attempt.progress, 0.98, 1))
-    path = None
     if settlement.taught:
-        save_dictionary(settlement.taught, path := attempt.folder / "taught.npz", {}, compressed=False)
-    return Passed(settled.model_dump(mode="json"), path=path, then=_steps(settled.cut, 1 - share))
+        save_dictionary(settlement.taught, taught := attempt.folder / "taught.npz", {}, compressed=False)
+        with path.open("ab") as file:
+            file.write(taught.read_bytes())
+    steps = _steps(settled.cut, 1 - share)
+    return Passed(settled.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
 
 def sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:

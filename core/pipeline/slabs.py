@@ -108,7 +108,9 @@ class _Slab:
 
 
 def solve_slab(job: Job, attempt: Attempt) -> Passed:
-    return solved(job, attempt, *Settled.of(attempt))
+    settled, taught = Settled.of(attempt)
+    job.reader.read_from(attempt.earlier[0].fetch, range(*settled.decoded))
+    return solved(job, attempt, settled, taught)
 
 
 def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | None) -> Passed:

@@ -1,5 +1,7 @@
 """Reading a scan's rows from its files, or from arrays in memory."""
 
+import math
+import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -15,9 +17,11 @@ from core.formats.conventions import is_vector
 from core.formats.files import OpenFile, open_file, read_angles
 from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
+from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import Selection, Span
 from core.preparation.angles import angle_array
 from core.preparation.choices import Choices, choose
+from core.preparation.decoded import Decoded
 from core.preparation.detector import Detector
 from core.preparation.options import Preparation, ScanOptions
 from core.preparation.plan import Plan, plan_scan
@@ -27,9 +31,14 @@ from core.preparation.steps import Prepared, upright_rows
 from core.preparation.wide import widen, widen_to, with_added
 from core.progress import Progress, silent
 from core.projection import Geometry, ImageGrid, Layout, Scan
+from core.projection.geometry import within
 
 # Undoing a tilt holds the rows that it makes, and reads past both ends of them.
 _BATCH_BYTES = 64 * 2**20
+# From so many rows in a compressed block on, a job decodes its scan once and keeps it.
+_COARSE_GRAIN = 32
+_TILT_REACH = 0.05  # of the detector's width
+_ROOM = 4  # for the rows on their way, the file, its copy in the store, and the job's own slabs
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +65,31 @@ class ScanReader:
         self, plan: Plan, array: Callable[[Stack], LazyArray], notes: Callable[[], list[str]] = list
     ) -> None:
         self.plan, self._detector, self._notes = plan, Detector(plan, array), notes
+
+    def decode(self, rows: range, path: Path, progress: Progress) -> range:
+        """Keep these of the plan's rows in `path`, if reading a few at a time would be wasteful.
+
+        Gives the file's rows that are kept, for `read_from`. With too little room on the disk there are none.
+        """
+        detector, used = self._detector, self.plan.rows[rows.start : rows.stop]
+        if min(detector.stacks["projections"].grain[0], used.size) < _COARSE_GRAIN:
+            return range(0)
+        # A tilt reaches a little past the rows in use.
+        spare = math.ceil(_TILT_REACH * self.plan.projections.shape[2])
+        kept = within(
+            range(used[0, 0] - spare, used[-1, -1] + 1 + spare), range(self.plan.projections.shape[0])
+        )
+        decoded = Decoded(lambda: path, kept, detector.record)
+        is_sparse = len(kept) > 2 * (used.size + spare)
+        if is_sparse or not BLOCK_BYTES < decoded.size < shutil.disk_usage(path.parent).free / _ROOM:
+            return range(0)
+        decoded.write({role: detector.planes(role, np.array(kept)) for role in detector.stacks}, progress)
+        return kept
+
+    def read_from(self, path: Callable[[], Path], kept: range) -> None:
+        """From now on, take rows from what `decode` wrote."""
+        if kept:
+            self._detector = replace(self._detector, decoded=Decoded(path, kept, self._detector.record))
 
     def choose(self, progress: Progress = silent) -> Choices:
         """Make every automatic choice, once for the whole volume."""

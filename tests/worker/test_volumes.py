@@ -1,5 +1,6 @@
 """Cones and self-taught dictionaries, through the service."""
 
+import h5py
 import numpy as np
 import pytest
 
@@ -30,6 +31,20 @@ def test_a_simulated_cone_reconstructs_with_no_options_and_compares(client, simu
     fbp, tv = (row["relative_error"] for row in compared.report["table"])
     assert error(result.image, TRUTH) < tv < fbp
     assert error(client.reconstruct(simulated).wait().image, TRUTH) == pytest.approx(tv, rel=0.02)
+
+
+def test_slabs_read_a_compressed_scan_from_the_store(client, tmp_path):
+    views = np.tile(volumes.request(TRUTH, 90)[0], (1, 36, 1)).astype(np.float32)
+    assert views.nbytes > 2**24
+    with h5py.File(tmp_path / "scan.h5", "w") as file:
+        file.create_dataset("views", data=views, chunks=(1, *views.shape[1:]), compression="lzf")
+    options = {
+        "geometry": volumes.geometry(90),
+        "method": {"type": "tv", "weight": 1, "across_slices": True, "tolerance": 1},
+    }
+    result = client.reconstruct(tmp_path / "scan.h5", **options).wait()
+    assert result.report["slabs"] > 1
+    np.testing.assert_array_equal(result.image, tomolex.reconstruct(views, **options).image)
 
 
 def test_a_saved_dictionary_serves_a_later_scan(service, api, client, simulated):
