@@ -35,10 +35,10 @@ def astra_matrix(layout: Layout) -> object:
     return astra.matrix.get(astra.projector.matrix(astra_projector(layout))).astype(np.float32)
 
 
-def svmbir_defaults(scan: Scan, threads: int) -> Callable[[], Array]:
+def svmbir_defaults(scan: Scan, threads: int) -> Callable[..., Array]:
     """svmbir's default reconstruction of the whole image or volume. Its first call fills its cache."""
     cache, (rows, columns) = tempfile.TemporaryDirectory(), scan.layout.shape
-    return lambda: svmbir.recon(
+    return lambda **options: svmbir.recon(
         scan.sinogram.reshape(scan.layout.data_shape).swapaxes(0, 1),
         -scan.layout.angles - np.pi / 2,
         num_rows=rows,
@@ -47,10 +47,11 @@ def svmbir_defaults(scan: Scan, threads: int) -> Callable[[], Array]:
         num_threads=threads,
         svmbir_lib_path=cache.name,
         verbose=0,
+        **options,
     ).squeeze()
 
 
-def mbirjax_defaults(scan: Scan) -> Callable[[], Array]:
+def mbirjax_defaults(scan: Scan) -> Callable[..., Array]:
     """mbirjax's default reconstruction of a centred cone, on the scan's grid. It uses every core."""
     # With a JAX device for each core, it deadlocks on two cores. One device uses them all too.
     os.environ.setdefault("MBIRJAX_NUM_CPU_DEVICES", "1")
@@ -60,7 +61,9 @@ def mbirjax_defaults(scan: Scan) -> Callable[[], Array]:
     model = mbirjax.ConeBeamModel(views.shape, layout.angles, layout.source_detector, layout.source_origin)
     model.set_params(delta_det_channel=layout.spacing, delta_det_row=layout.cone.spacing, verbose=0)
     model.set_params(recon_shape=(*layout.shape, layout.slices), delta_voxel=layout.pixel_size)
-    return lambda: np.asarray(model.recon(views, logfile_path=None, print_logs=False)[0]).transpose(2, 0, 1)
+    return lambda **options: np.asarray(
+        model.recon(views, logfile_path=None, print_logs=False, **options)[0]
+    ).transpose(2, 0, 1)
 
 
 def plain_mixture() -> ModuleType | None:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache
 from multiprocessing import get_context
 from pathlib import Path
@@ -29,7 +30,7 @@ from core.methods import reconstruct
 from core.methods.dictionary import DictionaryMethod
 from core.methods.mixture.denoiser import Denoiser
 from core.methods.tv import TotalVariation
-from core.projection import Layout, Projector
+from core.projection import Cone, Layout, Projector
 from core.quality import relative_error
 
 CORES = psutil.cpu_count()
@@ -54,17 +55,8 @@ def threads(count: int) -> Iterator[None]:
         yield
 
 
-def _ratio(work: str, peer: str, count: int, ours: float, theirs: float, target: float) -> list[object]:
-    verdict = "met" if theirs / ours >= target else "MISSED"
-    return [
-        work,
-        peer,
-        count,
-        f"{ours:.3g}",
-        f"{theirs:.3g}",
-        f"{theirs / ours:.1f}",
-        f"{target:g}, {verdict}",
-    ]
+def _ratio(work: str, peer: str, count: int, ours: float, theirs: float) -> list[object]:
+    return [work, peer, count, f"{ours:.3g}", f"{theirs:.3g}", f"{theirs / ours:.1f}"]
 
 
 @cache
@@ -87,8 +79,8 @@ def service() -> Rows:
             times.append(min(upload_to_download(api, scan.sinogram, request)[0] for _ in range(3)))
         trivial = trivial_job_seconds(api)
     work = "Default reconstruction, upload to download"
-    yield _ratio(work, "svmbir's defaults", CORES, np.mean(times), _svmbir_seconds(CORES), 1)
-    yield _ratio("A trivial job, submit to result", "0.2 s", CORES, trivial, 0.2, 1)
+    yield _ratio(work, "svmbir's defaults", CORES, np.mean(times), _svmbir_seconds(CORES))
+    yield _ratio("A trivial job, submit to result", "0.2 s", CORES, trivial, 0.2)
 
 
 def mixture() -> Rows:
@@ -109,9 +101,9 @@ def mixture() -> Rows:
         ):
             method = DictionaryMethod(dictionary="d", strength=1, **options)
             ours = seconds(lambda method=method: reconstruct(scan, method, dictionaries))
-            yield _ratio(title, "the plain mixture", 1, ours, theirs, 8)
+            yield _ratio(title, "the plain mixture", 1, ours, theirs)
         ours = seconds(lambda: learn(images, DEFAULT_MODEL), 2)
-    yield _ratio("Learning a mixture", "the plain mixture", 1, ours, learning, 4)
+    yield _ratio("Learning a mixture", "the plain mixture", 1, ours, learning)
 
 
 def _layout(side: int, views: int, fan: bool = False) -> Layout:
@@ -133,7 +125,7 @@ def projector() -> Rows:
         for side, views in ((200, 25), (520, 50), (1024, 60)):
             for beam in ("parallel", "fan"):
                 work = f"Forward + back, {beam}, {side}², {views} views"
-                yield _ratio(work, "ASTRA", 1, *_projection(_layout(side, views, beam == "fan")), 5)
+                yield _ratio(work, "ASTRA", 1, *_projection(_layout(side, views, beam == "fan")))
 
 
 def tv() -> Rows:
@@ -145,25 +137,15 @@ def tv() -> Rows:
             assert abs(relative_error(reconstruct(scan, TotalVariation()).image, truth) / final - 1) < 0.01
             times.append(seconds(lambda scan=scan: reconstruct(scan, TotalVariation())))
     work = "TV within 1 % of its final error, weight search included"
-    yield _ratio(work, "svmbir's defaults", 1, np.mean(times), _svmbir_seconds(1), 3)
+    yield _ratio(work, "svmbir's defaults", 1, np.mean(times), _svmbir_seconds(1))
 
 
 def matrix() -> Rows:
-    yield _ratio("Matrix dictionary, to an equal objective", "SPAMS", 1, *matrix_learning_against_spams(), 1)
+    yield _ratio("Matrix dictionary, to an equal objective", "SPAMS", 1, *matrix_learning_against_spams())
 
 
 def workers() -> Rows:
-    ratio = two_worker_ratio()
-    verdict = "met" if ratio >= 1.8 else "MISSED"
-    yield [
-        "A volume on two one-core workers",
-        "one such worker",
-        1,
-        "",
-        "",
-        f"{ratio:.2f}",
-        f"1.8, {verdict}",
-    ]
+    yield ["A volume on two one-core workers", "one such worker", 1, "", "", f"{two_worker_ratio():.2f}"]
 
 
 def _large_slice(side: int) -> tuple[float, float]:
@@ -187,7 +169,7 @@ def scaling() -> Rows:
 
 
 def roofline() -> Rows:
-    """The two hot kernels beside what one core can do"""
+    """The hot kernels beside what one core can do"""
     square, long = np.ones((1024, 1024), np.float32), np.ones(2**26, np.float32)
     yield ["Kernel", "rate", "of the machine's"]
     with threads(1):
@@ -195,20 +177,29 @@ def roofline() -> Rows:
         bandwidth = 2 * long.nbytes / seconds(lambda: np.multiply(long, 1, out=long)) / 1e9
         denoise = Denoiser.of_tubes(Mixture.from_arrays(_dictionary("gravel").arrays), 0.08)
         image = np.pad(suite.truth("gravel").astype(np.float32), (0, 824), "symmetric")
-        # Only the three matrix products count: the scores and the two transforms.
-        flops = 2 * (denoise.scorer.weights.size + 2 * AREA**2) * image.size / (AREA / 4)
-        rate = flops / seconds(lambda: denoise(image[None], 0)) / 1e9
+        # Only the scores' matrix product counts, and the four 8 × 8 products of the two transforms.
+        flops = 2 * (denoise.scorer.weights.size + 4 * 8 * AREA) * image.size / (AREA / 4)
+        rate = flops / seconds(lambda: denoise(image[None], 0), 9) / 1e9
         yield ["Denoiser, 1024²", f"{rate:.0f} GFLOP/s", f"{rate / gemm:.0%} of GEMM's {gemm:.0f}"]
-        layout = _layout(1024, 60)
-        ours = Projector(layout)
-        # What a stored matrix would have to stream: a weight and an index for each pixel that a ray meets.
-        entries = image.size * np.sum(np.abs(np.cos(layout.angles)) + np.abs(np.sin(layout.angles)))
-        rate = 2 * 8 * entries / seconds(lambda: ours.back(ours.forward(image))) / 1e9
-        yield [
-            "Projector, 1024²",
-            f"{rate:.0f} GB/s of matrix",
-            f"{rate / bandwidth:.0%} of memory's {bandwidth:.0f}",
-        ]
+        cone = Cone(192, 2, 95.5, 63.5)
+        layouts = {
+            "Projector, one slice of 1024²": _layout(1024, 60),
+            "Projector, 32 slices of 512²": replace(_layout(512, 60), slices=32),
+            "Projector, cone, 128³": Layout(
+                np.arange(90) / 14, 192, 2, 95.5, (128, 128), 1, 400, 800, True, 128, cone
+            ),
+        }
+        for name, layout in layouts.items():
+            ours, volume = Projector(layout), np.ones(layout.volume_shape, np.float32)
+            taken = seconds(lambda ours=ours, volume=volume: ours.back(ours.forward(volume)), 5)
+            rate = 2 * volume.size * layout.views / taken / 1e9
+            # A stored matrix streams a weight and an index for each voxel that a ray meets.
+            stored = bandwidth / (8 * 4 / np.pi)
+            yield [
+                name,
+                f"{rate:.1f} × 10⁹ voxel-views/s",
+                f"{rate / stored:.1f} × a matrix at {bandwidth:.0f} GB/s",
+            ]
 
 
 if __name__ == "__main__":
@@ -217,7 +208,7 @@ if __name__ == "__main__":
     chosen = chosen_parts(__doc__, [*ratios, *tables])
 
     def against_peers() -> Rows:
-        yield ["Work", "Against", "Threads", "Ours, s", "Theirs, s", "Times faster", "Target"]
+        yield ["Work", "Against", "Threads", "Ours, s", "Theirs, s", "Times faster"]
         for name in chosen:
             yield from ratios[name]() if name in ratios else ()
 

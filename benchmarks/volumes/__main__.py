@@ -3,7 +3,7 @@
 import warnings
 
 from benchmarks.output import chosen_parts, print_table
-from benchmarks.volumes import cones, defects, gains, large, speed, walnut
+from benchmarks.volumes import cones, defects, gains, large, sharing, speed, walnut
 
 TABLES = (
     gains.five,
@@ -17,6 +17,9 @@ TABLES = (
     cones.steep,
     large.large,
     speed.speed,
+    speed.iterative,
+    sharing.workers,
+    sharing.phases,
 )
 
 if __name__ == "__main__":

@@ -1,18 +1,24 @@
-"""Volumes beside RTK and release 0.1.0, with equal threads and warm caches."""
+"""Volumes beside RTK, mbirjax, svmbir and release 0.1.0, with equal threads and warm caches."""
 
 import os
 import subprocess
 import sys
 import tempfile
+import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 import tomolex
+from benchmarks import peers
 from benchmarks.output import Rows
 from benchmarks.speed import CORES, seconds
 from benchmarks.suite import data_folder
-from core.projection import Cone, Layout, Projector
+from benchmarks.volumes import cases
+from core.arrays import Array
+from core.projection import Cone, Geometry, Layout, Projector, Simulation, simulate
+from core.quality import relative_error
 from tests.rtk import RTK
 
 _RELEASE = "d1b8a7b"
@@ -43,6 +49,22 @@ geometry, picture = {"angles": {"stop": 180, "count": 180, "unit": "deg"}}, data
 scan = simulate(picture, Geometry(**geometry), Simulation(noise=0.01)).sinogram
 options = {"dictionary": tomolex.learn(picture[:, :300], progress=False), "image": {"shape": [512, 512]}}
 work = lambda: tomolex.reconstruct(scan, geometry=geometry, progress=False, **options)
+""",
+    "The denoiser on 1024², 20 times": """
+from skimage import data
+from core.compute import serial_blas
+from core.learning import DEFAULT_MODEL, learn
+from core.learning.mixture import Mixture
+picture = (data.gravel() / 255).astype("f4")
+mixture = Mixture.from_arrays(learn([picture[:, :300]], DEFAULT_MODEL).dictionary.arrays)
+image = np.pad(picture, (0, 512), "symmetric")
+try:
+    from core.methods.mixture.denoiser import Denoiser
+    denoise, image = Denoiser.of_tubes(mixture, 0.08), image[None]
+except ImportError:
+    from core.reconstruction.mixture.denoiser import Denoiser
+    denoise = Denoiser(mixture, 0.08)
+work = serial_blas()(lambda: [denoise(image, turn) for turn in range(20)])
 """,
 }
 _TIMED = "import timeit\nwork()\nprint(timeit.timeit(work, number=1))"
@@ -111,3 +133,51 @@ def speed() -> Rows:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         for work, script in _SHARED.items():
             yield _row(work, "release 0.1.0", _seconds_in(root, script), _seconds_in(Path(folder), script))
+
+
+def iterative() -> Rows:
+    """Whole reconstructions of cement with 1 % noise, every choice included, on all cores"""
+    yield ["Work", "Against", "Ours, s", "Theirs, s", "Times faster", "Our error, %", "Theirs, %"]
+    cone = {"beam": "cone", "source_origin": 400, "source_detector": 800, "detector_spacing": 2}
+    cone["angles"] = {"stop": 360, "count": 90, "unit": "deg"}
+    yield _contest(
+        ("`auto`, cone, 128³, 90 views of 192²", "mbirjax's defaults"),
+        (128, 128, 128),
+        Simulation(noise=0.01, rays=192, rows=192),
+        {"geometry": cone, "method": "auto", "image": {"shape": [128, 128], "slices": 128}},
+        peers.mbirjax_defaults,
+    )
+    parallel = {"angles": {"stop": 180, "count": 45, "unit": "deg"}}
+    dictionary = tomolex.learn(cases.training("cement"), progress=False)
+    yield _contest(
+        ("A trained mixture, parallel, 64 × 256², 45 views", "svmbir's defaults"),
+        (64, 256, 256),
+        Simulation(noise=0.01, rays=256),
+        {"geometry": parallel, "dictionary": dictionary, "image": {"shape": [256, 256]}},
+        lambda scan: peers.svmbir_defaults(scan, CORES),
+    )
+
+
+def _contest(
+    names: tuple[str, str],
+    shape: tuple[int, int, int],
+    detector: Simulation,
+    options: dict,
+    peer_of: Callable,
+) -> list[object]:
+    truth = cases.core_sample("cement", shape)
+    scan = simulate(truth, Geometry(**options["geometry"]), detector)
+    views, peer = scan.sinogram.swapaxes(0, 1), peer_of(scan)
+
+    def ours(rows: slice = slice(None)) -> Array:
+        return tomolex.reconstruct(views[:, rows], progress=False, **options).image
+
+    # Short runs fill both sides' caches.
+    ours(slice(8))
+    peer(max_iterations=1)
+    times, errors = [], []
+    for work in (ours, peer):
+        began = time.perf_counter()
+        errors.append(100 * relative_error(work(), truth))
+        times.append(time.perf_counter() - began)
+    return [*_row(*names, *times), *errors]
