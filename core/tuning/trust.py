@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
+import numpy as np
+
 from core.arrays import Array
 from core.compute import dot
 from core.options import Report
@@ -46,8 +48,16 @@ def advantage_db(contests: Sequence[Contest]) -> float:
 
 
 def is_close(contests: Sequence[Contest]) -> bool:
-    views = max(sum(each.trial.left_out.layout.views for each in contests), _FEW_VIEWS)
-    return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < _CLOSE_DB * math.sqrt(_FEW_VIEWS / views)
+    """Whether other views could overturn the outcome.
+
+    A limited arc's first trial leaves out its ends, which can flatter a dictionary by any amount.
+    """
+    trial, views = contests[0].trial, sum(each.trial.left_out.layout.views for each in contests)
+    if arc(np.concatenate([trial.fitted.layout.angles, trial.left_out.layout.angles]), math.pi)[1] < math.pi:
+        doubt = math.inf if trial.is_strict else _CLOSE_DB
+    else:
+        doubt = _CLOSE_DB * math.sqrt(_FEW_VIEWS / max(views, _FEW_VIEWS))
+    return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < doubt
 
 
 def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[str]]:
