@@ -179,6 +179,8 @@ class Cutter:
     def _pieces(self, size: int) -> list[Piece]:
         domain = self._domain
         count = math.ceil(len(domain) / size)
+        if self.layout.cone and self.method.fits_data and 1 < count < len(domain) / _LEAST_CORE:
+            count += count % 2  # every round waits for its last slab, and an odd one leaves a worker idle
         edges = (domain.start + len(domain) * k // count for k in range(count + 1))
         return [self.piece(range(*core)) for core in pairwise(edges)]
 
