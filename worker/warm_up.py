@@ -9,7 +9,7 @@ from core.figures import preview_png
 from core.learning import DEFAULT_MODEL, learn
 from core.methods import Method, reconstruct
 from core.preparation import scan_from_arrays
-from core.projection import Angles, Geometry, Simulation, simulate
+from core.projection import Angles, Geometry, Layout, Projector, Simulation, simulate
 
 
 def warm_up() -> Iterator[None]:
@@ -25,6 +25,10 @@ def warm_up() -> Iterator[None]:
     for name in ("fbp", "tv"):
         yield
         reconstruct(piece.scan, methods.validate_python({"type": name}))
+    yield
+    # So many even views have kernels of their own.
+    dense = Projector(Layout(np.arange(48) * np.pi / 48, 46, 1, 22.5, image.shape, 1))
+    dense.back(dense.forward(image))
     yield
     small = DEFAULT_MODEL.model_copy(update={"components": 2, "patches": 400, "iterations": 1})
     dictionaries = {"tiny": learn([image], small).dictionary}

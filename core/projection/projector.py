@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import each, split
-from core.projection import cone, stacks, tracing
+from core.projection import cone, folding, stacks, tracing
 from core.projection.geometry import Layout
 from core.vectors import LANES
 
@@ -18,7 +18,7 @@ _CACHE_BYTES = 128 * 2**20
 
 _Apply = Callable[[Array, Array], None]
 _Traced = tuple[tracing.Rays, tracing.Rays]
-_cache: OrderedDict[tuple[object, ...], _Traced] = OrderedDict()
+_cache: OrderedDict[tuple[object, ...], _Traced | folding.Folded] = OrderedDict()
 _cache_lock = Lock()
 
 
@@ -30,7 +30,9 @@ class Projector:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self._rays = () if layout.cone else _traced(layout)
+        traced = None if layout.cone else _traced(layout)
+        self._folded = traced if isinstance(traced, folding.Folded) else None
+        self._rays = () if traced is None or isinstance(traced, folding.Folded) else traced
         self._parts = max(1, layout.views * layout.shape[0] * layout.shape[1] // _WORK_PER_THREAD)
 
     def forward(self, volume: Array) -> Array:
@@ -63,6 +65,9 @@ class Projector:
         return [(rays, strips) for rays, strips in pairs if len(rays.target)]
 
     def _forward_one(self, image: Array, sinogram: Array) -> None:
+        if self._folded:
+            folding.forward(self._folded, image, sinogram)
+            return
         for rays, strips in self._strips(image):
             count, (borders, totals) = len(rays.target), tracing.empty_tables(strips.shape)
             split(tracing.fill_tables, len(borders), np.ascontiguousarray(strips), borders, totals, grain=256)
@@ -71,6 +76,9 @@ class Projector:
             )
 
     def _back_one(self, sinogram: Array, image: Array) -> None:
+        if self._folded:
+            folding.back(self._folded, sinogram, image)
+            return
         values = sinogram.ravel()
         for rays, strips in self._strips(image):
             borders, _ = tracing.empty_tables(strips.shape)
@@ -104,27 +112,34 @@ def _checked(array: Array, shape: tuple[int, int, int]) -> Array:
     return np.ascontiguousarray(array, np.float32).reshape(shape)
 
 
-def _traced(layout: Layout) -> _Traced:
+def _traced(layout: Layout) -> _Traced | folding.Folded:
     """The layout's rays. The latest are kept, since slices and jobs mostly share their geometry."""
+    key = (layout.key, layout.slices == 1)
     with _cache_lock:
-        traced = _cache[layout.key] = _cache.pop(layout.key) if layout.key in _cache else _trace(layout)
-        while sum(part.nbytes for entry in _cache.values() for rays in entry for part in rays) > _CACHE_BYTES:
-            _cache.popitem(last=False)
-        while len(_cache) > 16:
+        traced = _cache[key] = _cache.pop(key) if key in _cache else _trace(layout)
+        while len(_cache) > 16 or sum(map(_bytes_of, _cache.values())) > _CACHE_BYTES:
             _cache.popitem(last=False)
     return traced
 
 
-def _trace(layout: Layout) -> _Traced:
+def _bytes_of(traced: _Traced | folding.Folded) -> int:
+    if isinstance(traced, folding.Folded):
+        return traced.nbytes
+    return sum(part.nbytes for rays in traced for part in rays)
+
+
+def _trace(layout: Layout) -> _Traced | folding.Folded:
     angle, offset = (np.ravel(part) for part in layout.lines())
-    cos, sin, offset = np.cos(angle), np.sin(angle), offset / layout.pixel_size
-    steep = np.abs(cos) >= np.abs(sin)
-    upright, flat = np.flatnonzero(steep), np.flatnonzero(~steep)
-    rows, columns = layout.shape
-    traced = (
-        tracing.tabulate(upright, cos[upright], -sin[upright], offset[upright], (columns, rows)),
-        tracing.tabulate(flat, sin[flat], cos[flat], offset[flat], (rows, columns)),
+    cos, sin = np.cos(angle), np.sin(angle)
+    is_flat = np.abs(cos) < np.abs(sin)
+    lines = tracing.Lines(
+        is_flat, np.where(is_flat, sin, cos), np.where(is_flat, cos, -sin), offset / layout.pixel_size
     )
-    for rays in traced:
-        rays.stretch[:] *= layout.pixel_size
-    return traced
+    if layout.slices == 1 and (folded := folding.fold(lines, layout.shape, layout.pixel_size)):
+        return folded
+
+    def kind(chosen: Array, shape: tuple[int, int]) -> tracing.Rays:
+        across, along, offset = (part[chosen] for part in lines[1:])
+        return tracing.tabulate(np.flatnonzero(chosen), across, along, offset, shape, layout.pixel_size)
+
+    return kind(~is_flat, layout.shape[::-1]), kind(is_flat, layout.shape)

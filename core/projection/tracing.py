@@ -27,6 +27,18 @@ _BAND = 64
 _ON_EDGE = 1e-7
 
 
+class Lines(NamedTuple):
+    """Every ray as `across` u + `along` v = `offset`, in the strips that it runs along.
+
+    Those are the image's rows from the bottom up if it `is_flat`, and else its columns.
+    """
+
+    is_flat: Array
+    across: Array
+    along: Array
+    offset: Array
+
+
 class Rays(NamedTuple):
     """The rays that run along one kind of strip. Each field has one entry per ray."""
 
@@ -39,7 +51,9 @@ class Rays(NamedTuple):
     stretch: Array  # its length per pixel along the strips, negative if it moves to lower strips
 
 
-def tabulate(target: Array, across: Array, along: Array, offset: Array, shape: tuple[int, int]) -> Rays:
+def tabulate(
+    target: Array, across: Array, along: Array, offset: Array, shape: tuple[int, int], pixel_size: float
+) -> Rays:
     """The rays `across` u + `along` v = `offset`, through an image of (strips, pixels per strip).
 
     (u, v) is in pixels from the image's middle, and |across| >= |along|. A ray that runs exactly on a border
@@ -64,7 +78,7 @@ def tabulate(target: Array, across: Array, along: Array, offset: Array, shape: t
         np.round(place[hits] * ONE).astype(np.int64),
         np.round(step[hits] * ONE).astype(np.int64),
         last_strip[hits].astype(np.int32),
-        np.copysign(1 / across[hits], slope[hits]).astype(np.float32),
+        np.copysign(1 / across[hits], slope[hits]).astype(np.float32) * np.float32(pixel_size),
     )
 
 

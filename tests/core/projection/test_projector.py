@@ -67,8 +67,9 @@ def test_fan_beam_with_an_off_centre_axis_matches_astra():
     assert apart(Projector(layout).forward(image), astra.create_sino(image, projector)[1]) < 2e-4
 
 
-def test_the_number_of_threads_changes_no_bit():
-    layout, results = Layout(np.linspace(0, 3, 40), 400, 1, 199.5, (300, 280), 1), []
+@pytest.mark.parametrize(("turn", "shape"), [(3, (300, 280)), (np.pi, (600, 600))])
+def test_the_number_of_threads_changes_no_bit(turn, shape):
+    layout, results = Layout(np.arange(40) * turn / 40, 700, 1, 349.5, shape, 1), []
     image, before = np.random.default_rng(0).random(layout.shape), compute.threads()
     for count in (1, 3):
         compute.set_threads(count)
@@ -98,3 +99,42 @@ def test_a_slab_too_large_for_one_band_of_tables():
     volume, sinograms = rng.random(layout.volume_shape), rng.random(layout.data_shape)
     assert apart(slab.forward(volume)[2], one.forward(volume[2])) < 1e-5
     assert apart(slab.back(sinograms)[2], one.back(sinograms[2])) < 1e-4
+
+
+def evenly_spaced(side, views, turn=2 * np.pi, rays=None, shift=0, spacing=1, fan=(None, None)):
+    rays = rays or side + 14
+    angles = np.arange(views) * turn / views
+    return Layout(angles, rays, 0.3 * spacing, (rays - 1) / 2 + shift, (side, side), 0.3, *fan)
+
+
+@pytest.mark.parametrize(
+    "layout",
+    [
+        evenly_spaced(33, 48, np.pi),
+        evenly_spaced(32, 60, shift=2.3),
+        evenly_spaced(31, 40, spacing=1.7, fan=(20, 35)),
+        evenly_spaced(70, 36, np.pi, spacing=0.9),  # two blocks of strips
+    ],
+)
+def test_rays_that_mirror_each_other_share_their_work_and_keep_their_values(layout):
+    matrix, projector, rng = system_matrix(layout), Projector(layout), np.random.default_rng(0)
+    assert projector._folded
+    image, sinogram = rng.random(layout.shape), rng.random((layout.views, layout.rays))
+    assert apart(projector.forward(image), matrix @ image.ravel()) < 1e-5
+    assert apart(projector.back(sinogram), matrix.T @ sinogram.ravel()) < 1e-4
+
+
+def test_a_ray_on_a_border_belongs_to_the_same_pixels_in_a_slice_as_in_a_slab():
+    layout, image = evenly_spaced(32, 48, rays=45), np.random.default_rng(0).random((32, 32))
+    one, slab = Projector(layout), Projector(replace(layout, slices=2))
+    assert one._folded
+    assert apart(one.forward(image), slab.forward(np.stack([image, image]))[0]) < 1e-5
+
+
+def test_views_that_only_nearly_mirror_each_other_keep_their_own_angles():
+    even, rng = evenly_spaced(40, 48), np.random.default_rng(0)
+    layout = replace(even, angles=even.angles + 1e-3 * (np.arange(48) % 12 == 5) * rng.normal(size=48))
+    image, projector = rng.random(layout.shape), Projector(layout)
+    assert projector._folded
+    assert apart(projector.forward(image), system_matrix(layout) @ image.ravel()) < 1e-5
+    assert apart(projector.forward(image), system_matrix(even) @ image.ravel()) > 1e-4
