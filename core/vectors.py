@@ -80,6 +80,26 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_instruction
+def transpose_block(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, stride: Any) -> Any:
+    """Eight vectors that lie `step` apart from `at` on become the lanes of eight that lie `stride` apart."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def addresses(kind: Any, array: Any, first: Any, apart: Any) -> list[Any]:
+            places = (builder.add(first, builder.mul(apart, apart.type(k))) for k in range(LANES))
+            return [_address(context, builder, kind, array, place) for place in places]
+
+        lines, half = [_loaded(builder, address) for address in addresses(source, *arguments[:3])], LANES // 2
+        zips = [_INTEGERS([first + k // 2 + k % 2 * LANES for k in range(LANES)]) for first in (0, half)]
+        for _ in range(3):  # so many perfect shuffles swap the line's number with the lane's
+            lines = [builder.shuffle_vector(lines[k], lines[k + half], z) for k in range(half) for z in zips]
+        for line, address in zip(lines, addresses(target, *arguments[3:]), strict=True):
+            builder.store(line, builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    kinds = (source, types.int64, types.int64, target, types.int64, types.int64)
+    return (types.void(*kinds), emit) if _is_floats(source) and _is_floats(target) else None
+
+
+@_instruction
 def repeated(typing: Any, value: Any) -> Any:
     """One number in every lane."""
     return _VECTOR(types.float32), lambda _, builder, __, arguments: _repeated(builder, arguments[0])

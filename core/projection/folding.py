@@ -18,6 +18,7 @@ _SAME = 1e-3
 # A look-up in a vector costs this many plain ones, and its tables as much as this many views.
 _VECTOR_COST, _TABLE_COST = 1.6, 9
 _BLOCK = 64  # strips
+_SPARE = 16  # lines of a power of two would compete for the same places in the cache
 
 
 class Block(NamedTuple):
@@ -72,12 +73,12 @@ def fold(lines: tracing.Lines, shape: tuple[int, int], pixel_size: float) -> Fol
 
 def forward(folded: Folded, image: Array, sinogram: Array) -> None:
     side = len(image)
-    strips = np.empty((2, side, side), np.float32)
-    split(_as_strips, side, image, strips, grain=256)
+    columns = np.empty((side, side), np.float32)
+    split(stacks.transpose, side, image, columns, grain=256)
 
     def integrate(block: Block) -> Array:
         mirrored = np.empty((block.stop - block.start + 2, side, LANES), np.float32)
-        _mirror(strips, block.start, mirrored)
+        _mirror(columns, image, block.start, mirrored)
         part = np.zeros((len(block.which), LANES), np.float32)
         stacks.integrate(block.rays, mirrored, part)
         return part
@@ -101,57 +102,53 @@ def back(folded: Folded, sinogram: Array, image: Array) -> None:
         _unmirror(mirrored, block.start, planes)
 
     each(scatter, folded.blocks)
+    split(_add_far_columns, side, planes, grain=256)
     split(_from_planes, side, planes, image, grain=256)
 
 
 @kernel
-def _as_strips(start: int, stop: int, image: Array, strips: Array) -> None:
-    """Rows `start` to `stop`, into the image's columns and into its rows from the bottom up."""
-    side = len(image)
-    for top in range(start, stop, 16):
-        for column in range(side):
-            for row in range(top, min(top + 16, stop)):
-                strips[0, column, np.uint64(row)] = image[np.uint64(row), column]
-    for row in range(start, stop):
-        for column in range(side):
-            strips[1, side - 1 - row, column] = image[row, column]
-
-
-@kernel
-def _mirror(strips: Array, start: int, mirrored: Array) -> None:
-    side = strips.shape[1]
+def _mirror(columns: Array, rows: Array, start: int, mirrored: Array) -> None:
+    """The lanes: columns from the left and the right, rows from the bottom and the top, each both ways."""
+    side = len(rows)
+    lines = np.empty((LANES, side + _SPARE), np.float32)
     mirrored[0] = mirrored[-1] = 0
     for strip in range(len(mirrored) - 2):
-        near, far, target = start + strip, side - 1 - start - strip, mirrored[strip + 1]
-        sources = (strips[0, near], strips[0, far], strips[1, near], strips[1, far])
-        for pixel in range(side):
-            for plane in range(4):
-                target[pixel, 2 * plane] = sources[plane][pixel]
-                target[pixel, 2 * plane + 1] = sources[plane][np.uint64(side - 1 - pixel)]
+        near, far = start + strip, side - 1 - start - strip
+        for plane, source in enumerate((columns[near], columns[far], rows[far], rows[near])):
+            for pixel in range(side):
+                lines[2 * plane, pixel] = source[pixel]
+                lines[2 * plane + 1, pixel] = source[np.uint64(side - 1 - pixel)]
+        stacks.transpose(0, side, lines, mirrored[strip + 1])
 
 
 @kernel
 def _unmirror(mirrored: Array, start: int, planes: Array) -> None:
     side = planes.shape[1]
+    lines = np.empty((LANES, side + _SPARE), np.float32)
     for strip in range(len(mirrored) - 2):
-        source = mirrored[strip + 1]
-        for plane in range(4):
-            target = planes[plane, side - 1 - start - strip if plane % 2 else start + strip]
+        near, far = start + strip, side - 1 - start - strip
+        stacks.transpose(0, LANES, mirrored[strip + 1], lines)
+        for plane, line in enumerate((near, far, far, near)):
+            target, onward, backward = planes[plane, line], lines[2 * plane], lines[2 * plane + 1]
             for pixel in range(side):
-                target[pixel] = source[pixel, 2 * plane] + source[np.uint64(side - 1 - pixel), 2 * plane + 1]
+                target[pixel] = onward[pixel] + backward[np.uint64(side - 1 - pixel)]
+
+
+@kernel
+def _add_far_columns(start: int, stop: int, planes: Array) -> None:
+    for column in range(start, stop):
+        near, far = planes[0, column], planes[1, column]
+        for row in range(len(near)):
+            near[row] += far[row]
 
 
 @kernel
 def _from_planes(start: int, stop: int, planes: Array, image: Array) -> None:
-    side = len(image)
+    stacks.transpose(start, stop, planes[0], image)
     for row in range(start, stop):
-        for column in range(side):
-            image[row, column] = planes[2, side - 1 - row, column] + planes[3, side - 1 - row, column]
-    for top in range(start, stop, 16):
-        for column in range(side):
-            for row in range(top, min(top + 16, stop)):
-                at = np.uint64(row)
-                image[at, column] += planes[0, column, at] + planes[1, column, at]
+        target, lower, upper = image[row], planes[2, row], planes[3, row]
+        for column in range(len(target)):
+            target[column] += lower[column] + upper[column]
 
 
 @kernel

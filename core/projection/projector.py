@@ -90,19 +90,21 @@ class Projector:
 
     def _forward_vector(self, images: Array, sinograms: Array) -> None:
         values = np.zeros((*sinograms.shape[1:], LANES), np.float32)
-        for rays, strips in self._strips(images):
-            image = np.zeros((strips.shape[1] + 2, strips.shape[2], LANES), np.float32)
-            stacks.interleave(strips, image[1:-1])
+        for rays, strips in self._strips(stacks.as_items(stacks.interleaved(images))):
+            image = np.zeros((len(strips) + 2, strips.shape[1], LANES), np.float32)
+            stacks.as_items(image)[1:-1] = strips
             stacks.integrate(rays, image, values)
-        stacks.add_planes(values, sinograms)
+        stacks.into_planes(values, sinograms)
 
     def _back_vector(self, sinograms: Array, images: Array) -> None:
-        values = np.zeros((*sinograms.shape[1:], LANES), np.float32)
-        stacks.interleave(sinograms, values)
-        for rays, strips in self._strips(images):
-            image = np.zeros((strips.shape[1] + 2, strips.shape[2], LANES), np.float32)
+        values = stacks.interleaved(sinograms)
+        total = np.zeros((*images.shape[1:], LANES), np.float32)
+        for rays, strips in self._strips(stacks.as_items(total)):
+            image = np.zeros((len(strips) + 2, strips.shape[1], LANES), np.float32)
+            stacks.as_items(image)[1:-1] = strips
             stacks.scatter(rays, values, image)
-            stacks.add_planes(image[1:-1], strips)
+            strips[:] = stacks.as_items(image)[1:-1]
+        stacks.into_planes(total, images)
 
 
 def _checked(array: Array, shape: tuple[int, int, int]) -> Array:

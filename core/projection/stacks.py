@@ -9,15 +9,19 @@ import numpy as np
 from core.arrays import Array
 from core.compute import inlined, kernel
 from core.projection.tracing import FRACTION, ONE, Rays
-from core.vectors import LANES, load, repeated, store
+from core.vectors import LANES, load, repeated, store, transpose_block
 
 _BAND_BYTES = 300_000
+# On a narrower band, starting each ray costs more than the cache saves.
+_LEAST_BAND = 12
+_TILE = 32
 
 
 @inlined
 def _empty_band(length: int) -> Array:
     """Room for G as (border, pixel edge, slice), with a pixel of padding before and after."""
-    return np.zeros((max(4, _BAND_BYTES // (4 * LANES * (length + 3))), length + 3, LANES), np.float32)
+    borders = max(_LEAST_BAND, _BAND_BYTES // (4 * LANES * (length + 3)))
+    return np.zeros((borders, length + 3, LANES), np.float32)
 
 
 @kernel
@@ -96,22 +100,31 @@ def scatter(rays: Rays, sinogram: Array, image: Array) -> None:
 
 
 @kernel
-def interleave(planes: Array, target: Array) -> None:
-    """Copy (slice, a, b) into (a, b, slice)."""
-    for top in range(0, planes.shape[1], 16):
-        for left in range(0, planes.shape[2], 16):
-            for lane in range(len(planes)):
-                for a in range(top, min(top + 16, planes.shape[1])):
-                    for b in range(left, min(left + 16, planes.shape[2])):
-                        target[np.uint64(a), np.uint64(b), lane] = planes[lane, np.uint64(a), np.uint64(b)]
+def transpose(start: int, stop: int, source: Array, target: Array) -> None:
+    """Copy the source's columns into the target's rows `start` to `stop`, as far as both reach."""
+    height, step, stride = min(len(source), target.shape[1]), source.shape[1], target.shape[1]
+    bottom, right = height - height % LANES, stop - (stop - start) % LANES
+    for left in range(start, right, _TILE):
+        for row in range(0, bottom, LANES):
+            for column in range(left, min(left + _TILE, right), LANES):
+                transpose_block(source, row * step + column, step, target, column * stride + row, stride)
+    for column in range(start if bottom < height else right, stop):
+        for row in range(bottom if column < right else 0, height):
+            target[np.uint64(column), np.uint64(row)] = source[np.uint64(row), np.uint64(column)]
 
 
-@kernel
-def add_planes(source: Array, planes: Array) -> None:
-    """Add (a, b, slice) to (slice, a, b)."""
-    for top in range(0, planes.shape[1], 16):
-        for left in range(0, planes.shape[2], 16):
-            for lane in range(len(planes)):
-                for a in range(top, min(top + 16, planes.shape[1])):
-                    for b in range(left, min(left + 16, planes.shape[2])):
-                        planes[lane, np.uint64(a), np.uint64(b)] += source[np.uint64(a), np.uint64(b), lane]
+def interleaved(planes: Array, lanes: int = LANES) -> Array:
+    """(slice, a, b) as (a, b, lane)."""
+    vectors = (np.empty if len(planes) == lanes else np.zeros)((*planes.shape[1:], lanes), np.float32)
+    transpose(0, planes[0].size, planes.reshape(len(planes), -1), vectors.reshape(-1, lanes))
+    return vectors
+
+
+def into_planes(vectors: Array, planes: Array) -> None:
+    """The reverse of `interleaved`. Both arrays must be contiguous."""
+    transpose(0, len(planes), vectors.reshape(-1, LANES), planes.reshape(len(planes), -1))
+
+
+def as_items(vectors: Array) -> Array:
+    """Each vector as one item, which NumPy moves whole."""
+    return vectors.view(f"V{4 * LANES}")[..., 0]

@@ -52,8 +52,9 @@ def by_slices(sinograms: Array, layout: Layout, ramp: Ramp) -> Array:
     geometry = (layout.angles, layout.centre + ramp.margin + 1, layout.pixel_size / layout.pitch, nearness)
     for first in range(0, layout.slices, lanes):
         own = image[first : first + lanes]
-        views = np.zeros((layout.views, ramp.rays + 3, lanes), np.float32)
-        stacks.interleave(np.stack(each(ramp, list(sinograms[first : first + lanes]))), views[:, 1:-2])
+        planes = np.zeros((len(own), layout.views, ramp.rays + 3), np.float32)
+        np.stack(each(ramp, list(sinograms[first : first + lanes])), out=planes[..., 1:-2])
+        views = stacks.interleaved(planes, lanes)
         split(_back_project, layout.shape[0], views, *geometry, own, grain=64 // lanes)
     return image
 
