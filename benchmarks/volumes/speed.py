@@ -22,7 +22,18 @@ from core.quality import relative_error
 from tests.rtk import RTK
 
 _RELEASE = "d1b8a7b"
-# Each defines `work`, and runs unchanged on the release and on this checkout.
+_SLICE = """
+import tomolex
+from skimage import data
+from core.projection import Geometry, Simulation, simulate
+geometry, picture = {"angles": {"stop": 180, "count": 180, "unit": "deg"}}, data.gravel() / 255
+options = {"dictionary": tomolex.learn(picture[:, :300], progress=False), "geometry": geometry}
+def scanned(side):
+    truth = np.pad(picture, (0, side - 512), "symmetric")
+    scan = simulate(truth, Geometry(**geometry), Simulation(noise=0.01)).sinogram
+    return lambda: tomolex.reconstruct(scan, image={"shape": [side, side]}, progress=False, **options)
+"""
+# Each defines `work`, and perhaps a shorter `warm`, and runs unchanged on the release and on this checkout.
 _SHARED = {
     "Parallel forward + back, 32 slices of 512², 180 views": """
 from dataclasses import replace
@@ -41,15 +52,8 @@ scan += np.random.default_rng(0).normal(0, 1, scan.shape).astype("f4")
 geometry = {"angles": {"stop": 180, "unit": "deg"}}
 work = lambda: tomolex.reconstruct(scan, geometry=geometry, method="fbp", progress=False)
 """,
-    "A mixture on a slice of 512², 180 views, every choice included": """
-import tomolex
-from skimage import data
-from core.projection import Geometry, Simulation, simulate
-geometry, picture = {"angles": {"stop": 180, "count": 180, "unit": "deg"}}, data.gravel() / 255
-scan = simulate(picture, Geometry(**geometry), Simulation(noise=0.01)).sinogram
-options = {"dictionary": tomolex.learn(picture[:, :300], progress=False), "image": {"shape": [512, 512]}}
-work = lambda: tomolex.reconstruct(scan, geometry=geometry, progress=False, **options)
-""",
+    "A mixture on a slice of 512², 180 views, every choice included": _SLICE + "work = scanned(512)",
+    "The same on 2048²": _SLICE + "work, warm = scanned(2048), scanned(512)",
     "The denoiser on 1024², 20 times": """
 from skimage import data
 from core.compute import serial_blas
@@ -67,7 +71,7 @@ except ImportError:
 work = serial_blas()(lambda: [denoise(image, turn) for turn in range(20)])
 """,
 }
-_TIMED = "import timeit\nwork()\nprint(timeit.timeit(work, number=1))"
+_TIMED = "import timeit\nglobals().get('warm', work)()\nprint(timeit.timeit(work, number=1))"
 
 
 def _seconds_in(folder: Path, script: str) -> float:
