@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -27,6 +27,7 @@ Result = TypeVar("Result")
 
 # Everything that lets loops vectorise, but NaN and infinity keep their meaning.
 _FAST_MATH = {"arcp", "contract", "nsz", "reassoc"}
+_RUN = 2**19  # values for each task of a plain pass over arrays
 
 _threads = int(numba.config.NUMBA_NUM_THREADS)
 _sharing = threading.local()
@@ -93,7 +94,23 @@ def serial_blas() -> Iterator[None]:
 
 def dot(first: Array, second: Array) -> float:
     """The inner product of two arrays of one shape, summed in double precision."""
-    return _dot(first.ravel(), second.ravel())
+    return sum(_by_runs(_dot, first.ravel(), second.ravel()))
+
+
+def squared_distance(first: Array, second: Array) -> float:
+    return sum(_by_runs(_squared_distance, first.ravel(), second.ravel()))
+
+
+def plus_times(base: Array, factor: float, other: Array, out: Array | None = None) -> Array:
+    """base + factor × other, in one pass. All are float32 of one shape, and `out` is contiguous."""
+    out = np.empty(base.shape, np.float32) if out is None else out
+    _by_runs(partial(_plus_times, float(factor)), base.ravel(), other.ravel(), out.reshape(-1))
+    return out
+
+
+def _by_runs(function: Callable[..., Result], *arrays: Array) -> list[Result]:
+    starts = range(0, max(1, len(arrays[0])), _RUN)
+    return each(lambda start: function(*(array[start : start + _RUN] for array in arrays)), starts)
 
 
 @kernel
@@ -102,6 +119,21 @@ def _dot(first: Array, second: Array) -> float:
     for index in range(first.size):
         total += np.float64(first[index]) * np.float64(second[index])
     return float(total)
+
+
+@kernel
+def _squared_distance(first: Array, second: Array) -> float:
+    total = 0.0
+    for index in range(first.size):
+        total += np.float64(first[index] - second[index]) ** 2
+    return float(total)
+
+
+@kernel
+def _plus_times(factor: float, base: Array, other: Array, out: Array) -> None:
+    single = np.float32(factor)
+    for index in range(out.size):
+        out[index] = base[index] + single * other[index]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from functools import cached_property
 from threading import Lock
 
 import numpy as np
@@ -34,6 +35,11 @@ class Projector:
         self._folded = traced if isinstance(traced, folding.Folded) else None
         self._rays = () if traced is None or isinstance(traced, folding.Folded) else traced
         self._parts = max(1, layout.views * layout.shape[0] * layout.shape[1] // _WORK_PER_THREAD)
+
+    @cached_property
+    def chords(self) -> Array:
+        """Each ray's length inside the image."""
+        return self.forward(np.ones(self.layout.volume_shape, np.float32))
 
     def forward(self, volume: Array) -> Array:
         """From (slice, y, x) to (row, view, ray)."""

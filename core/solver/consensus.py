@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from core.arrays import Array
-from core.compute import dot, each, threads
+from core.compute import dot, each, plus_times, squared_distance, threads
 from core.projection.coverage import view_shares
 from core.solver import colour
 from core.solver.outline import flat_image, likely_support
@@ -63,28 +63,35 @@ class DataStep:
         return Pull(np.zeros_like(self.problem.data), np.zeros(self.problem.shape, np.float32))
 
     def __call__(self, centre: Array, penalty: float, start: Pull, steps: int) -> Pull:
-        projector, root, rho = self.problem.projector, self._root, np.float32(penalty)
-        dual, shift = start.dual.copy(), start.shift.copy()
-        residual = root * (self.problem.data - projector.forward(centre + shift)) - rho * dual
-        direction, previous = np.zeros_like(dual), 1.0
+        projector, rho = self.problem.projector, np.float32(penalty)
+        dual, shift = start.dual, start.shift
+        residual = projector.forward(plus_times(centre, 1, shift))
+        residual = self._weighed(plus_times(self.problem.data, -1, residual, residual))
+        plus_times(residual, -penalty, dual, residual)
+        direction, previous = dual, math.inf  # the first step forgets it
         scale, is_careful = self._ray_scales(rho), steps == 1 and len(centre) > 1
         for step in range(steps):
             filtered = self._precondition(residual, rho, scale)
             if (energy := dot(residual, filtered)) <= 0:
                 break
-            direction = filtered + np.float32(energy / previous if step else 0) * direction
-            back = projector.back(root * direction)
+            direction = plus_times(filtered, energy / previous, direction, filtered)
+            back = projector.back(self._weighed(direction))
             spread = self._colour(back) if self._colour else back
             if not (curvature := dot(back, spread) + penalty * dot(direction, direction)):
                 break
-            length = np.float32(_stable(energy / curvature) if is_careful else energy / curvature)
-            dual += length * direction
-            shift += length * spread
+            length = _stable(energy / curvature) if is_careful else energy / curvature
             del back
+            # The start is shared with other drafts, so only later steps write in place.
+            dual = plus_times(dual, length, direction, dual if step else None)
+            shift = plus_times(shift, length, spread, shift if step else None)
             if step < steps - 1:
-                residual -= length * (root * projector.forward(spread) + rho * direction)
+                plus_times(residual, -length, self._weighed(projector.forward(spread)), residual)
+                plus_times(residual, -length * penalty, direction, residual)
             previous = energy
         return Pull(dual, shift)
+
+    def _weighed(self, sinogram: Array) -> Array:
+        return sinogram if self.problem.weights is None else sinogram * self._root
 
     def _ray_scales(self, rho: np.float32) -> Array:
         """The filter is made for rays of weight 1. These factors, before and after it, undo other weights."""
@@ -155,7 +162,7 @@ class Consensus:
     def __init__(self, problem: Problem, coloured: bool = False, relaxation: float = 1.0) -> None:
         """A `relaxation` above 1 carries each data step further, which saves iterations."""
         self._problem, self._data_step = problem, DataStep(problem, coloured)
-        self._overshoot = np.float32(relaxation - 1)
+        self._relaxation = relaxation
 
     def start(self) -> State:
         return State.at(flat_image(self._problem, likely_support(self._problem)))
@@ -165,17 +172,15 @@ class Consensus:
     ) -> State:
         """One iteration. Where the last few were alike, it is `steady`, and one data step keeps up."""
         steps = _FIRST_STEPS if state.pull is None else 1 if steady else _STEPS
-        pull = self._data_step(
-            state.image - state.removed, penalty, state.pull or self._data_step.rest(), steps
-        )
-        noisy = state.image + pull.shift
-        if self._overshoot:
-            noisy += self._overshoot * (pull.shift - state.removed)
+        noisy = plus_times(state.image, -1, state.removed)
+        pull = self._data_step(noisy, penalty, state.pull or self._data_step.rest(), steps)
+        plus_times(state.image, self._relaxation, pull.shift, noisy)
+        if self._relaxation != 1:
+            plus_times(noisy, 1 - self._relaxation, state.removed, noisy)
         image = self._problem.confine(denoise(noisy))
-        removed = np.subtract(noisy, image, out=noisy)
+        removed = plus_times(noisy, -1, image, noisy)
         return State(image, removed, pull, _apart(image, state.image), _apart(removed, state.removed))
 
 
 def _apart(first: Array, second: Array) -> float:
-    difference = first - second
-    return math.sqrt(dot(difference, difference) / difference.size)
+    return math.sqrt(squared_distance(first, second) / first.size)

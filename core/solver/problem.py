@@ -64,10 +64,9 @@ class Problem:
         """How many rays are in the fit."""
         return self.data.size if self.weights is None else int(np.count_nonzero(self.weights))
 
-    @cached_property
+    @property
     def chords(self) -> Array:
-        """Each ray's length inside the image."""
-        return self.projector.forward(np.ones(self.shape, np.float32))
+        return self.projector.chords
 
     @cached_property
     def level(self) -> float:
