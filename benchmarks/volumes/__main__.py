@@ -20,6 +20,7 @@ TABLES = (
     speed.iterative,
     sharing.workers,
     sharing.phases,
+    sharing.estimate,
 )
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -15,15 +16,21 @@ from benchmarks.speed import threads
 from benchmarks.volumes import cases
 from core import pipeline
 from core.arrays import Array
+from core.methods.auto import Auto
+from core.pipeline.cutting import IDLE_MEMORY, Cutter
+from core.preparation import scan_from_arrays
 from core.projection import Geometry, Simulation, simulate
 
-_SIDE, _VIEWS, _MEMORY = 192, 48, "600MiB"
+_SIDE, _VIEWS, _MEMORY = 192, 48, 600  # MiB
+
+
+def _beam(side: int, views: int) -> dict:
+    beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
+    return beam | {"angles": {"stop": 360, "count": views, "unit": "deg"}}
 
 
 def _scan() -> tuple[Array, dict]:
-    beam = {"beam": "cone", "source_origin": 4 * _SIDE, "source_detector": 8 * _SIDE, "detector_spacing": 2}
-    beam["angles"] = {"stop": 360, "count": _VIEWS, "unit": "deg"}
-    truth = cases.core_sample("cement", (_SIDE,) * 3)
+    beam, truth = _beam(_SIDE, _VIEWS), cases.core_sample("cement", (_SIDE,) * 3)
     scan = simulate(truth, Geometry(**beam), Simulation(noise=0.01, rays=_SIDE, rows=_SIDE))
     return scan.sinogram.swapaxes(0, 1), beam
 
@@ -34,7 +41,7 @@ def workers() -> Rows:
     (views, beam), times = _scan(), []
     for count in (1, 2):
         with (
-            warm_service(count, cores=1, job_memory=_MEMORY) as service,
+            warm_service(count, cores=1, job_memory=f"{_MEMORY}MiB") as service,
             tomolex.Client(service.url, service.key) as client,
         ):
             job, began = client.reconstruct(views, geometry=beam, method="tv"), time.perf_counter()
@@ -43,9 +50,9 @@ def workers() -> Rows:
         yield [count, report["slabs"], report["rounds"], times[-1], times[0] / times[-1]]
 
 
-def phases() -> Rows:
-    """`auto` on the same cone, on one core. Reads and writes are of slabs, in volumes of 192³"""
-    yield ["Phase", "Steps", "Seconds", "Read", "Written"]
+@cache
+def _phases() -> dict[str, Array]:
+    """Each phase's steps, seconds, and volumes read and written."""
     totals, process = defaultdict(lambda: np.zeros(4)), psutil.Process()
 
     def counters() -> Array:
@@ -55,15 +62,53 @@ def phases() -> Rows:
     def measured(kind: str, step: Callable) -> Callable:
         def run(job: pipeline.Job, attempt: pipeline.Attempt) -> object:
             before, made = counters(), step(job, attempt)
-            name = f"round {1 + attempt.arguments['round']}" if kind == "slab" else kind
+            name = f"round {1 + attempt.arguments['round']}" if kind == "slab" else "settle"
             totals[name] += counters() - before + [1, 0, 0, 0]
             return made
 
         return run
 
     views, beam = _scan()
+    tomolex.reconstruct(views[::2, 84:108], geometry=_beam(_SIDE, _VIEWS // 2), method="auto", progress=False)
     steps = {kind: measured(kind, step) for kind, step in pipeline.STEPS.items() if kind != "join"}
-    with threads(1), patch.dict(pipeline.STEPS, steps), patch.dict("os.environ", TOMOLEX_JOB_MEMORY=_MEMORY):
+    with (
+        threads(1),
+        patch.dict(pipeline.STEPS, steps),
+        patch.dict("os.environ", TOMOLEX_JOB_MEMORY=f"{_MEMORY}MiB"),
+    ):
+        before = counters()
         tomolex.reconstruct(views, geometry=beam, method="auto", progress=False)
-    for name, (count, *figures) in totals.items():
-        yield [name.replace(pipeline.FIRST.kind, "settle"), round(count), *map(float, figures)]
+        return totals | {"join": counters() - before - sum(totals.values()) * [0, 1, 1, 1] + [1, 0, 0, 0]}
+
+
+def phases() -> Rows:
+    """`auto` on the same cone, on one core. Reads and writes are of slabs, in volumes of 192³"""
+    yield ["Phase", "Steps", "Seconds", "Read", "Written"]
+    for name, (count, *figures) in _phases().items():
+        yield [name, round(count), *map(float, figures)]
+
+
+def _planned(side: int, views: int, memory: int) -> tuple[float, Array, int]:
+    """The work that the planner expects for the sample and for each slab, and its number of rounds."""
+    blank = np.broadcast_to(np.float32(1), (views, side, side))
+    plan, method = scan_from_arrays(blank, Geometry(**_beam(side, views))).plan, Auto(across_slices=True)
+    cutter = Cutter(plan, plan.layout, method, memory - IDLE_MEMORY - plan.memory)
+    cut = cutter.cut()
+    sample, *slabs = (
+        method.work(plan.layout.part(range(*piece.slices), range(*piece.rows)))
+        for piece in (cutter.sample(side // 2), *cut.pieces)
+    )
+    return sample, np.array(slabs), cut.rounds
+
+
+def estimate() -> Rows:
+    """An estimate for `auto` on 2048³ from 128 views, scaled from those phases, on workers of 32 GiB"""
+    yield ["Cores", "Workers", "Slabs", "Rounds", "Hours", "Of those, in one worker"]
+    settle, *rough, last, join = (figures[1] for figures in _phases().values())
+    small_sample, small_slabs, _ = _planned(_SIDE, _VIEWS, _MEMORY * 2**20)
+    sample, slabs, rounds = _planned(2048, 128, 32 * 2**30)
+    slabs *= ((rounds - 1) * np.mean(rough) + last) / small_slabs.sum()
+    for count, cores in ((1, 2), (4, 8), (32, 8)):
+        serial = settle * sample / small_sample / cores + join * (2048 / _SIDE) ** 3
+        shared = max(slabs.sum() / count, slabs.max()) / cores
+        yield [count * cores, count, len(slabs), rounds, (serial + shared) / 3600, serial / 3600]
