@@ -49,7 +49,9 @@ def test_the_gain_is_found_and_the_image_stays_in_the_scans_units():
 @pytest.mark.parametrize("offset", [-0.28, 2])
 def test_an_offset_in_the_training_images_is_found(offset):
     result = with_dictionary(scan(TRUTH), learn([TRAINING + offset], SMALL).dictionary)
-    assert result.settled.gain * 0.55 + result.settled.offset == pytest.approx(0.55 + offset, abs=0.03)
+    # The two images' means differ, and no match can tell that from an offset.
+    mean = result.settled.gain * TRUTH.mean() + result.settled.offset - offset
+    assert TRUTH.mean() - 0.01 < mean < TRAINING.mean()
     assert relative_error(result.image, TRUTH) < 1.2 * error(dictionary("layers"))
 
 

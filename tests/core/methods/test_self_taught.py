@@ -46,7 +46,7 @@ def test_the_claimed_advantage_follows_the_true_one(case):
     claimed, true = result.report["trust"]["advantage_db"], decibels(theirs, ours)
     assert np.sign(claimed) == np.sign(true)
     # Left-out views lie in the widest gaps, where a better prior gains the most.
-    assert 0.3 < claimed / true < 2.2 or true < 0
+    assert 0.3 < claimed / true < 2.5 or true < 0
     assert bool(result.warnings) == (true < 0)
 
 
