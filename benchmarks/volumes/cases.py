@@ -79,3 +79,9 @@ def walnut(views: int) -> tuple[Array, dict]:
         "centre": 63.48,
     }
     return _walnut()[chosen], {"geometry": geometry, "image": {"shape": [104, 104], "slices": 128}}
+
+
+def narrow_cone(side: int, views: int) -> dict:
+    """The geometry of a full turn in a cone of ±7°, for a detector of `side` pixels each way."""
+    beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
+    return beam | {"angles": {"stop": 360, "count": views, "unit": "deg"}}

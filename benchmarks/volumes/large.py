@@ -10,6 +10,7 @@ import psutil
 
 import tomolex
 from benchmarks.output import Rows
+from benchmarks.volumes import cases
 from core.projection import Geometry, ImageGrid, lay_out
 from core.quality import relative_error
 from tests.core import spheres
@@ -22,8 +23,7 @@ def large() -> Rows:
     """TV of spheres in a cone of ±7°, from 32 views: two workers of 1 GiB, and one is killed on the way"""
     yield ["Voxels", "Slabs", "Rounds", "Attempts", "Seconds", "Peak resident, MiB", "Error, %"]
     for side in (256, 512):
-        beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
-        beam["angles"] = {"stop": 360, "count": _VIEWS, "unit": "deg"}
+        beam = cases.narrow_cone(side, _VIEWS)
         layout = lay_out(Geometry(**beam), ImageGrid(), _VIEWS, side, side)
         balls = spheres.scaled(0.55 * side)
         views = spheres.line_integrals(balls, layout).swapaxes(0, 1)

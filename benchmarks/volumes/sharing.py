@@ -24,13 +24,8 @@ from core.projection import Geometry, Simulation, simulate
 _SIDE, _VIEWS, _MEMORY = 192, 48, 600  # MiB
 
 
-def _beam(side: int, views: int) -> dict:
-    beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
-    return beam | {"angles": {"stop": 360, "count": views, "unit": "deg"}}
-
-
 def _scan() -> tuple[Array, dict]:
-    beam, truth = _beam(_SIDE, _VIEWS), cases.core_sample("cement", (_SIDE,) * 3)
+    beam, truth = cases.narrow_cone(_SIDE, _VIEWS), cases.core_sample("cement", (_SIDE,) * 3)
     scan = simulate(truth, Geometry(**beam), Simulation(noise=0.01, rays=_SIDE, rows=_SIDE))
     return scan.sinogram.swapaxes(0, 1), beam
 
@@ -69,7 +64,9 @@ def _phases() -> dict[str, Array]:
         return run
 
     views, beam = _scan()
-    tomolex.reconstruct(views[::2, 84:108], geometry=_beam(_SIDE, _VIEWS // 2), method="auto", progress=False)
+    tomolex.reconstruct(
+        views[::2, 84:108], geometry=cases.narrow_cone(_SIDE, _VIEWS // 2), method="auto", progress=False
+    )
     steps = {kind: measured(kind, step) for kind, step in pipeline.STEPS.items() if kind != "join"}
     with (
         threads(1),
@@ -91,14 +88,10 @@ def phases() -> Rows:
 def _planned(side: int, views: int, memory: int) -> tuple[float, Array, int]:
     """The work that the planner expects for the sample and for each slab, and its number of rounds."""
     blank = np.broadcast_to(np.float32(1), (views, side, side))
-    plan, method = scan_from_arrays(blank, Geometry(**_beam(side, views))).plan, Auto(across_slices=True)
-    cutter = Cutter(plan, plan.layout, method, memory - IDLE_MEMORY - plan.memory)
+    plan = scan_from_arrays(blank, Geometry(**cases.narrow_cone(side, views))).plan
+    cutter = Cutter(plan, plan.layout, Auto(across_slices=True), memory - IDLE_MEMORY - plan.memory)
     cut = cutter.cut()
-    sample, *slabs = (
-        method.work(plan.layout.part(range(*piece.slices), range(*piece.rows)))
-        for piece in (cutter.sample(side // 2), *cut.pieces)
-    )
-    return sample, np.array(slabs), cut.rounds
+    return cutter.work(cutter.sample(side // 2)), np.array([*map(cutter.work, cut.pieces)]), cut.rounds
 
 
 def estimate() -> Rows:

@@ -74,4 +74,4 @@ def _lengths_across(layout: Layout) -> Array:
     assert layout.cone
     slices = 2 * math.ceil(1 / layout.rows_per_slice()[0]) + 1
     level = replace(layout, slices=slices, cone=Cone(1, layout.cone.spacing, 0.0, (slices - 1) / 2))
-    return np.asarray(Projector(level).forward(np.ones(level.volume_shape, np.float32))[0])
+    return np.asarray(Projector(level).chords[0])

@@ -81,11 +81,11 @@ class Cutter:
             return self._cut_apart()
         domain, whole = self._domain, self.piece(self._domain)
         if not self.layout.cone or not self.method.fits_data:
-            worthwhile = len(domain) * _SHORT / self._work(whole)
+            worthwhile = len(domain) * _SHORT / self.work(whole)
             usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
             if not self.method.fits_data:
-                usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self._work(whole)))
-        elif self._work(whole) < _WHOLE_CONE:
+                usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self.work(whole)))
+        elif self.work(whole) < _WHOLE_CONE:
             usual = len(domain)
         else:
             usual = max(_USUAL_CONE_CORE, len(domain) / _CONE_SLABS)
@@ -139,6 +139,9 @@ class Cutter:
             )
         )
 
+    def work(self, piece: Piece) -> float:
+        return self.method.work(self.layout.part(range(*piece.slices), range(*piece.rows)))
+
     def block(self, piece: Piece) -> int:
         """How many rows at once. A method that fits nothing is linear, so it can take them in turn."""
         slices, rows = range(*piece.slices), range(*piece.rows)
@@ -187,9 +190,6 @@ class Cutter:
     def _fits(self, piece: Piece) -> bool:
         rows = len(range(*piece.rows))
         return self.memory(piece) <= self.room and (self.method.fits_data or 4 * self.block(piece) >= rows)
-
-    def _work(self, piece: Piece) -> float:
-        return self.method.work(self.layout.part(range(*piece.slices), range(*piece.rows)))
 
     def _rounds(self, pieces: list[Piece]) -> int:
         """The more slabs a ray climbs through, the longer they take to agree on it."""

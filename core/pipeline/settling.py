@@ -65,8 +65,7 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
         decoded=(decoded.start, decoded.stop),
     )
     first, *others = settled.cut.pieces
-    layout = cutter.layout.part(range(*first.slices), range(*first.rows))
-    if not others and settled.method.work(layout) <= _ONE_STEP:
+    if not others and cutter.work(first) <= _ONE_STEP:
         rest = replace(
             attempt, arguments={"piece": 0, "round": 0}, progress=portion(attempt.progress, share, 0.98)
         )

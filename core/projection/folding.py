@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from core.arrays import Array
-from core.compute import each, kernel, split
+from core.compute import each, kernel, plus_times, split
 from core.projection import stacks, tracing
 from core.vectors import LANES, load, store
 
@@ -102,7 +102,7 @@ def back(folded: Folded, sinogram: Array, image: Array) -> None:
         _unmirror(mirrored, block.start, planes)
 
     each(scatter, folded.blocks)
-    split(_add_far_columns, side, planes, grain=256)
+    plus_times(planes[0], 1, planes[1], planes[0])
     split(_from_planes, side, planes, image, grain=256)
 
 
@@ -132,14 +132,6 @@ def _unmirror(mirrored: Array, start: int, planes: Array) -> None:
             target, onward, backward = planes[plane, line], lines[2 * plane], lines[2 * plane + 1]
             for pixel in range(side):
                 target[pixel] = onward[pixel] + backward[np.uint64(side - 1 - pixel)]
-
-
-@kernel
-def _add_far_columns(start: int, stop: int, planes: Array) -> None:
-    for column in range(start, stop):
-        near, far = planes[0, column], planes[1, column]
-        for row in range(len(near)):
-            near[row] += far[row]
 
 
 @kernel
