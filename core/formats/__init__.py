@@ -3,8 +3,7 @@
 To add a format, write a module with a `catalogue.Format` and list it in `registry`.
 """
 
-from core.formats.catalogue import LengthUnit
-from core.formats.contents import ArrayInfo, Contents
+from core.formats.contents import ArrayInfo, Contents, LengthUnit
 from core.formats.files import describe, open_file
 from core.formats.images import ImageSource, image_shapes, read_images
 from core.formats.limits import Limits

@@ -3,13 +3,11 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Literal
 
+from core.formats.contents import FoundScan, LengthUnit
 from core.formats.lazy import LazyArray
 from core.formats.parts import Part
 from core.options import Report
-
-LengthUnit = Literal["nm", "um", "mm", "cm", "m"]
 
 METRES: dict[LengthUnit, float] = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
 _PREFIXES: dict[str, LengthUnit] = {"nano": "nm", "micro": "um", "milli": "mm", "centi": "cm", "met": "m"}
@@ -63,6 +61,7 @@ class Catalogue:
     missing: dict[str, str] = field(default_factory=dict)  # why an array that the file lists cannot be read
     calibration: Calibration = Calibration()
     report: Report | None = None
+    scan: FoundScan | None = None  # if the reader itself knows which arrays make the scan
     notes: list[str] = field(default_factory=list)  # what bears on the values, so a job repeats it
     hints: list[str] = field(default_factory=list)  # what only the uploader needs to hear
 

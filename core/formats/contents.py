@@ -4,9 +4,10 @@ from typing import Literal
 
 from pydantic import BaseModel, Field
 
-from core.formats.catalogue import LengthUnit
-
 Axis = Literal["angle", "row", "detector"]
+LengthUnit = Literal["nm", "um", "mm", "cm", "m"]
+Values = Literal["counts", "transmission", "line_integrals"]
+Unconfirmed = Literal["direction", "centre", "tilt"]
 
 
 class ArrayInfo(BaseModel):
@@ -47,6 +48,15 @@ class FoundScan(BaseModel):
     source_origin: float | None = None
     source_detector: float | None = None
     length_unit: LengthUnit | None = None
+    values: Values | None = Field(None, description="What the projections hold, if the file says.")
+    white_level: float | None = Field(None, description="What the open beam reads, in a scan with no flats.")
+    column_shifts: str | None = Field(
+        None, description="An array that says by how many columns each view lies too far towards the last."
+    )
+    row_shifts: str | None = Field(None, description="The same for rows.")
+    unconfirmed: tuple[Unconfirmed, ...] = Field(
+        (), description="What the file leaves in doubt, so that the data decide it."
+    )
     image_shape: tuple[int, int] | None = Field(None, description="Of the image that was simulated.")
     image_slices: int | None = Field(None, description="Of the volume that was simulated in a cone.")
     pixel_size: float | None = Field(None, description="Of the image that was simulated.")

@@ -52,6 +52,8 @@ def angle_arrays(catalogue: Catalogue) -> list[str]:
 
 def find_scan(catalogue: Catalogue) -> FoundScan | None:
     """The scan in a file, if there is just one. Arrays that it derives are added to the catalogue."""
+    if catalogue.scan:
+        return catalogue.scan
     for recognise in (_simulated, _nexus, _data_exchange, _helsinki, _by_name):
         if found := recognise(catalogue):
             is_missing = found.projections in catalogue.missing

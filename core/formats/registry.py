@@ -14,10 +14,12 @@ from core.formats.mrc import MRC
 from core.formats.npy import NPY
 from core.formats.parts import Part
 from core.formats.pictures import BMP, JPEG, PNG
+from core.formats.scanners import SCANNER_FILES, read_scanner_folder
 from core.formats.tiff import TIFF
 
 # The first whose signature matches is used, so the weakest signatures come last.
 _SINGLE_FILES = (
+    *SCANNER_FILES,
     NPY,
     TIFF,
     PNG,
@@ -42,15 +44,22 @@ _NOT_READ = {
 }
 
 
+def _read_files(members: dict[str, Part]) -> Catalogue:
+    def read_plainly(chosen: dict[str, Part]) -> Catalogue:
+        return read_members(chosen, identify, _EXTENSIONS)
+
+    return read_scanner_folder(members, read_plainly) or read_plainly(members)
+
+
 def _read_zip(part: Part) -> Catalogue:
-    return read_members(zip_members(part), identify, _EXTENSIONS)
+    return _read_files(zip_members(part))
 
 
 def folder_format(folder: Path) -> Format:
     """A local folder is read like a zip of its files. An upload is never one."""
 
     def read(part: Part) -> Catalogue:
-        return read_members(folder_members(folder, part), identify, _EXTENSIONS)
+        return _read_files(folder_members(folder, part))
 
     return Format("folder", (), lambda head: False, read)
 

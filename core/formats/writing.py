@@ -17,7 +17,8 @@ from numpy.typing import DTypeLike
 
 from core.arrays import Array
 from core.errors import InputError
-from core.formats.catalogue import Calibration, LengthUnit
+from core.formats.catalogue import Calibration
+from core.formats.contents import LengthUnit
 from core.formats.files import open_file
 from core.formats.limits import Limits
 from core.formats.planes import read_planes

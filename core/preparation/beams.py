@@ -4,8 +4,8 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError
-from core.formats.catalogue import METRES, LengthUnit
-from core.formats.contents import Contents, FoundScan
+from core.formats.catalogue import METRES
+from core.formats.contents import Contents, FoundScan, LengthUnit
 from core.formats.sources import select
 from core.preparation.options import ScanOptions
 from core.projection import Geometry, ImageGrid, Layout

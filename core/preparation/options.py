@@ -4,13 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from core.formats.catalogue import LengthUnit
-from core.formats.contents import Axis
+from core.formats.contents import Axis, LengthUnit, Values
 from core.formats.sources import ArrayName, ArraySource, FileId, RawLayout, Selection, Span
 from core.options import Options
 from core.projection import Geometry, ImageGrid
-
-Values = Literal["counts", "transmission", "line_integrals"]
 
 
 class Companion(Options):

@@ -8,8 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.catalogue import LengthUnit
-from core.formats.contents import Contents, FoundScan
+from core.formats.contents import Contents, FoundScan, LengthUnit
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import select

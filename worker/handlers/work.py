@@ -10,7 +10,7 @@ from typing import Any
 
 from core import formats
 from core.arrays import Array
-from core.formats.catalogue import LengthUnit
+from core.formats.contents import LengthUnit
 from core.learning import Dictionary, load_dictionary
 from core.learning.units import in_unit
 from core.options import Report
