@@ -17,7 +17,7 @@ _SLAB_WARNINGS = 5
 
 
 def assemble(job: Job, attempt: Attempt) -> Volume:
-    settled, taught = Settled.of(attempt)
+    settled, taught = Settled.of(job, attempt)
     return assembled(job, settled, attempt.earlier[1:], taught, attempt.progress)
 
 
@@ -48,7 +48,9 @@ def assembled(
             progress(number / plan.slices, "joining the slices")
             yield read(z)
 
-    prepared, warnings = settled.choices.summary(sum(slab.report["bad_rays"] for slab in slabs))
+    prepared, warnings = settled.choices.summary(
+        *(sum(slab.report.get(fault, 0) for slab in slabs) for fault in ("bad_rays", "zingers"))
+    )
     theirs = list(dict.fromkeys(text for slab in slabs for text in slab.warnings))[:_SLAB_WARNINGS]
     solving = sum(slab.report["seconds"] for slab in slabs)
     report = {

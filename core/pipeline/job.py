@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array
+from core.errors import InputError
 from core.iteration import Checkpoint
 from core.learning import Dictionary
 from core.methods.method import MethodOptions
@@ -27,6 +28,13 @@ class Job:
     memory: int
     support: Array | None = None
     dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
+
+    def check_support(self) -> None:
+        """The request's check cannot foresee that the pictures are transposed, which changes the image."""
+        if self.support is not None and self.support.shape != (shape := self.reader.plan.layout.shape):
+            raise InputError(
+                f"the image has shape {shape}; give a mask of that shape, or set image.shape", "support"
+            )
 
     def slab(self, choices: Choices, slices: range, rows: range) -> Slab:
         """These rows, as a scan of these slices."""

@@ -32,9 +32,11 @@ class Settled(BaseModel):
     decoded: Span = (0, 0)
 
     @classmethod
-    def of(cls, attempt: Attempt) -> tuple["Settled", Dictionary | None]:
+    def of(cls, job: Job, attempt: Attempt) -> tuple["Settled", Dictionary | None]:
+        """What the first step said, which the job's reader then follows."""
         first = attempt.earlier[0]
         settled = cls.model_validate(first.report)
+        job.reader.follow(settled.choices.amendments)
         return settled, _dictionary_in(first.fetch()) if settled.is_taught else None
 
     def cutter(self, job: Job) -> Cutter:

@@ -32,12 +32,14 @@ _UNLINKED = (
 
 
 def settle(job: Job, attempt: Attempt) -> Passed | Volume:
+    job.reader.orient()
     plan, path = job.reader.plan, attempt.folder / "settled"
     rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))
     decoded = job.reader.decode(rows, path, portion(attempt.progress, 0, 0.005))
     job.reader.read_from(lambda: path, decoded)
     choices = job.reader.choose(portion(attempt.progress, 0.005, 0.01))
-    notes: list[str] = []
+    plan, notes = job.reader.plan, list[str]()
+    job.check_support()
     kinds = running.kinds_of(job.method, job.dictionaries)
     method = job.method.for_slices(choices.related and plan.slices > 1, bool(plan.layout.cone), kinds)
     cutter = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory)

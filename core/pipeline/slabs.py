@@ -16,7 +16,7 @@ from core.pipeline import coupling
 from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, Passed
 from core.pipeline.settled import Settled
-from core.preparation import Slice
+from core.preparation import Slab, Slice
 from core.progress import portion
 from core.projection.geometry import within
 
@@ -33,6 +33,7 @@ class _Slab:
     report: Report = field(default_factory=dict)  # the solver's, on the typical slice
     warnings: list[str] = field(default_factory=list)
     bad_rays: int = 0
+    zingers: int = 0
 
     @property
     def piece(self) -> Piece:
@@ -59,6 +60,7 @@ class _Slab:
             for piece, result in zip(batch, each(solve, batch), strict=True):
                 self._note(result, range(piece.index, piece.index + 1))
                 self.bad_rays += piece.bad_rays
+                self.zingers += piece.zingers
                 yield running.cropped(result.image, job.reader.plan.layout.shape)
             done += len(batch)
 
@@ -72,14 +74,14 @@ class _Slab:
             progress = portion(self.attempt.progress, first / len(rows), (first + len(block)) / len(rows))
             part = running.solve(slab.scan, self.settled.method, self.aids, progress).image
             image = part if image is None else np.add(image, part, image)
-            self._count(slab.bad_rays, block)
+            self._count(slab, block)
         assert image is not None
         yield image
 
     def together(self) -> Iterator[Array]:
         piece, cut = self.piece, self.settled.cut
         slab = self.job.slab(self.settled.choices, range(*piece.slices), range(*piece.rows))
-        self._count(slab.bad_rays, range(*piece.rows))
+        self._count(slab, range(*piece.rows))
         scan, aids = running.enlarged(slab.scan), self.aids
         del slab
         if cut.rounds > 1:
@@ -101,14 +103,16 @@ class _Slab:
         if not self.report or self.settled.typical_slice(self.job) in slices:
             self.report = result.report
 
-    def _count(self, bad_rays: Array, rows: range) -> None:
+    def _count(self, slab: Slab, rows: range) -> None:
         """Slabs share rows, and each row counts for the first slab that reads it."""
         before = max((piece.rows[1] for piece in self.settled.cut.pieces[: self.number]), default=0)
-        self.bad_rays += int(bad_rays[len(within(rows, range(before))) :].sum())
+        own = slice(len(within(rows, range(before))), None)
+        self.bad_rays += int(slab.bad_rays[own].sum())
+        self.zingers += int(slab.zingers[own].sum())
 
 
 def solve_slab(job: Job, attempt: Attempt) -> Passed:
-    settled, taught = Settled.of(attempt)
+    settled, taught = Settled.of(job, attempt)
     job.reader.read_from(attempt.earlier[0].fetch, range(*settled.decoded))
     return solved(job, attempt, settled, taught)
 
@@ -125,5 +129,10 @@ def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | No
             file.write(np.ascontiguousarray(array, "<f4").data)
     # Only the last round is assembled, so each slab carries on its own time from the round before.
     past = attempt.earlier[1 + slab.number].report["seconds"] if attempt.arguments["round"] else 0
-    report = {"solver": slab.report, "bad_rays": slab.bad_rays, "seconds": past + attempt.seconds()}
+    report = {
+        "solver": slab.report,
+        "bad_rays": slab.bad_rays,
+        "zingers": slab.zingers,
+        "seconds": past + attempt.seconds(),
+    }
     return Passed(report, slab.warnings, path)

@@ -119,13 +119,30 @@ def _steadies(levels: Array, sinogram: Array) -> bool:
 
 
 def is_inverted(sinogram: Array) -> bool:
-    """Whether both ends read more than most of what lies between them, as counts do."""
+    """Whether air, at the ends, reads more than most of what lies between them, as counts do."""
     if sinogram.shape[1] < 8:
         return False
     low, high = np.percentile(sinogram[:: max(1, len(sinogram) // 64)], (1, 99))
     noise = noise_level(sinogram)
-    lower_end = float(np.median(ends(sinogram), axis=1).min())
-    return bool(high - low > 7 * noise and lower_end + noise > low + 0.7 * (high - low) > low)
+    levels = np.median(ends(sinogram), axis=1)
+    if not high - low > 7 * noise:
+        return False
+    is_high = levels + noise > low + 0.7 * (high - low)
+    return bool(is_high.all() or (is_high.any() and _is_air_at(int(levels.argmax()), sinogram, high - low)))
+
+
+def _is_air_at(end: int, sinogram: Array, height: float) -> bool:
+    """Whether this end is steady as the object turns, while the other is in its shadow.
+
+    That is how a scan looks whose axis is near one end. Line integrals are 0 in air, and counts never are.
+    """
+    outer, inner = ends(sinogram), ends(sinogram, 1)
+    if np.abs(np.median(outer[1 - end])) < 0.03 * height:
+        return False
+    unrest = [float(np.subtract(*np.percentile(each, (75, 25)))) for each in outer]
+    is_level = abs(np.median(outer[end] - inner[end])) < 0.05 * height
+    is_highest = np.median(outer[end]) > np.percentile(sinogram[:: max(1, len(sinogram) // 64)], 80)
+    return bool(is_level and is_highest and unrest[end] < max(unrest[1 - end], 0.03 * height))
 
 
 def _error(sinogram: Array) -> float:

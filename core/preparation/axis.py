@@ -1,6 +1,7 @@
 """The rotation axis that a scan is given: what the request says of it, weighed against what the data say."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from core.arrays import Array
 from core.options import Report
 from core.preparation.centre import SURE, find_centre
 from core.preparation.detector import Detector
-from core.preparation.lean import Lean, centre_from_mirror, find_lean
+from core.preparation.lean import Lean, centre_from_mirror, find_lean, lean_of_centres
 from core.preparation.opposites import Estimate
 from core.preparation.options import Preparation
 from core.preparation.plan import Plan
@@ -32,36 +33,63 @@ class Axis:
 
 
 def settle_axis(
-    detector: Detector, settled: Preparation, row: int, sinogram: Array, related: bool, may_doubt: bool
+    detector: Detector,
+    settled: Preparation,
+    row: int,
+    sinograms: Mapping[int, Array],
+    related: bool,
+    may_doubt: bool,
 ) -> Axis:
-    """`sinogram` is that of the plan's `row`. Unless `may_doubt`, what the request says is not questioned."""
-    plan, asked, warnings = detector.plan, detector.plan.geometry.tilt, list[str]()
-    estimate = find_centre(sinogram, plan.layout.as_slice())
+    """`row` is the fullest of `sinograms`. Unless `may_doubt`, what the request says is not questioned."""
+    plan, warnings = detector.plan, list[str]()
+    stated, is_open = plan.geometry.tilt, plan.leaves_open("tilt")
+    asked = "auto" if is_open else stated
+    estimate = find_centre(sinograms[row], plan.layout.as_slice())
     start = estimate.centre if estimate.error < 0.05 * plan.layout.rays else plan.layout.centre
     checks = asked is None and related and may_doubt
-    survey = _survey(detector, settled) if plan.layout.cone or asked == "auto" or checks else None
+    survey = (
+        _survey(detector, settled, asked == "auto") if plan.layout.cone or asked == "auto" or checks else None
+    )
     findings: Report = {}
-    tilt = 0.0 if asked is None or asked == "auto" else asked
+    tilt = 0.0 if stated is None or stated == "auto" else stated
     if asked == "auto" or (checks and survey):
         lean = find_lean(survey, start, thorough=asked == "auto") if survey else None
-        tilt, findings = _tilt(lean, asked == "auto", warnings)
+        found_tilt, findings = _tilt(lean, asked == "auto", [] if is_open else warnings)
+        tilt = found_tilt if findings["tilt"]["sure"] else tilt
+    if asked is None and may_doubt and not warnings and (lean := _lean_of_rows(plan, sinograms)):
+        findings = _tilt(lean, False, warnings)[1]
     if tilt:
         estimate = _upright_centre(detector, settled, row, start, tilt)
         start = estimate.centre if estimate.error <= SURE else start
     whole = centre_from_mirror(survey, start, tilt) if survey and (tilt or plan.layout.cone) else None
     if whole and whole.error <= max(estimate.error, _GOOD_ENOUGH):
         estimate = whole
-    centre, found = _centre(plan, estimate, warnings, may_doubt and not warnings)
+    centre, found = _centre(plan, estimate, warnings, may_doubt)
     return Axis(centre, tilt, found | findings, warnings, survey)
 
 
-def _survey(detector: Detector, settled: Preparation) -> Survey | None:
+def _survey(detector: Detector, settled: Preparation, is_whole: bool) -> Survey | None:
     """Of the whole detector where the tilt is to be found, and otherwise of the rows that are read anyway."""
     plan = detector.plan
-    lines = np.arange(plan.axis(0, 0).shape[0]) if plan.geometry.tilt == "auto" else plan.lines
+    lines = np.arange(plan.height) if is_whole else plan.lines
     if min(len(lines), plan.layout.rays) < FEWEST_PIXELS or plan.layout.views < 2:
         return None
     return take_survey(detector, settled, lines)
+
+
+def _lean_of_rows(plan: Plan, sinograms: Mapping[int, Array]) -> Lean | None:
+    """A harmful lean that shows in these rows' own centres, however far apart the rows are."""
+    rows, axis = sorted(sinograms), plan.axis(0, 0)
+    heights = plan.lines[rows] * axis.aspect
+    if plan.layout.cone or len(rows) < 3 or np.ptp(heights) < FEWEST_PIXELS:
+        return None
+    first, last = (find_centre(sinograms[row], plan.layout.as_slice()) for row in (rows[0], rows[-1]))
+    if abs(first.centre - last.centre) < 0.7 and max(first.error, last.error) <= SURE:
+        return None
+    found = [first, *(find_centre(sinograms[row], plan.layout.as_slice()) for row in rows[1:-1]), last]
+    radius = math.hypot(np.ptp(plan.lines) * axis.aspect, plan.layout.rays) / 2
+    lean = lean_of_centres(heights, found, radius, fewest=3)
+    return lean if lean and lean.is_sure and lean.does_harm else None
 
 
 def _tilt(lean: Lean | None, is_wanted: bool, warnings: list[str]) -> tuple[float, Report]:
@@ -103,8 +131,19 @@ def _centre(plan: Plan, estimate: Estimate, warnings: list[str], may_doubt: bool
     error = round(estimate.error * binning, 2) if math.isfinite(estimate.error) else None
     findings = {"centre": {"estimate": None if error is None else found, "error": error, "sure": is_sure}}
     distance = abs(estimate.centre - plan.layout.centre)
+    if plan.leaves_open("centre") and may_doubt and is_sure:
+        return found, findings
     if plan.geometry.centre != "auto":
-        if may_doubt and is_sure and distance > 1 + 4 * estimate.error:
+        if not (may_doubt and is_sure and distance > 1 + 4 * estimate.error):
+            return assumed, findings
+        if plan.options.geometry.centre is None:
+            instead = "the detector's middle" if plan.geometry.centre is None else "the file's centre"
+            warnings.append(
+                f"The rotation axis is clearly at detector position {found:g}, so that was used and not "
+                f"{instead}, {assumed:g}. To use another, give geometry.centre as a number."
+            )
+            return found, findings
+        if not warnings:
             warnings.append(
                 f"The rotation axis seems to be at detector position {found:g}, but {assumed:g} was used. "
                 'If edges are doubled or smeared, set geometry.centre to "auto".'

@@ -5,7 +5,7 @@ not mind an object wider than the detector. The centre of mass needs the whole o
 mind few views.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,15 @@ from core.projection import Layout
 
 SURE = 0.5  # the largest standard error, in pixels, that passes without a warning
 _HARMONICS = 4
+
+
+@dataclass(frozen=True)
+class _Path:
+    """Of the centre of mass. `unsteadiness` is about how far noise and changes of the mass could move it."""
+
+    axis: Estimate
+    scatter: float
+    unsteadiness: float
 
 
 def find_centre(sinogram: Array, layout: Layout) -> Estimate:
@@ -42,22 +51,21 @@ def _better_estimate(sinogram: Array, layout: Layout) -> Estimate:
     for _ in range(2 if layout.is_fan else 1):  # a fan's directions depend a little on the centre
         guess = replace(layout, centre=estimate.centre)
         matched = centre_from_opposites(sinogram, guess)
-        found = [each for each in (matched and matched[0], _centre_from_mass(sinogram, guess)) if each]
+        path = _follow_mass(sinogram, guess)
+        found = [each for each in (matched and matched[0], path and path.axis) if each]
         estimate = min(found, key=lambda each: each.error, default=estimate)
     return estimate
 
 
-def turns_the_other_way(sinogram: Array, layout: Layout) -> bool:
-    """Whether a fan's opposite rays agree far better with the angles reversed. Parallel rays cannot tell."""
-    if not layout.is_fan or layout.rays < 8 or layout.views < 60 or not np.ptp(sinogram) > 0:
-        return False
-    sinogram = sinogram / np.abs(sinogram).max()
-    given = centre_from_opposites(sinogram, layout)
-    other = centre_from_opposites(sinogram, replace(layout, angles=-layout.angles))
-    return bool(given and other and given[1] > 3 * other[1] + 1e-3 and other[0].error < SURE)
+def wander(sinogram: Array, layout: Layout) -> float:
+    """How far the centre of mass strays from its path, in pixels, if faulty readings cannot explain that."""
+    if layout.rays < 16 or layout.views < 16 or not np.ptp(sinogram) > 0:
+        return 0.0
+    path = _follow_mass(sinogram / np.abs(sinogram).max(), layout)
+    return path.scatter if path and path.scatter > 5 * path.unsteadiness else 0.0
 
 
-def _centre_from_mass(sinogram: Array, layout: Layout) -> Estimate | None:
+def _follow_mass(sinogram: Array, layout: Layout) -> _Path | None:
     """Fit the path of the centre of mass: the axis, plus a sinusoid.
 
     In a fan, ∫ g sin γ dγ is exactly a Fourier series in the view's angle with no constant term, whose k-th
@@ -96,5 +104,6 @@ def _centre_from_mass(sinogram: Array, layout: Layout) -> Estimate | None:
     random = scatter * sizes[0] * abs(covariance[0, 0]) ** 0.5 * max(1.0, len(angles) / 30) ** 0.5
     systematic = (0.1 * slow + 0.03) * np.abs(weights).sum()  # on a narrow arc, the weights are large
     tilted_air = abs(air[1] - air[0]) * layout.rays**2 / 12 / masses.mean()
+    shaking = noise * np.linalg.norm(position) / masses.mean() / 2
     error = float(np.linalg.norm([random, systematic, tilted_air / 2, 0.05]))
-    return Estimate(layout.centre + float(shift), error)
+    return _Path(Estimate(layout.centre + float(shift), error), scatter, float(np.hypot(slow, shaking)))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
 from pydantic import BaseModel
@@ -12,16 +13,21 @@ from core.errors import InputError
 from core.options import Report
 from core.preparation import doubts
 from core.preparation.air import air_of_cone, measure_air, measure_cone, peak
-from core.preparation.axis import settle_axis
+from core.preparation.amendments import Amendments
+from core.preparation.axis import Axis, settle_axis
 from core.preparation.centre import find_centre
 from core.preparation.detector import Detector, spread_views
+from core.preparation.direction import turns_the_other_way
+from core.preparation.drift import about_drift
+from core.preparation.hardening import find_strength, straightened
 from core.preparation.kinship import are_related
 from core.preparation.options import Preparation
 from core.preparation.plan import Plan
 from core.preparation.rays import line_integrals
-from core.preparation.samples import Samples, wanted_rows
+from core.preparation.samples import Samples, sampled_rows, wanted_rows
+from core.preparation.sequence import about_angles, liveliest
 from core.preparation.stacks import Stack
-from core.preparation.steps import attenuation, prepare_row
+from core.preparation.steps import attenuation, prepare_row, upright_rows
 from core.preparation.stripes import has_stripes
 from core.preparation.wide import Reach, farthest, widen
 from core.projection import Layout, Scan
@@ -36,6 +42,7 @@ class Choices(BaseModel):
     """All that another process needs to prepare any slice alike. It travels as JSON."""
 
     preparation: Preparation
+    amendments: Amendments = Amendments()
     centre: float  # on the file's own detector, at centre_row
     tilt: float
     air_levels: tuple[float, ...] | None  # by view, where a cone's air is measured at the edges
@@ -50,8 +57,8 @@ class Choices(BaseModel):
     report: Report
     warnings: tuple[str, ...]
 
-    def summary(self, bad_rays: int) -> tuple[Report, list[str]]:
-        """The report and the warnings, given the bad rays of all slices together."""
+    def summary(self, bad_rays: int, zingers: int = 0) -> tuple[Report, list[str]]:
+        """The report and the warnings, given the bad rays and zingers of all slices together."""
         warnings = list(self.warnings)
         if bad_rays:
             advice = (
@@ -60,14 +67,15 @@ class Choices(BaseModel):
                 else ""
             )
             warnings.append(
-                f"{bad_rays:,} of {self.rays:,} rays were left out as bad: not finite, at or below the dark "
-                f"level, or without a flat.{advice}"
+                f"{bad_rays:,} of {self.rays:,} rays were left out as bad: not finite, marked as missing, "
+                f"at or below the dark level, or without a flat.{advice}"
             )
-        return self.report | {"findings": self.report["findings"] | {"bad_rays": bad_rays}}, warnings
+        findings = self.report["findings"] | {"bad_rays": bad_rays, "zingers": zingers}
+        return self.report | {"findings": findings}, warnings
 
 
-def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
-    """Settle what the plan leaves open."""
+def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices | Literal["reverse"]:
+    """Settle what the plan leaves open, unless that takes the angles to be reversed first."""
     plan, values, rows = detector.plan, samples.values, samples.rows
     asked = plan.options.preparation
     warnings = [*notes, *samples.notes, *plan.warnings]
@@ -87,13 +95,32 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
     glance = _glance(detector, settled, views)
     related = bool(plan.layout.cone) or bool((np.diff(plan.lines) == 1).all() and are_related(glance))
     may_doubt = not misread and not plan.warnings
-    axis = settle_axis(detector, settled, fullest, sinogram, related, may_doubt)
+    sinograms = {index: attenuation(each, settled) for index, each in rows.items()}
+    lively = liveliest(list(sinograms.values()))
+    if may_doubt and (contradiction := _about_angles(plan, lively)):
+        warnings, may_doubt = warnings + contradiction, False
+    axis = settle_axis(detector, settled, fullest, sinograms, related, may_doubt)
     centre, tilt = axis.centre, axis.tilt
     warnings += axis.warnings
 
     def layout(index: int) -> Layout:
         return replace(plan.layout.as_slice(), centre=plan.axis(centre, tilt).axis_at(int(plan.lines[index])))
 
+    amendments = detector.amendments
+    cone = (axis.survey, plan.binned(centre), tilt) if plan.layout.cone and axis.survey else None
+    is_open = plan.leaves_open("direction") or amendments.turned
+    if off_detector := doubts.about_centre(layout(fullest)):
+        warnings += off_detector
+    elif not amendments.reversed and turns_the_other_way(sinogram, layout(fullest), cone, is_open):
+        if is_open:
+            return "reverse"
+        warnings.append(doubts.about_direction(plan.layout))
+    elif may_doubt:
+        warnings += about_drift(lively, layout(fullest), axis.survey if related else None, asked.binning)
+    if asked.beam_hardening == "auto":
+        strength = _hardening(detector, settled, samples.middle if cone else fullest, axis, warnings)
+        settled = settled.model_copy(update={"beam_hardening": strength})
+        sinogram, glance = straightened(sinogram, strength), _glance(detector, settled, views)
     if asked.stripes == "auto":
         wary = bool(plan.layout.cone or tilt)
         striped = any(
@@ -107,8 +134,6 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
         others = [Scan(glance[index], layout(index).with_views(views)) for index in apart]
         reach, fills_image = _reach(own.scan, others, highest, related)
     warnings += doubts.about_reach(reach, plan.layout)
-    cone = (axis.survey, plan.binned(centre), tilt) if plan.layout.cone and axis.survey else None
-    warnings += doubts.about_direction(sinogram, layout(fullest), cone)
     typical, typical_slice = _typical(plan, fullest, glance)
     findings = axis.findings | {
         "slices": plan.slices,
@@ -117,8 +142,11 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
         "added_rays": sum(reach.added),
         "margin": reach.margin,
     }
+    if decided := _decided(plan, amendments, axis):
+        findings["decided"] = decided
     return Choices(
         preparation=settled,
+        amendments=amendments.but(bridges_rows=related),
         centre=centre,
         tilt=tilt,
         air_levels=None if detector.air is None else tuple(detector.air[:, 0].tolist()),
@@ -133,6 +161,39 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices:
         report=_report(plan, settled, centre, tilt) | {"findings": findings},
         warnings=tuple(warnings),
     )
+
+
+def _about_angles(plan: Plan, sinogram: Array) -> list[str]:
+    field = "geometry.angles" if plan.options.geometry.angles else "scan.angles or geometry.angles"
+    return about_angles(sinogram, plan.layout.as_slice(), plan.views, field)
+
+
+def _hardening(detector: Detector, settled: Preparation, row: int, axis: Axis, warnings: list[str]) -> float:
+    """The strength, from this row or from another that shows more of the object."""
+    plan, plain = detector.plan, settled.model_copy(update={"stripes": False, "weights": False})
+    lines = plan.lines[np.union1d(row, sampled_rows(plan)[0])]
+    rows = [each.scan for each in upright_rows(detector, plain, plan.axis(axis.centre, axis.tilt), 0, lines)]
+    own = rows[int(np.searchsorted(lines, plan.lines[row]))]
+    fullest = max(rows, key=lambda scan: float(scan.sinogram.std()) * (2 if scan is own else 1))
+    is_cut = widen(fullest, peak(fullest.sinogram))[1].past_detector
+    if (strength := None if is_cut else find_strength(fullest)) is None:
+        warnings.append(
+            "The strength of beam hardening could not be found, so none was removed. Finding it takes half "
+            "a turn, the whole width of the object, and a thick part of one material. "
+            "Give preparation.beam_hardening as a number."
+        )
+    return strength or 0.0
+
+
+def _decided(plan: Plan, amendments: Amendments, axis: Axis) -> Report:
+    """What became of each thing that the file left in doubt."""
+    decided = {}
+    if plan.leaves_open("direction") or amendments.turned:
+        decided["direction"] = "reversed by the data" if amendments.reversed else "as stated"
+    for what in ("centre", "tilt"):
+        if plan.leaves_open(what):
+            decided[what] = "from the data" if axis.findings[what]["sure"] else "as stated"
+    return decided
 
 
 def _fullest(sinograms: Mapping[int, Array], middle: int) -> int:
@@ -204,6 +265,8 @@ def _air(
         if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
             return "edges"
     if needs_level and not air.is_seen:
+        if plan.white_level:
+            return plan.white_level
         brightest = -peak(-sinograms[typical])
         warnings.append(
             "There are no flats, and no air at the detector's ends, so the brightest rays are taken for air "

@@ -1,17 +1,43 @@
-"""Whether a cone's angles have the wrong sign. Only a point source can tell: it magnifies what is near it."""
+"""Whether the angles have the wrong sign. Only a point source can tell: it magnifies what is near it."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from core.preparation.centre import turns_the_other_way
+from core.arrays import Array
+from core.preparation.centre import SURE
 from core.preparation.consistency import mismatch, shared_planes
+from core.preparation.opposites import centre_from_opposites
 from core.preparation.survey import Survey
+from core.projection import Layout
 
 _BAND = 0.03  # of the detector's height, above and below the source's level
 
 
-def cone_turns_the_other_way(survey: Survey, centre: float, tilt: float) -> bool:
+def turns_the_other_way(
+    sinogram: Array, layout: Layout, cone: tuple[Survey, float, float] | None, is_open: bool
+) -> bool:
+    """`cone` is a cone's survey, centre and tilt, which then stand in for the one row.
+
+    If the direction `is_open`, nobody has vouched for it, and less evidence is enough.
+    """
+    margin = 1.2 if is_open else 3
+    return _cone_disagrees(*cone, margin) if cone else _fan_disagrees(sinogram, layout, margin)
+
+
+def _fan_disagrees(sinogram: Array, layout: Layout, margin: float) -> bool:
+    """Whether a fan's opposite rays agree better with the angles reversed."""
+    if not layout.is_fan or layout.rays < 8 or layout.views < 20 * margin or not np.ptp(sinogram) > 0:
+        return False
+    sinogram = sinogram / np.abs(sinogram).max()
+    given = centre_from_opposites(sinogram, layout)
+    other = centre_from_opposites(sinogram, replace(layout, angles=-layout.angles))
+    return bool(
+        given and other and given[1] > margin * other[1] + 1e-3 * (margin - 1) / 2 and other[0].error < SURE
+    )
+
+
+def _cone_disagrees(survey: Survey, centre: float, tilt: float, margin: float) -> bool:
     """Whether the views agree far better with their angles reversed.
 
     Shared planes need only a few views, but the whole width of the object. Opposite rays, in the rows level
@@ -31,4 +57,4 @@ def cone_turns_the_other_way(survey: Survey, centre: float, tilt: float) -> bool
     if not len(seen):
         return False
     fan = replace(survey.fan, rays=len(seen), centre=float(-across[seen[0]]) / survey.pixel[1])
-    return turns_the_other_way(band[:, seen], fan)
+    return _fan_disagrees(band[:, seen], fan, margin)

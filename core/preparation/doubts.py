@@ -7,10 +7,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.preparation.air import ends, is_inverted
-from core.preparation.centre import turns_the_other_way
-from core.preparation.direction import cone_turns_the_other_way
 from core.preparation.plan import Plan
-from core.preparation.survey import Survey
 from core.preparation.wide import Reach
 from core.projection import Layout
 
@@ -55,17 +52,17 @@ def about_reach(reach: Reach, layout: Layout) -> list[str]:
     return []
 
 
-def about_direction(sinogram: Array, layout: Layout, cone: tuple[Survey, float, float] | None) -> list[str]:
-    """`cone` is a cone's survey, centre and tilt, which then stand in for the one row."""
-    if not -0.5 <= layout.centre <= layout.rays - 0.5:
-        return ["The rotation axis is off the detector. geometry.centre counts from the first pixel."]
-    if cone_turns_the_other_way(*cone) if cone else turns_the_other_way(sinogram, layout):
-        beam = "cone" if cone else "fan"
-        return [
-            f"The scan seems to turn the other way, which doubles edges in a {beam} beam. "
-            "If so, change the sign of geometry.angles."
-        ]
-    return []
+def about_centre(layout: Layout) -> list[str]:
+    if -0.5 <= layout.centre <= layout.rays - 0.5:
+        return []
+    return ["The rotation axis is off the detector. geometry.centre counts from the first pixel."]
+
+
+def about_direction(layout: Layout) -> str:
+    return (
+        f"The scan seems to turn the other way, which doubles edges in a {'cone' if layout.cone else 'fan'} "
+        "beam. If so, change the sign of geometry.angles."
+    )
 
 
 def _may_be_transposed(plan: Plan) -> bool:

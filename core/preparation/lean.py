@@ -130,27 +130,24 @@ def _from_centres(survey: Survey) -> Lean | None:
     """The line through the centres of bands of rows, for an object that is much the same at every height."""
     bands = np.array_split(np.arange(len(survey.heights)), _BANDS)
     found = [find_centre(survey.images[:, band].mean(axis=1, dtype=float), survey.fan) for band in bands]
-    table = np.array(
-        [
-            (survey.heights[band].mean(), each.centre, each.error)
-            for band, each in zip(bands, found, strict=True)
-        ]
-    )
+    heights = np.array([survey.heights[band].mean() for band in bands])
+    return lean_of_centres(heights / survey.pixel[1], found, survey.radius, fewest=5)
+
+
+def lean_of_centres(heights: Array, found: list[Estimate], radius: float, fewest: int) -> Lean | None:
+    """The line through these rows' centres. `heights` are in the unit of the centres."""
+    table = np.column_stack([heights, [each.centre for each in found], [each.error for each in found]])
     heights, centres, errors = table[table[:, 2] < 2].T
-    if len(heights) < 5:
+    if len(heights) < fewest:
         return None
     weights = 1 / np.hypot(errors, 0.1)
     line, covariance = np.polyfit(heights, centres, 1, w=weights, cov="unscaled")
     scatter, upright = (
-        max(1.0, float(np.sum((weights * (centres - fitted)) ** 2)) / (len(heights) - 2))
+        max(1.0, float(np.sum((weights * (centres - fitted)) ** 2)) / max(len(heights) - 2, 1))
         for fitted in (np.polyval(line, heights), np.average(centres, weights=weights**2))
     )
-    tilt, error = np.rad2deg(
-        np.arctan(survey.pixel[1] * np.array([line[0], math.sqrt(covariance[0, 0] * scatter)]))
-    )
-    return (
-        Lean(float(tilt), float(error), survey.radius, upright / scatter) if abs(tilt) <= MAX_TILT else None
-    )
+    tilt, error = np.rad2deg(np.arctan([line[0], math.sqrt(covariance[0, 0] * scatter)]))
+    return Lean(float(tilt), float(error), radius, upright / scatter) if abs(tilt) <= MAX_TILT else None
 
 
 def _blurs(survey: Survey) -> list[float]:

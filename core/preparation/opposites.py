@@ -46,7 +46,7 @@ def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[Estimate, fl
     first, second = _smooth(pairs.first, blur), _smooth(pairs.second, blur)
     # Many pairs can be matched on a narrow overlap, as when the axis is at the edge to double the view.
     narrowest = max(8, layout.rays * (0.04 if len(first) >= 8 else 0.4))
-    mismatch = _mismatch(first, second, narrowest)
+    mismatch = mirror_mismatch(first, second, narrowest)
     best = int(np.argmin(mismatch))
     if not 0 < best < len(mismatch) - 1 or not np.isfinite(mismatch[best - 1 : best + 2]).all():
         return None
@@ -118,7 +118,7 @@ def _smooth(views: Array, width: float) -> Array:
     return np.asarray(np.where(share > 0.95, total, np.nan) / np.maximum(share, 0.95))
 
 
-def _mismatch(first: Array, second: Array, narrowest: float) -> Array:
+def mirror_mismatch(first: Array, second: Array, narrowest: float) -> Array:
     """For each sum of two mirrored columns: their squared difference, over what unrelated ones would have."""
     if not np.isfinite(first).any():
         return np.full(3, np.inf)

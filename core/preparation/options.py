@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, field_validator
 from core.formats.contents import Axis, LengthUnit, Values
 from core.formats.sources import ArrayName, ArraySource, FileId, RawLayout, Selection, Span
 from core.options import Options
+from core.preparation.hardening import STRONGEST
 from core.projection import Geometry, ImageGrid
 
 
@@ -98,6 +99,18 @@ class Preparation(Options):
         "auto",
         description="What a ray through air reads, after flats and darks and before the logarithm: a number, "
         "or edges to measure it at the detector's ends in each view, or none for no correction.",
+    )
+    zingers: bool = Field(
+        True, description="Leave out single readings that are far brighter than everything round them."
+    )
+    drop_bad_frames: bool = Field(
+        True, description="Leave out views and flats that have no beam, and views that have no object."
+    )
+    shifts: bool = Field(True, description="Undo the shift of each view, where the file states one.")
+    beam_hardening: Annotated[float, Field(ge=0, le=STRONGEST)] | Literal["auto"] = Field(
+        0.0,
+        description="Remove cupping: each line integral p becomes p + this × p². Auto finds the strength "
+        "that makes the object's main material even.",
     )
     stripes: bool | Literal["auto"] = Field(
         "auto", description="Remove the stripes of faulty detector pixels, which become rings in the image."

@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.contents import Contents, FoundScan, LengthUnit
+from core.formats.contents import Axis, Contents, FoundScan, LengthUnit, Unconfirmed, Values
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import select
@@ -45,6 +45,8 @@ class Plan:
     layout: Layout
     length_unit: LengthUnit | None
     warnings: tuple[str, ...]
+    found: FoundScan | None = None
+    shifts: tuple[Stack | None, Stack | None] = (None, None)  # of each view, in rows and in columns
 
     @property
     def slices(self) -> int:
@@ -54,6 +56,38 @@ class Plan:
     def lines(self) -> Array:
         """Where each of `rows` is on the whole detector, if all of that were binned in step with them."""
         return np.asarray(self.rows[:, 0] // self.rows.shape[1])
+
+    @property
+    def height(self) -> int:
+        """How many `lines` the whole detector has."""
+        together = self.rows.shape[1]
+        return int((self.projections.shape[0] - self.rows[0, 0] % together) // together)
+
+    @property
+    def bin_shape(self) -> tuple[int, int]:
+        return self.rows.shape[1], self.options.preparation.binning
+
+    @property
+    def stated_values(self) -> Values | None:
+        """What the projections hold, if the request or their file says."""
+        asked, found = self.options.preparation.values, self.found
+        if asked != "auto":
+            return asked
+        if self.flats or self.darks:
+            return "counts"
+        return (found.values if found else None) or ("counts" if self.white_level else None)
+
+    @property
+    def white_level(self) -> float | None:
+        return self.found.white_level if self.found else None
+
+    def leaves_open(self, what: Unconfirmed) -> bool:
+        """Whether the file is in doubt about this, and the request does not settle it."""
+        geometry = self.options.geometry
+        given = (
+            (geometry.angles or self.options.scan.angles) if what == "direction" else getattr(geometry, what)
+        )
+        return given is None and self.found is not None and what in self.found.unconfirmed
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -98,7 +132,7 @@ class Plan:
         first = int(self.rows[0, 0]) % together
         return Tilt(
             tilt,
-            ((self.projections.shape[0] - first) // together, self.layout.rays),
+            (self.height, self.layout.rays),
             ((self.centre_row - first + 0.5) / together - 0.5, self.binned(centre)),
             self._aspect * together / self.options.preparation.binning,
         )
@@ -140,7 +174,31 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         options, stack, flats, darks, rows, wanted, views, columns, geometry, layout, unit, tuple(warnings)
     )
     centre = (stack.shape[2] - 1) / 2 if geometry.centre in (None, "auto") else float(geometry.centre)
-    return replace(plan, layout=replace(layout, centre=plan.binned(centre)))
+    shifts = _shifts(options, stack, found, contents[source.file])
+    return replace(plan, layout=replace(layout, centre=plan.binned(centre)), found=found, shifts=shifts)
+
+
+def turned_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
+    """The same array's axes if its pictures are transposed."""
+    swapped: dict[Axis, Axis] = {"row": "detector", "detector": "row"}
+    return tuple(swapped.get(axis, axis) for axis in axes)
+
+
+def _shifts(
+    options: ScanOptions, stack: Stack, found: FoundScan | None, contents: Contents
+) -> tuple[Stack | None, Stack | None]:
+    if not found or not options.preparation.shifts:
+        return None, None
+    shapes = {info.name: info.shape for info in contents.arrays}
+    rows, columns = (
+        replace(stack, name=name, raw=None, stored_shape=shapes[name])
+        if name in shapes and math.prod(shapes[name]) == stack.shape[1]
+        else None
+        for name in (found.row_shifts or "", found.column_shifts or "")
+    )
+    if stack.axes == turned_axes(found.axes or ("angle", "row", "detector")):
+        rows, columns = columns, rows
+    return rows if stack.shape[0] > 1 else None, columns
 
 
 def _binned(geometry: Geometry, binning: int, height: int) -> Geometry:

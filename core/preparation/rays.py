@@ -1,17 +1,20 @@
 """From a detector's readings to line integrals: darks, flats, binning, the logarithm, and bad rays."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
+from core.preparation.zingers import find_zingers, zingers_in_repeats
 
 _LARGEST = 1e30  # leaves room for sums in single precision
 # A pixel whose flat is this much darker than the row's usual one is dead, and divides noise by noise.
 _DEAD_FLAT = 0.002
+# Photon counters write the largest values of 32 bits for gaps and for pixels that they have masked.
+_MARKS = (2.0**31 - 1, 2.0**31, 2.0**32 - 2, 2.0**32 - 1, 2.0**32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,7 @@ class Readings:
     good: Array
     beam: Array  # each column's open beam, up to one factor
     bad_rays: int
+    zingers: int = 0
     air: Array | None = None  # each view's level, as a column, if that was measured on other rows
 
 
@@ -34,16 +38,25 @@ class Row:
     darks: Array | None
 
 
-def read_out(rows: Iterable[Row], binning: int, are_counts: bool) -> Readings:
-    """Correct these rows, and bin them and their columns. Bad rays take no part in a bin."""
+def read_out(
+    rows: Iterable[Row],
+    binning: int,
+    are_counts: bool,
+    despeckle: bool = False,
+    gap_value: float | None = None,
+) -> Readings:
+    """Correct these rows, and bin them and their columns. Bad rays and zingers take no part in a bin."""
     signal: Array | None = None
     beam: Array = np.zeros(())  # stays one line for all views while every ray is good
-    bad_rays = 0
+    bad_rays = zingers = 0
     for row in rows:
-        own, flat, good = _corrected(row, are_counts)
+        own, flat, good = _corrected(row, are_counts, despeckle, gap_value)
         if good is not None:
             bad_rays += good.size - int(np.count_nonzero(good))
             own, flat = np.where(good, own, 0), np.where(good, flat, 0)
+        if despeckle and (found := find_zingers(own / np.where(flat > 0, flat, 1), are_counts)) is not None:
+            zingers += int(np.count_nonzero(found))
+            own, flat = np.where(found, 0, own), np.where(found, 0, flat)
         signal = _bin(own, binning) if signal is None else signal + _bin(own, binning)
         beam = beam + _bin(flat, binning)
     assert signal is not None
@@ -52,19 +65,34 @@ def read_out(rows: Iterable[Row], binning: int, are_counts: bool) -> Readings:
         signal = np.divide(signal, beam, out=np.zeros_like(signal), where=lit)
     elif (beam != 1).any():
         signal /= beam
-    return Readings(signal, np.broadcast_to(lit, signal.shape).copy(), beam.max(axis=0), bad_rays)
+    return Readings(signal, np.broadcast_to(lit, signal.shape).copy(), beam.max(axis=0), bad_rays, zingers)
 
 
-def _corrected(row: Row, are_counts: bool) -> tuple[Array, Array, Array | None]:
+def between(sides: Mapping[int, Readings], line: int, own: Readings) -> Readings:
+    """A line with no readings of its `own`, made up from those on both sides of it if there are such."""
+    if not sides:
+        return own
+    (before, first), (after, second) = sides.items()
+    share, good = (line - before) / (after - before), first.good & second.good
+    values = np.where(good, first.values + share * (second.values - first.values), 0)
+    return replace(own, values=values, good=good, beam=np.minimum(first.beam, second.beam) / (after - before))
+
+
+def _corrected(
+    row: Row, are_counts: bool, despeckle: bool, gap_value: float | None
+) -> tuple[Array, Array, Array | None]:
     """The projections and the flat, both less the dark, and which rays are good unless all are."""
     with np.errstate(all="ignore"):
-        own = row.projections.astype(float)  # in floats, where nothing wraps
-        dark = 0.0 if row.darks is None else _mean_frame(row.darks)
+        own = _unmarked(row.projections)
+        if gap_value is not None and are_counts:
+            suspects = np.flatnonzero(own[0] == gap_value)
+            own[:, suspects[(own[:, suspects] == gap_value).all(axis=0)]] = np.nan
+        dark = 0.0 if row.darks is None else _mean_frame(row.darks, despeckle)
         if row.darks is not None:
             own -= dark
         flat, alive = np.ones((1, own.shape[1])), np.ones(1, bool)
         if row.flats is not None:
-            flat = _mean_frame(row.flats)[None] - dark
+            flat = _mean_frame(row.flats, despeckle)[None] - dark
             lit = flat > 0
             alive = flat > _DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0)
         lowest = 1 / _LARGEST if are_counts else -_LARGEST
@@ -108,11 +136,23 @@ def photon_weights(sinogram: Array, beam: Array) -> tuple[Array, float]:
     return np.maximum(counts / heaviest, 1e-6), math.log(brightest) + math.log(heaviest) - lowest
 
 
-def _mean_frame(frames: Array) -> Array:
+def _unmarked(frames: Array) -> Array:
+    """As floats, in which nothing wraps, with NaN for the marks of missing pixels."""
+    values = frames.astype(float)
+    if frames.dtype.itemsize > 2 and not frames.max() < _MARKS[0]:
+        values[np.isin(values, _MARKS)] = np.nan
+    return values
+
+
+def _mean_frame(frames: Array, despeckle: bool) -> Array:
     """NaN where no frame has a value."""
     with np.errstate(all="ignore"):
-        usable = np.abs(frames.astype(float)) < _LARGEST
-        return np.asarray(np.where(usable, frames, 0).sum(axis=0, dtype=float) / usable.sum(axis=0))
+        values = _unmarked(frames)
+        usable = np.abs(values) < _LARGEST
+        values = np.where(usable, values, 0)
+        if despeckle and (found := zingers_in_repeats(values)) is not None:
+            usable &= ~found
+        return np.asarray(values.sum(axis=0, where=usable) / usable.sum(axis=0))
 
 
 def _bin(values: Array, binning: int) -> Array:

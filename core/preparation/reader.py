@@ -19,13 +19,16 @@ from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import Selection, Span
+from core.preparation.amendments import Amendments, amended
 from core.preparation.angles import angle_array
 from core.preparation.choices import Choices, choose
 from core.preparation.decoded import Decoded
 from core.preparation.detector import Detector
 from core.preparation.options import Preparation, ScanOptions
+from core.preparation.orientation import is_horizontal
 from core.preparation.plan import Plan, plan_scan
-from core.preparation.samples import take_samples
+from core.preparation.samples import sampled_rows, take_samples
+from core.preparation.screening import screen_pixels, screen_shifts, screen_views
 from core.preparation.stacks import Stack
 from core.preparation.steps import Prepared, upright_rows
 from core.preparation.wide import widen, widen_to, with_added
@@ -38,6 +41,14 @@ _BATCH_BYTES = 64 * 2**20
 # From so many rows in a compressed block on, a job decodes its scan once and keeps it.
 _COARSE_GRAIN = 32
 _TILT_REACH = 0.05  # of the detector's width
+_TURNED = (
+    "The rotation axis is horizontal in the pictures, so each was transposed: geometry.centre and "
+    "scan.columns count down the stored pictures, and scan.rows across them. To prevent that, give scan.axes."
+)
+_REVERSED = (
+    "The data show that the scan turns the other way, so the sign of its angles was changed. "
+    "To prevent that, give {}."
+)
 _ROOM = 4  # for the rows on their way, the file, its copy in the store, and the job's own slabs
 
 
@@ -48,23 +59,53 @@ class Slice:
     index: int
     scan: Scan
     bad_rays: int
+    zingers: int
 
 
 @dataclass(frozen=True, eq=False)
 class Slab:
-    """Some detector rows, ready to reconstruct, and the number of bad rays in each."""
+    """Some detector rows, ready to reconstruct, and the numbers of bad rays and of zingers in each."""
 
     scan: Scan
     bad_rays: Array
+    zingers: Array
 
 
 class ScanReader:
-    """A scan whose rows are read as they are needed."""
+    """A scan whose rows are read as they are needed. `orient` and `choose` may amend its plan."""
 
     def __init__(
-        self, plan: Plan, array: Callable[[Stack], LazyArray], notes: Callable[[], list[str]] = list
+        self,
+        options: ScanOptions,
+        planner: Callable[[ScanOptions], Plan],
+        array: Callable[[Stack], LazyArray],
+        notes: Callable[[], list[str]] = list,
     ) -> None:
-        self.plan, self._detector, self._notes = plan, Detector(plan, array), notes
+        self._asked, self._planner, self._notes = planner(options), planner, notes
+        self._detector = Detector(self._asked, array)
+        self._orientation: list[str] | None = None  # the warnings of `orient`, once it has run
+
+    @property
+    def plan(self) -> Plan:
+        return self._detector.plan
+
+    def follow(self, amendments: Amendments) -> None:
+        """Read the scan in this way from now on."""
+        if amendments != self._detector.amendments:
+            plan = amended(self._asked, amendments, self._planner)
+            self._detector = replace(self._detector, plan=plan, amendments=amendments)
+
+    def orient(self) -> list[str]:
+        """Transpose the pictures if the rotation axis is horizontal in them. Gives warnings."""
+        if self._orientation is None:
+            self._orientation, plan = [], self._asked
+            if not plan.options.scan.axes and is_horizontal(self._detector.stacks["projections"], plan.views):
+                try:
+                    self.follow(Amendments(turned=True))
+                    self._orientation = [_TURNED]
+                except InputError as error:
+                    raise InputError(f"{error.message}. {_TURNED}", error.field) from None
+        return self._orientation
 
     def decode(self, rows: range, path: Path, progress: Progress) -> range:
         """Keep these of the plan's rows in `path`, if reading a few at a time would be wasteful.
@@ -94,12 +135,29 @@ class ScanReader:
     def choose(self, progress: Progress = silent) -> Choices:
         """Make every automatic choice, once for the whole volume."""
         progress(0, "reading the scan")
+        notes = list(self.orient())
+        self.follow(Amendments(turned=self._detector.amendments.turned))
+        self._detector = self._detector.holding(self.plan.rows[sampled_rows(self.plan)[0]].ravel())
+        amendments, warnings = screen_pixels(self._detector)
+        self.follow(amendments.but(bridges_rows=bool(self.plan.layout.cone)))
         samples = take_samples(self._detector)
+        notes += warnings if samples.values == "counts" else []
+        for screen in (screen_views, screen_shifts):
+            amendments, warnings = screen(self._detector, samples)
+            notes += warnings
+            if amendments != self._detector.amendments:
+                self.follow(amendments)
+                samples = take_samples(self._detector)
         progress(0.5, "preparing the scan")
-        return choose(self._detector, samples, self._notes())
+        while (choices := choose(self._detector, samples, [*self._notes(), *notes])) == "reverse":
+            self.follow(self._detector.amendments.but(reversed=True))
+            notes.append(_REVERSED.format("scan.axes" if self._orientation else "geometry.angles"))
+        self._detector = replace(self._detector, held={})
+        return choices
 
     def layout(self, choices: Choices) -> Layout:
         """The whole volume and all its rows, as they are once prepared."""
+        self.follow(choices.amendments)
         return with_added(replace(self.plan.layout, centre=self.plan.binned(choices.centre)), choices.added)
 
     def slab(self, choices: Choices, rows: range) -> Slab:
@@ -108,20 +166,21 @@ class ScanReader:
         if rows.step != 1 or not 0 <= rows.start <= rows.stop <= whole.rows:
             raise ValueError(f"{rows} is not a run of the scan's {whole.rows} rows")
         layout = whole.part(range(whole.slices) if whole.cone else rows, rows)
-        sinogram, bad_rays = np.empty(layout.data_shape, np.float32), np.zeros(len(rows), int)
+        sinogram, faults = np.empty(layout.data_shape, np.float32), np.zeros((2, len(rows)), int)
         weights: Array | None = None
         for index, row in enumerate(self._rows(choices, self.plan.lines[rows.start : rows.stop])):
             scan = row.weighed_at(choices.exposure)
             if any(choices.added):
                 scan = widen_to(scan, choices.peak, choices.added, choices.fills_image)
-            sinogram[index], bad_rays[index] = scan.sinogram, row.bad_rays
+            sinogram[index], faults[:, index] = scan.sinogram, (row.bad_rays, row.zingers)
             if scan.weights is not None:
                 weights = np.ones_like(sinogram) if weights is None else weights
                 weights[index] = scan.weights
-        return Slab(Scan(sinogram, layout, weights, margin=choices.margin), bad_rays)
+        return Slab(Scan(sinogram, layout, weights, margin=choices.margin), *faults)
 
     def slices(self, choices: Choices, start: int = 0, stop: int | None = None) -> Iterator[Slice]:
         """A parallel or fan beam's slices from `start` up to `stop`, each widened and weighted by itself."""
+        self.follow(choices.amendments)
         if self.plan.layout.cone:
             raise ValueError("a cone's slices share their rows; read them as a slab")
         indices = np.arange(self.plan.slices)[start:stop]
@@ -129,7 +188,7 @@ class ScanReader:
         for batch in np.split(indices, range(size, len(indices), size) if choices.tilt else []):
             for index, row in zip(batch.tolist(), self._rows(choices, self.plan.lines[batch]), strict=True):
                 scan = widen(row.scan, choices.peak)[0] if choices.preparation.wide_object else row.scan
-                yield Slice(index, scan, row.bad_rays)
+                yield Slice(index, scan, row.bad_rays, row.zingers)
 
     def _rows(self, choices: Choices, lines: Array) -> Iterator[Prepared]:
         if len(lines):
@@ -152,7 +211,8 @@ def open_scan(
             holder = source.file or options.scan.file
             contents[holder] = _with_angles(opened[holder], source.array)
         yield ScanReader(
-            plan_scan(options, contents, limits),
+            options,
+            lambda options: plan_scan(options, contents, limits),
             lambda stack: opened[stack.file].array(stack.name, stack.raw),
             lambda: list(dict.fromkeys(note for file in opened.values() for note in file.catalogue.notes)),
         )
@@ -198,8 +258,12 @@ def scan_from_arrays(
     infos = (
         ArrayInfo(name=name, shape=array.shape, dtype=array.dtype.name) for name, array in arrays.items()
     )
-    plan = plan_scan(options, {"memory": Contents(format="arrays", size=0, arrays=tuple(infos))}, Limits())
-    return ScanReader(plan, lambda stack: in_memory(stack.name, arrays[stack.name]))
+    contents = {"memory": Contents(format="arrays", size=0, arrays=tuple(infos))}
+    return ScanReader(
+        options,
+        lambda options: plan_scan(options, contents, Limits()),
+        lambda stack: in_memory(stack.name, arrays[stack.name]),
+    )
 
 
 def _real(values: ArrayLike, name: str) -> Array:

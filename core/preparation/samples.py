@@ -24,18 +24,21 @@ class Samples:
     notes: tuple[str, ...] = ()
 
 
-def take_samples(detector: Detector) -> Samples:
-    plan, count = detector.plan, len(detector.plan.rows)
+def sampled_rows(plan: Plan) -> tuple[Array, int]:
+    """Some of the plan's rows, and the middle one among them."""
+    count = len(plan.rows)
     indices, middle = np.unique([int(share * count) for share in _SAMPLED_AT]), count // 2
     if cone := plan.layout.cone:
         middle = min(max(int(cone.centre_row + 0.5), 0), count - 1)
         indices[np.abs(indices - middle).argmin()] = middle
-    values = asked = plan.options.preparation.values
-    if asked == "auto":
-        values = "counts" if plan.flats or plan.darks else "line_integrals"
+    return indices, middle
+
+
+def take_samples(detector: Detector) -> Samples:
+    plan = detector.plan
+    (indices, middle), values = sampled_rows(plan), plan.stated_values or "line_integrals"
     rows = _read(detector, indices, values != "line_integrals")
-    may_be_counts = asked == "auto" and values == "line_integrals"
-    if may_be_counts and detector.array(plan.projections).dtype.kind in "iu" and _are_counts(rows):
+    if not plan.stated_values and detector.has_whole_numbers and _are_counts(rows):
         note = (
             "The values are whole numbers and air is bright, so they were taken for counts. "
             'Set preparation.values to "counts" to confirm that, or to "line_integrals".'

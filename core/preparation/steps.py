@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Array
 from core.preparation.air import air_by_view
 from core.preparation.detector import Detector
+from core.preparation.hardening import straightened
 from core.preparation.options import Preparation
 from core.preparation.rays import Readings, line_integrals, photon_weights
 from core.preparation.stripes import remove_stripes
@@ -24,6 +25,7 @@ class Prepared:
 
     scan: Scan
     bad_rays: int
+    zingers: int
     exposure: float
 
     def weighed_at(self, exposure: float) -> Scan:
@@ -36,6 +38,10 @@ class Prepared:
 
 def attenuation(readings: Readings, settled: Preparation) -> Array:
     """Line integrals, in which air is 0."""
+    return straightened(_above_air(readings, settled), settled.beam_hardening)
+
+
+def _above_air(readings: Readings, settled: Preparation) -> Array:
     logarithm = settled.values != "line_integrals"
     sinogram = line_integrals(readings, logarithm)
     if settled.air == "edges":
@@ -48,7 +54,7 @@ def attenuation(readings: Readings, settled: Preparation) -> Array:
 
 def prepare_row(readings: Readings, settled: Preparation, layout: Layout) -> Prepared:
     """One row as it lies on the detector, with weights only if some ray counts for less than another."""
-    sinogram, good, exposure = attenuation(readings, settled), readings.good, 0.0
+    sinogram, good, exposure = _above_air(readings, settled), readings.good, 0.0
     if settled.stripes:
         sinogram, working = remove_stripes(sinogram, layout.angles, layout.centre)
         good = good & working
@@ -56,7 +62,10 @@ def prepare_row(readings: Readings, settled: Preparation, layout: Layout) -> Pre
     if settled.weights:
         counts, exposure = photon_weights(sinogram, readings.beam)
         weights = (counts * good).astype(np.float32)
-    return Prepared(Scan(sinogram.astype(np.float32), layout, weights), readings.bad_rays, exposure)
+    sinogram = straightened(sinogram, settled.beam_hardening)
+    return Prepared(
+        Scan(sinogram.astype(np.float32), layout, weights), readings.bad_rays, readings.zingers, exposure
+    )
 
 
 def upright_rows(
@@ -68,12 +77,12 @@ def upright_rows(
     if not tilt.degrees:
         yield from (prepare_row(each, settled, layout) for each in detector.read(lines, are_counts))
         return
-    needed, bad_rays = tilt.rows_needed(lines), {}
+    needed, faults = tilt.rows_needed(lines), {}
 
     def planes() -> Iterator[tuple[Array, Array | None]]:
         read = np.union1d(needed, lines)  # a line's bad rays are those of the detector's line
         for line, readings in zip(read.tolist(), detector.read(read, are_counts), strict=True):
-            bad_rays[line] = readings.bad_rays
+            faults[line] = readings.bad_rays, readings.zingers
             if line in needed:
                 own = replace(layout, centre=tilt.axis_at(line))
                 scan = prepare_row(readings, settled, own).weighed_at(exposure)
@@ -81,4 +90,4 @@ def upright_rows(
 
     sinograms, weights = tilt.upright(lines, layout.views, planes())
     for line, sinogram, own in zip(lines.tolist(), sinograms, weights, strict=True):
-        yield Prepared(Scan(sinogram, layout, own), bad_rays[line], exposure)
+        yield Prepared(Scan(sinogram, layout, own), *faults[line], exposure)

@@ -2,13 +2,15 @@
 
 A pixel with the wrong gain adds one offset to its column, which is measured and subtracted. A pixel that is
 dead or erratic is left out. The object's own details differ from stripes in two ways. Most of them move as
-it turns. Those that are round and centred do not, but are the same on both sides of the axis.
+it turns. Those that are round and centred do not, but are the same on both sides of the axis, and shade all
+that lies inside them.
 """
 
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
 
@@ -96,7 +98,10 @@ def _evidence(sinogram: Array, centre: float | None) -> tuple[_Evidence, _Eviden
     )
     step_parts -= median_filter(step_parts, (1, _WINDOW), mode="nearest")
     lasting_bends = _middle_mean(bends)
-    rings = maximum_filter1d(_symmetric_part(lasting_bends, None if centre is None else centre - 1) ** 2, 7)
+    walls = _symmetric_part(lasting_bends, None if centre is None else centre - 1)
+    if centre is not None:
+        walls = np.maximum(walls, np.abs(lasting_bends) * _lone_walls(sinogram, centre)[1:-1])
+    rings = maximum_filter1d(walls**2, 7)
 
     def disagreement(parts: Array) -> Array:
         return np.asarray(np.abs(uniform_filter1d(parts.var(axis=0, ddof=1), 3)) / _PARTS)
@@ -149,7 +154,28 @@ def _erratic(sinogram: Array, centre: float | None) -> Array:
     if centre is None:
         return np.asarray(erratic)
     one_sided = np.where(high > -low, _is_one_sided(high, centre), _is_one_sided(-low, centre, reach=2))
-    return np.asarray(erratic & one_sided)
+    erratic &= one_sided
+    return np.asarray(erratic & ~_lone_walls(sinogram, centre) if erratic.any() else erratic)
+
+
+def _lone_walls(sinogram: Array, centre: float) -> Array:
+    """Columns that may be the wall of something round, though their mirror image is off the detector.
+
+    Beside a stripe the profile goes on as before it. A wall casts its shadow all the way to the axis, so the
+    profile is at another level on its inner side.
+    """
+    columns, width = np.arange(sinogram.shape[1]), _WINDOW // 2
+    is_lone = (2 * centre - columns < 3) | (2 * centre - columns > columns[-1] - 3)
+    profile = _middle_mean(sinogram)
+    windows = sliding_window_view(np.pad(profile, width + 2, mode="edge"), width)
+    before, after = windows[: len(columns)], windows[width + 5 :]
+    # The lesser slope is the background's. Inside a wall, the shadow falls off steeply.
+    slopes = np.stack([np.median(np.diff(each), axis=1) for each in (before, after)])
+    slope = np.where(slopes[0] * slopes[1] > 0, np.sign(slopes[0]) * np.abs(slopes).min(axis=0), 0)
+    step = np.median(after[:, :5], axis=1) - np.median(before[:, -5:], axis=1) - 10 * slope
+    bends = maximum_filter1d(np.abs(np.pad(np.diff(profile, 2), 1)), 5)
+    is_sharp = bends > 3 * np.median(bends)
+    return np.asarray(is_lone & maximum_filter1d(is_sharp & (np.abs(step) > 0.6 * bends), 5))
 
 
 def _percentiles(values: Array, *percents: float) -> list[Array]:

@@ -87,15 +87,16 @@ def compare(
     return Study({**shared, "table": rows, "methods": details}, files, warnings, images)
 
 
-def compared_scan(job: Job, choices: Choices) -> tuple[Scan, int, Array | None]:
+def compared_scan(job: Job, choices: Choices) -> tuple[Scan, tuple[int, int], Array | None]:
     """A stack's typical slice, or what a cone's slices need; its bad rays; and the slices to show."""
     plan = job.reader.plan
+    job.check_support()
     if not plan.layout.cone:
         (piece,) = job.reader.slices(choices, choices.typical, choices.typical + 1)
-        return replace(piece.scan, support=job.support), piece.bad_rays, None
+        return replace(piece.scan, support=job.support), (piece.bad_rays, piece.zingers), None
     slices, rows = _cone_part(plan)
     slab = job.slab(choices, slices, rows)
-    return slab.scan, int(slab.bad_rays.sum()), plan.wanted - slices.start
+    return slab.scan, (int(slab.bad_rays.sum()), int(slab.zingers.sum())), plan.wanted - slices.start
 
 
 def _cone_part(plan: Plan) -> tuple[range, range]:

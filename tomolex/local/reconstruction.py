@@ -62,6 +62,7 @@ def _run(
 ) -> Reconstruction:
     began = time.perf_counter()
     with open_scan(request, inputs.files, inputs.limits) as reader:
+        reader.orient()
         plan = reader.plan
         dictionaries = {name: open_dictionary(source, plan.length_unit) for name, source in sources.items()}
         support = _support(request, inputs, plan.layout.shape)

@@ -17,13 +17,14 @@ def compare_methods(work: Work) -> Outcome:
     request = CompareRequest.model_validate(work.claim.request)
     reference, notes = work.images([request.reference] if request.reference else [])
     with opened(work, request) as scan:
-        plan, job = scan.reader.plan, scan.job(request.methods[0])
+        job = scan.job(request.methods[0])
         choices = scan.reader.choose(portion(work.progress, 0, 0.05))
-        measured, bad_rays, shown = compared_scan(job, choices)
+        measured, faults, shown = compared_scan(job, choices)
+        plan = scan.reader.plan
     methods = [pinned(work, method) for method in request.methods]
     truth = np.stack(reference) if len(reference) > 1 else next(iter(reference), None)
     study = compare(measured, methods, job.dictionaries, truth, portion(work.progress, 0.05, 1), shown)
-    prepared, warnings = choices.summary(bad_rays)
+    prepared, warnings = choices.summary(*faults)
     prepared |= scan.inputs()
     if plan.slices > 1 and shown is None:
         row = plan.rows[choices.typical][0]

@@ -68,9 +68,17 @@ def test_it_is_never_sure_and_wrong(prepare):
 
 def test_a_wrong_centre_is_used_but_gets_a_warning(prepare):
     angles = degrees(90)
-    prepared = prepare(sinogram(angles, centre=55), geometry(angles))
+    prepared = prepare(sinogram(angles, centre=55), geometry(angles, centre=47.5))
     assert prepared.scan.layout.centre == 47.5
     assert prepared.warned("seems to be at detector position 5", 'geometry.centre to "auto"')
+
+
+@pytest.mark.parametrize(("true", "used"), [(55, 55), (44.25, 44.25), (47.9, 47.5)])
+def test_with_no_centre_given_the_middle_is_used_unless_the_data_clearly_contradict_it(true, used, prepare):
+    angles = degrees(90)
+    prepared = prepare(sinogram(angles, centre=true), geometry(angles))
+    assert prepared.report["geometry"]["centre"] == pytest.approx(used, abs=0.1)
+    assert prepared.warned("so that was used", "geometry.centre") == (used != 47.5)
 
 
 @pytest.mark.parametrize("centre", [52.6, "auto"])

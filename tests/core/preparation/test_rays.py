@@ -108,7 +108,7 @@ def test_bad_rays_are_left_out_and_counted(prepare):
     stack[20], bad[20] = 0, True
     flats[:, 0, 33], bad[:, 33] = 0, True
     flats[:, 0, 60], bad[:, 60] = darks[0, 0, 60], True
-    prepared = prepare(exchange(stack, flats, darks))
+    prepared = prepare(exchange(stack, flats, darks), preparation={"drop_bad_frames": False})
     assert_array_equal(prepared.scan.weights == 0, bad)
     assert prepared.findings["bad_rays"] == bad.sum()
     assert prepared.warned(f"{bad.sum()} of 8,640 rays were left out")
