@@ -1,15 +1,14 @@
-"""Laboratory scanners' files, whose metadata give the geometry."""
+"""Laboratory scanners' files, whose metadata give the geometry.
 
-from collections.abc import Callable
+A vendor's module turns its metadata into a `Stated`. `series` finds the projections that go with it, and
+`fitting` makes a scan of the two.
+"""
 
-from core.formats.catalogue import Catalogue, Format
-from core.formats.parts import Part
+from core.formats.scanners.folder import read_scanner_folder
+from core.formats.scanners.metaimage import METAIMAGE
+from core.formats.scanners.vendors import LONE_METADATA
+from core.formats.scanners.zeiss import ZEISS
 
-SCANNER_FILES: tuple[Format, ...] = ()
+SCANNER_FILES = (ZEISS, METAIMAGE, LONE_METADATA)
 
-
-def read_scanner_folder(
-    members: dict[str, Part], read_plainly: Callable[[dict[str, Part]], Catalogue]
-) -> Catalogue | None:
-    """The scan among these files, or None if no scanner's metadata is among them."""
-    return None
+__all__ = ["SCANNER_FILES", "read_scanner_folder"]
