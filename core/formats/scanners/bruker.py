@@ -49,7 +49,8 @@ def _read(part: Part) -> Stated:
         detector,
         pitch=pitch,
         shape=(rows, sheet.number("Number of Columns")),
-        angles=angles if sheet.text("Rotation Direction").upper() == "CW" else -angles,
+        # Open readers disagree. This is Tomviz's sense, found by trying both on a measured scan.
+        angles=-angles if sheet.text("Rotation Direction").upper() == "CW" else angles,
         centre_offset=sheet.number("Postalignment"),
         row_offset=doubtful_row(sheet, "Optical Axis (line)", row_offset, rows),
         shifts=_shifts(part, sheet, prefixes, len(angles)),

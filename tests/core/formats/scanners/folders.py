@@ -263,7 +263,7 @@ def rtk(rig, each=lambda view: ""):
 # Each with a rig that turns the vendor's way, and is off true in all that its metadata can state.
 VENDORS = {
     nikon: Rig(-1, 12.5, centre=2.5, tilt=2),
-    bruker: Rig(-1, level=2.5),
+    bruker: Rig(1, level=2.5),
     waygate: Rig(1, centre=-1.5, level=-2),
     zeiss: Rig(-1, 12.5, centre=2.5),
     rx: Rig(1, 40, centre=2.5, level=-2, tilt=-2),
