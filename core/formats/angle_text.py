@@ -9,17 +9,24 @@ import numpy as np
 
 from core.errors import InputError, LimitError
 from core.formats.catalogue import Catalogue, Format
+from core.formats.grid_text import MAX_GRID_BYTES, looks_like_grid, read_grid
 from core.formats.lazy import in_memory
 from core.formats.parts import Part
 
 MAX_TEXT_BYTES = 4 * 2**20
 MAX_LINES = 250_000
+_GRID_HEAD_BYTES = 2**20
 
 # What the column of angles may be called, the surest words first.
 _TITLES = [
     re.compile(words, re.IGNORECASE)
     for words in (r"angle|[aá]ngul|theta|winkel", r"tilt|(?<![a-z])(rot|omega|phi\b|deg|rad(ians?)?\b)|°")
 ]
+_NO_ANGLE = re.compile(r"speed|veloc|/ ?s|step|incr|unit|offset|error|index|count|number", re.IGNORECASE)
+_MEASURED = re.compile(r"actual|measured|encoder|read|real", re.IGNORECASE)
+_FILE_NAME = re.compile(
+    r"(?<![^\s,;|\"'])[^\s,;|\"']{1,300}\.(tiff?|png|jpe?g|bmp|npy|mrc|h5)\b", re.IGNORECASE
+)
 _TILT_LISTS = (".tlt", ".rawtlt")
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=\d) ?(°|deg(rees?)?\b|rad(ians?)?\b)", re.IGNORECASE)
@@ -102,12 +109,54 @@ def _count_numbers(cells: list[str]) -> int:
     return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
 
 
+def _without_log(lines: list[str]) -> list[str]:
+    """The longest table that has a title for its angles, without the settings and remarks around it."""
+    best, start, column, rows, last, misses = (0, 0, 0), 0, None, 0, 0, 0
+    for index, line in enumerate(lines):
+        if not line.strip(",;\t|-= ") or (rows and line.startswith(("#", "%", "//"))):
+            continue
+        cells = _cells(line.lstrip("#%/ "), bool(re.search(r"[;\t|]", line)))
+        if column is not None and _count_numbers(cells[column : column + 1]):
+            rows, last, misses = rows + 1, index, 0
+            best = max(best, (rows, start, last))
+        elif (rows or column is None or misses) and not _count_numbers(cells):
+            titled = _titled_column(line, len(_titles(line)))
+            if titled is not None:
+                start, column, rows, misses = index, titled, 0, 0
+        elif not rows:  # a row of units may stand below the titles
+            titled = None if _count_numbers(cells) else _titled_column(line, len(cells))
+            if titled is not None and any(map(_TITLES[0].search, cells)):
+                start, column = index, titled
+            elif _count_numbers(cells):
+                column = None
+            else:
+                misses += 1
+    rows, start, last = best
+    if rows < 2:
+        return lines
+    # A line that starts like a row is a faulty one, which must be refused.
+    after = next((line for line in lines[last + 1 :] if line.strip(",;\t|-= ")), "")
+    is_remark = re.match(r"[\W_]*[^\W\d]{3}", after) and not _FILE_NAME.search(after)
+    return [""] * start + lines[start : last + 1 if is_remark else None]
+
+
+def _has_decimal_commas(name: str, lines: list[str]) -> bool:
+    numeric = [line for line in lines if re.match(r"[\"'\[\s;,]*[-+.]?\d", line) or _FILE_NAME.search(line)]
+    first = lines.index(numeric[0]) if numeric else 0
+    above = next((line for line in lines[:first][::-1] if line), "").replace('"', "")
+    if numeric and all(re.search(r"\S[;\t|]+\S", line) for line in numeric):
+        return True
+    if re.fullmatch(r"[^,;\t]*[\w)\]],\w[^;\t]*", above):
+        return False
+    words = r"[^\W\deE][\"']?,|,[\"']?[^\W\d]|,\d+:"
+    if any(re.search(words, _UNIT_AFTER_NUMBER.sub("", line.partition("#")[0])) for line in numeric[:3]):
+        return False
+    return _commas_are_decimal(name, [_FILE_NAME.sub("0", line) for line in numeric])
+
+
 def _table(name: str, lines: list[str]) -> tuple[list[str], list[Row]]:
     """The lines above the numbers, and the rows from there on."""
-    numeric = [line for line in lines if re.match(r"[\"'\[\s;,]*[-+.]?\d", line)]
-    first = lines.index(numeric[0]) if numeric else 0
-    has_comma_header = first > 0 and bool(re.fullmatch(r"[^,;\t]*\w,\w[^;\t]*", lines[first - 1]))
-    decimal_commas = not has_comma_header and _commas_are_decimal(name, numeric)
+    decimal_commas = _has_decimal_commas(name, lines)
     rows = [
         (number, cells)
         for number, line in enumerate(lines, 1)
@@ -117,21 +166,29 @@ def _table(name: str, lines: list[str]) -> tuple[list[str], list[Row]]:
     for index, (number, cells) in enumerate(rows):
         numbers = _count_numbers(cells)
         like_the_rest = len(cells) == len(rows[-1][1]) and 2 * numbers > in_last_row
+        like_the_rest &= any(
+            _count_numbers(list(pair)) == 2 for pair in zip(cells, rows[-1][1], strict=False)
+        )
         is_pandas_header = cells == ["", "0"] and bool(rows[-1][1][0])
         if numbers and not is_pandas_header and (like_the_rest or numbers == sum(map(bool, cells))):
             return [line for line in lines[: number - 1] if line.strip(",;\t")], rows[index:]
     return lines, []
 
 
+def _titles(line: str) -> list[str]:
+    line = line.lstrip("#%/ ")
+    return re.split(r"[;\t|,]" if re.search(r"[;\t|,]", line) else r"(?<!\s)\s++(?![(\[])", line)
+
+
 def _titled_column(line: str, width: int) -> int | None:
     """Which of the titles in `line` names the angles, if there is a title for each of `width` columns."""
-    line = line.lstrip("#%/ ")
-    if re.search(r"[;\t|,]", line):
-        titles = re.split(r"[;\t|,]", line)
-    elif len(titles := re.split(r"(?<!\s)\s++(?![(\[])", line)) != width:
+    if len(titles := _titles(line)) != width and not re.search(r"[;\t|,]", line):
         return None  # a sentence, or titles of several words
     for words in _TITLES:
         named = [index for index, title in enumerate(titles) if words.search(title)]
+        if len(named) > 1:
+            named = [index for index in named if not _NO_ANGLE.search(titles[index])]
+            named = [index for index in named if _MEASURED.search(titles[index])] or named
         if len(named) == 1 and len(titles) >= width:
             return named[0]
     return None
@@ -155,7 +212,7 @@ def _angle_column(name: str, header: list[str], rows: list[Row]) -> int | None:
         del columns[0]
     if len(columns) != 1:
         raise InputError(
-            f"{name} has {width} columns, and text is read only as a list of angles; "
+            f"{name} has {width} columns, which are too few for a sinogram; "
             'keep only the angles, or put the title "angle" above their column'
         )
     return columns[0]
@@ -166,18 +223,35 @@ def _counts_rows(cells: list[str]) -> bool:
     return numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
 
 
+def _check_size(part: Part, limit: int, advice: str) -> None:
+    if part.size > limit:
+        raise LimitError(f"{part.name} is text of {part.size:,} bytes, past the limit of {limit:,}; {advice}")
+
+
+def _unit(lines: list[str], header: list[str], column: int | None) -> str | None:
+    """That in the angles' own title, or else the one that the whole text names."""
+    titles = [title for line in header[-2:] for title in _titles(line)[column or 0 :][:1]]
+    return angle_unit(" ".join(titles)) or angle_unit(re.sub("(°|deg) ?[CF]\\b", "", "\n".join(lines)))
+
+
+def _file_names(rows: list[Row]) -> tuple[str, ...]:
+    """The file that each row names, if they all do."""
+    names = [next((cell for cell in cells if _FILE_NAME.search(cell)), "") for _, cells in rows]
+    return tuple(name.replace("\\", "/") for name in names) if all(names) else ()
+
+
 def _read(part: Part) -> Catalogue:
-    if part.size > MAX_TEXT_BYTES:
-        raise LimitError(
-            f"{part.name} is text of {part.size:,} bytes, past the limit of {MAX_TEXT_BYTES:,}; "
-            "text is read only as a list of angles"
-        )
+    if looks_like_grid(_decode(part.head(_GRID_HEAD_BYTES))):
+        _check_size(part, MAX_GRID_BYTES, "save it as .npy or TIFF")
+        if grid := read_grid(part, lambda: _clean_lines(_decode(part.head(part.size))), _TITLES[0]):
+            return grid
+    _check_size(part, MAX_TEXT_BYTES, "keep only the angles")
     lines = _clean_lines(_decode(part.head(part.size)))
     if len(lines) > MAX_LINES:
         raise LimitError(
             f"{part.name} has {len(lines):,} lines, past the limit of {MAX_LINES:,}; keep only the angles"
         )
-    header, rows = _table(part.name, lines)
+    header, rows = _table(part.name, _without_log(lines))
     if not rows:
         raise InputError(f"{part.name} is text with no list of numbers; write one angle per line")
     column = _angle_column(part.name, header, rows)
@@ -190,8 +264,9 @@ def _read(part: Part) -> Catalogue:
                     "write one number per line"
                 )
             angles.append(float(cell.replace(",", ".")))
-    unit = angle_unit("\n".join(lines)) or ("deg" if part.extension in _TILT_LISTS else "")
-    return Catalogue({"angles": replace(in_memory(part.name, np.array(angles)), attributes={"units": unit})})
+    unit = _unit(lines, header, column) or ("deg" if part.extension in _TILT_LISTS else "")
+    array = in_memory(part.name, np.array(angles))
+    return Catalogue({"angles": replace(array, attributes={"units": unit}, labels=_file_names(rows))})
 
 
 ANGLE_TEXT = Format("text", (".txt", ".csv", ".tsv", ".ang", *_TILT_LISTS), _is_text, _read)

@@ -23,6 +23,9 @@ class LazyArray:
     grain: Shape
     fetch: Callable[[Box], Array]
     attributes: Mapping[str, str] = field(default_factory=dict)
+    # A token for each stored array that its values come from. Links and views share them.
+    origins: frozenset[object] = field(default_factory=lambda: frozenset({object()}))
+    labels: tuple[str, ...] = ()  # the name of the file that each entry of the first axis stands for
 
     @property
     def ndim(self) -> int:
@@ -52,7 +55,14 @@ class LazyArray:
         def pick(lengths: Shape) -> Shape:
             return tuple(1 if axis is None else lengths[axis] for axis in axes)
 
-        return replace(self, shape=pick(self.shape), grain=pick(self.grain), fetch=fetch)
+        return replace(self, shape=pick(self.shape), grain=pick(self.grain), fetch=fetch, labels=())
+
+    def flipped(self, axis: int) -> "LazyArray":
+        def fetch(box: Box) -> Array:
+            mirrored = slice(self.shape[axis] - box[axis].stop, self.shape[axis] - box[axis].start)
+            return np.flip(self.read(*box[:axis], mirrored, *box[axis + 1 :]), axis)
+
+        return replace(self, fetch=fetch, labels=())
 
     def reversed(self) -> "LazyArray":
         return self.arranged(range(self.ndim)[::-1])
@@ -72,7 +82,7 @@ class LazyArray:
             runs = np.split(wanted, np.flatnonzero(np.diff(wanted) != 1) + 1)
             return np.concatenate([self.read(slice(int(run[0]), int(run[-1]) + 1), *box[1:]) for run in runs])
 
-        return replace(self, name=name, shape=(len(frames), *self.shape[1:]), fetch=fetch)
+        return replace(self, name=name, shape=(len(frames), *self.shape[1:]), fetch=fetch, labels=())
 
 
 def extent(box: Box) -> Shape:
@@ -105,7 +115,10 @@ def joined(name: str, stacks: Sequence[LazyArray]) -> LazyArray:
             frame = stop
         return block
 
-    return LazyArray(name, (int(ends[-1]), *stacks[0].shape[1:]), dtype, stacks[0].grain, fetch)
+    first, origins = stacks[0], frozenset().union(*(stack.origins for stack in stacks))
+    return LazyArray(
+        name, (int(ends[-1]), *first.shape[1:]), dtype, first.grain, fetch, first.attributes, origins
+    )
 
 
 def flat(part: Part, offset: int, shape: Shape, dtype: np.dtype, *, fortran: bool = False) -> LazyArray:
