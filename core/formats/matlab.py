@@ -1,4 +1,4 @@
-"""MATLAB's v5 format, which MATLAB 5 to 7.2 and `scipy.io.savemat` write.
+"""MATLAB's v5 format, which MATLAB 5 to 7.2 and `scipy.io.savemat` write, and the older v4.
 
 `scipy.io.loadmat` loads every variable whole, whatever size a header claims, and can crash on damaged
 files. This reader only notes where each array lies.
@@ -6,6 +6,7 @@ files. This reader only notes where each array lies.
 
 import io
 import math
+import re
 import struct
 import zlib
 from collections.abc import Iterator
@@ -130,8 +131,51 @@ class _Reader:
         return struct.unpack(f"{self.order}{min(element.size // 4, 32)}i", element.content())
 
 
-def _matches(head: bytes) -> bool:
+class _HeaderV4(NamedTuple):
+    name: str
+    shape: tuple[int, int]
+    dtype: np.dtype
+    kind: int  # 0 for numbers, 1 for text, 2 for a sparse matrix
+    is_complex: bool
+    size: int
+
+
+def _header_v4(head: bytes) -> _HeaderV4 | None:
+    """A v4 variable starts with five integers and its name. The first one's digits give its type."""
+    for machine, order in enumerate("<>" if len(head) > 20 else ""):
+        code, rows, columns, imaginary, length = struct.unpack_from(f"{order}5i", head)
+        precision, kind = divmod(code - 1000 * machine, 10)
+        name = head[20 : 20 + length]
+        is_named = len(name) == length and re.fullmatch(rb"[A-Za-z_][ -~]*\0", name)
+        if is_named and 0 <= precision < 6 and kind < 3 and imaginary in (0, 1) and min(rows, columns) >= 0:
+            dtype = np.dtype(order + ("f8", "f4", "i4", "i2", "u2", "u1")[precision])
+            return _HeaderV4(name[:-1].decode(), (rows, columns), dtype, kind, bool(imaginary), 20 + length)
+    return None
+
+
+def _read_v4(part: Part) -> Catalogue:
+    catalogue, position, count = Catalogue(), 0, 0
+    while position < part.size:
+        part.limits.check_entries(count := count + 1, part.name)
+        part.stream.seek(position)
+        if not (header := _header_v4(part.stream.read(300))):
+            raise damaged(part.name, "a variable's header is broken")
+        array = flat(part, position + header.size, header.shape, header.dtype, fortran=True)
+        position += header.size + array.size * header.dtype.itemsize * (1 + header.is_complex)
+        if header.is_complex or header.kind == 2:
+            catalogue.missing[header.name] = "it is complex or sparse; save a full matrix of real numbers"
+        elif header.kind == 0:
+            catalogue.arrays[header.name] = array
+    return catalogue
+
+
+def _is_v5(head: bytes) -> bool:
     return head.startswith(b"MATLAB") and head[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
 
 
-MATLAB = Format("mat", (".mat",), _matches, lambda part: _Reader(part).read())
+MATLAB = Format(
+    "mat",
+    (".mat",),
+    lambda head: _is_v5(head) or _header_v4(head) is not None,
+    lambda part: _Reader(part).read() if _is_v5(part.head(128)) else _read_v4(part),
+)

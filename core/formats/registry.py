@@ -39,7 +39,7 @@ _NOT_READ = {
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded; save the array with numpy.save",
     rb".{128}DICM": "DICOM, which is not read; export it as TIFF",
     rb"\x1f\x8b|7z\xbc\xaf|Rar!|BZh[1-9]1AY|\xfd7zXZ|.{257}ustar": "not a zip; send the files as a zip",
-    rb"\xd0\xcf\x11\xe0": "a Zeiss or Excel file, which is not read; export it as TIFF or CSV",
+    rb"\xd0\xcf\x11\xe0": "an Excel or other Office file, which is not read; save it as CSV",
     rb"PK\x03\x04.*(\[Content_Types\]\.xml|xl/|opendocument)": "a spreadsheet; save it as CSV",
 }
 
