@@ -4,6 +4,7 @@ A file can name other files in external links, virtual data sets and external st
 never allowed to follow such a name: each is looked up here, among the members of the same upload.
 """
 
+import posixpath
 import struct
 from collections import deque
 from collections.abc import Iterator
@@ -20,7 +21,11 @@ from core.formats.lazy import Box, LazyArray, extent
 from core.formats.parts import Part, Window, damaged
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
-_ATTRIBUTES = ("units", "unit", "axes", "pixel_size", "slice_spacing", "length_unit", "MATLAB_class")
+_ATTRIBUTES = {"units", "unit", "axes", "pixel_size", "slice_spacing", "length_unit", "MATLAB_class"}
+_ATTRIBUTES |= {"transformation_type", "vector", "depends_on"}
+_ANGLE_ATTRIBUTES = ("angle", "theta", "rotation_angle")  # of a data set that is one view
+_GROUP_ATTRIBUTES = ("version", "NeXus_Coordinate_System")
+_MAX_NESTING = 4  # of virtual data sets
 _MAX_LINKS = 16
 _MAX_DEPTH = 32
 _MAX_REPORT_BYTES = 2**24
@@ -59,6 +64,8 @@ class _Files:
 
     def __init__(self) -> None:
         self._roots: dict[Part, Any] = {}
+        self._arrays: dict[tuple[Part, Any], LazyArray] = {}
+        self._links: dict[tuple[Part, Part], str] = {}
 
     def root(self, part: Part) -> Any:
         if part not in self._roots:
@@ -84,9 +91,16 @@ class _Files:
 
     def follow_into(self, part: Part, file: str, path: str, links: int) -> tuple[Part, Any]:
         other = part if file == "." else part.neighbour(file)
+        if other is not None and other is not part:
+            # Files of one name from several folders cannot all be the one member of that name.
+            folder = posixpath.basename(posixpath.dirname(posixpath.normpath(file.replace("\\", "/"))))
+            if folder and self._links.setdefault((part, other), folder) != folder:
+                other = None
         if other is None:
+            namesakes = "".join(f" ({name} is in another folder)" for name in part.namesakes(file)[:1])
             raise _UnreadableError(
-                f"it links to the file {file}, which is not in the upload; upload a zip of both files"
+                f"it links to the file {file}, which is not in the upload{namesakes}; "
+                "upload a zip of both files, with their folders"
             )
         return self.follow(other, None, f"/{path}", links + 1)
 
@@ -98,6 +112,8 @@ class _Files:
         while queue:
             prefix, owner, group = queue.popleft()
             entries += len(group)
+            for key in (key for key in _GROUP_ATTRIBUTES if key in group.attrs):
+                catalogue.texts[f"{prefix}@{key}"] = _text(group.attrs[key])
             part.limits.check_entries(entries, part.name)
             for stored in group:
                 # h5py gives bytes for a name that is not UTF-8. Older programs wrote Latin-1.
@@ -117,19 +133,28 @@ class _Files:
                     if prefix.count("/") < _MAX_DEPTH:
                         queue.append((f"{prefix}{key}/", holder, node))
 
-    def array(self, name: str, part: Part, dataset: Any) -> LazyArray:
+    def array(self, name: str, part: Part, dataset: Any, depth: int = 0) -> LazyArray:
         _check_storage(dataset)
-        if dataset.is_virtual:
-            return self._virtual(name, part, dataset)
+        if (part, dataset) not in self._arrays:
+            self._arrays[part, dataset] = (
+                self._virtual(name, part, dataset, depth)
+                if dataset.is_virtual
+                else self._plain(name, part, dataset)
+            )
+        return replace(self._arrays[part, dataset], name=name)
+
+    def _plain(self, name: str, part: Part, dataset: Any) -> LazyArray:
         if dataset.chunks:
             part.limits.check_plane(dataset.chunks, f"a chunk of {name}")
             bitshuffle = dataset.id.get_create_plist().get_filter_by_id(hdf5plugin.BSHUF_ID)
             if bitshuffle and bitshuffle[1][2:3] == (0,):  # the filter divides by this size of a value
                 raise damaged(part.name, f"the compression settings of {name} are broken")
         grain = dataset.chunks or (1,) * (dataset.ndim - 1) + dataset.shape[-1:]
-        return LazyArray(name, dataset.shape, dataset.dtype, grain, dataset.__getitem__)
+        return LazyArray(
+            name, dataset.shape, dataset.dtype, grain, dataset.__getitem__, {}, _origin(part, dataset)
+        )
 
-    def _virtual(self, name: str, part: Part, dataset: Any) -> LazyArray:
+    def _virtual(self, name: str, part: Part, dataset: Any, depth: int) -> LazyArray:
         """A data set stitched from others, each of which supplies some of its frames."""
         pieces: list[tuple[LazyArray, Array]] = []
         layout = dataset.id.get_create_plist()
@@ -138,9 +163,11 @@ class _Files:
         for index in range(layout.get_virtual_count()):
             file, path = layout.get_virtual_filename(index), layout.get_virtual_dsetname(index)
             holder, node = self.follow_into(part, file, path, 0)
-            if not isinstance(node, h5py.Dataset) or node.is_virtual:
-                raise _UnreadableError("it is a virtual data set of virtual data sets; save a plain copy")
-            source = self.array(name, holder, node)
+            if not isinstance(node, h5py.Dataset) or depth >= _MAX_NESTING:
+                raise _UnreadableError(
+                    "it is a virtual data set that is nested too deeply; save a plain copy"
+                )
+            source = self.array(name, holder, node, depth + 1)
             if source.ndim == dataset.ndim - 1:
                 source = source.arranged([None, *range(source.ndim)])
             source = source.take(_frames(layout.get_virtual_srcspace(index), source.shape), name)
@@ -148,6 +175,8 @@ class _Files:
             if source.shape != (len(targets), *dataset.shape[1:]):
                 raise _UnreadableError(_NOT_WHOLE_FRAMES)
             pieces.append((source, targets))
+        if depth and sum(len(targets) for _, targets in pieces) > dataset.shape[0]:
+            raise _UnreadableError("it is a virtual data set whose parts overlap; save a plain copy")
 
         def fetch(box: Box) -> Array:
             block = np.full(extent(box), dataset.fillvalue, dataset.dtype)
@@ -158,7 +187,8 @@ class _Files:
             return block
 
         grain = pieces[0][0].grain if pieces else (1,) * dataset.ndim
-        return LazyArray(name, dataset.shape, dataset.dtype, grain, fetch)
+        origins = _origin(part, dataset).union(*(source.origins for source, _ in pieces))
+        return LazyArray(name, dataset.shape, dataset.dtype, grain, fetch, {}, origins)
 
 
 _NOT_WHOLE_FRAMES = "it is a virtual data set that is not made of whole frames; save a plain copy"
@@ -179,6 +209,11 @@ def _frames(space: Any, shape: tuple[int, ...]) -> Array:
     raise _UnreadableError(_NOT_WHOLE_FRAMES)
 
 
+def _origin(part: Part, dataset: Any) -> frozenset[object]:
+    """The same for a member's data set whether it is read by itself or through another's link."""
+    return frozenset({(part.name, h5py.h5o.get_info(dataset.id).addr)})
+
+
 def _encoded(name: str | bytes) -> bytes:
     return name.encode() if isinstance(name, str) else name
 
@@ -191,6 +226,8 @@ def _check_storage(dataset: Any) -> None:
 
 
 def _text(value: Any) -> str:
+    if np.shape(value) == (3,):
+        return " ".join(map(str, value))
     value = np.ravel(value)[0] if np.size(value) == 1 else ""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
@@ -208,8 +245,12 @@ def _read(part: Part) -> Catalogue:
 def _add(catalogue: Catalogue, files: _Files, name: str, part: Part, dataset: Any) -> None:
     _check_storage(dataset)
     if dataset.id.get_type().get_class() == h5py.h5t.STRING:
-        is_ours = name == "report" and not dataset.is_virtual and dataset.shape == ()
-        if is_ours and dataset.dtype.itemsize <= _MAX_REPORT_BYTES:
+        is_wanted = (
+            (name == "report" or name.endswith("/definition"))
+            and not dataset.is_virtual
+            and dataset.shape == ()
+        )
+        if is_wanted and dataset.dtype.itemsize <= _MAX_REPORT_BYTES:
             catalogue.texts[name] = _text(dataset[()])
         return
     if dataset.dtype.kind not in "biuf" or dataset.dtype.itemsize > 8:
@@ -217,6 +258,8 @@ def _add(catalogue: Catalogue, files: _Files, name: str, part: Part, dataset: An
     if dataset.shape is None or "MATLAB_empty" in dataset.attrs:
         return
     attributes = {key: _text(dataset.attrs[key]) for key in _ATTRIBUTES if key in dataset.attrs}
+    if angle := next((key for key in _ANGLE_ATTRIBUTES if key in dataset.attrs), None):
+        attributes["angle"] = _text(dataset.attrs[angle])
     array = replace(files.array(name, part, dataset), attributes=attributes)
     if "MATLAB_class" not in attributes:
         catalogue.arrays[name] = array

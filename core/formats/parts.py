@@ -60,10 +60,33 @@ class Part:
         relative = posixpath.normpath(posixpath.join(posixpath.dirname(self.name), link))
         if relative in self.neighbours:
             return self.neighbours[relative]
-        # Facilities write absolute paths, which survive no copy: the file's own name is all that is left.
-        base = posixpath.basename(link)
-        matches = [part for name, part in self.neighbours.items() if posixpath.basename(name) == base]
-        return matches[0] if len(matches) == 1 else None
+        # Facilities write absolute paths, which survive no copy: only their ends are left.
+        fits = [(_shared_ending(link, name, self.name), name) for name in self.namesakes(link)]
+        best = [name for length, name in fits if length and length == max(fits)[0]]
+        return self.neighbours[best[0]] if len(best) == 1 else None
+
+    def namesakes(self, link: str) -> list[str]:
+        """The other members that are called like the file in a link, in whatever folder."""
+        base = "/" + link.replace("\\", "/").rpartition("/")[2]
+        return [name for name in self.neighbours if f"/{name}".endswith(base) and name != self.name]
+
+
+def _shared_ending(link: str, member: str, holder: str) -> int:
+    """In how many folders and names a link in `holder` ends like `member`; 0 if that is another file.
+
+    Every scan of a beamtime has files of the same names, so their folders must not disagree.
+    """
+    wanted = [step for step in link.split("/")[::-1] if step not in ("", ".", "..")]
+    steps = member.split("/")[::-1]
+    shared = len(posixpath.commonprefix([wanted, steps]))
+    if shared in (len(wanted), len(steps)):
+        return shared
+    if re.sub("[0-9]+|(?<=[a-z_])[A-Z]$", "", wanted[shared]) == re.sub(
+        "[0-9]+|(?<=[a-z_])[A-Z]$", "", steps[shared]
+    ):
+        return 0
+    holds_both = holder.startswith("/".join(steps[shared:][::-1]) + "/")
+    return shared if holds_both or shared > 1 else 0
 
 
 def scratch_file() -> Stream:
