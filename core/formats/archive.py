@@ -8,7 +8,6 @@ import posixpath
 import re
 import struct
 import zipfile
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -17,20 +16,18 @@ from itertools import islice, pairwise
 from pathlib import Path
 from typing import cast
 
-import numpy as np
-
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.catalogue import Catalogue, Format
+from core.formats.catalogue import Calibration, Catalogue, Format
 from core.formats.lazy import Box, LazyArray, joined
 from core.formats.parts import Part, Stream, Window, damaged, decoding
+from core.formats.series import group_series, natural_key
 
 Identify = Callable[[Part], Format]
 
 PICTURES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp")
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
 _WITH_NAMES = ("hdf5", "mat")
-_NUMBER = re.compile(r"(?:(?<![^_ ])-)?[0-9]+(?:\.[0-9]+)?")
 # A series larger than this is described from its first and last members, and checked as it is read.
 _INSPECTED_BYTES = 128 * 2**20
 _IN_MEMORY_BYTES = 64 * 2**20
@@ -39,39 +36,21 @@ _IN_MEMORY_BYTES = 64 * 2**20
 def read_members(members: dict[str, Part], identify: Identify, extensions: set[str]) -> Catalogue:
     """The arrays of every member that has one of these `extensions`."""
     catalogue = Catalogue()
-    series: defaultdict[str, list[Part]] = defaultdict(list)
-    for member in members.values():
-        if member.extension in PICTURES:
-            series[_pattern(member.name)].append(member)
-        elif member.extension in extensions:
-            _add_member(catalogue, member, identify)
-    for pattern, pictures in series.items():
-        _add_series(catalogue, pattern, _in_order(pictures), identify)
+    pictures = {member.name: member for member in members.values() if member.extension in PICTURES}
+    calibrations = [
+        (member.size, _add_member(catalogue, member, identify))
+        for member in members.values()
+        if member.extension in extensions and member.name not in pictures
+    ]
+    for pattern, names in group_series(pictures).items():
+        series = [pictures[name] for name in names]
+        _add_series(catalogue, pattern, series, identify)
+        calibrations.append((sum(member.size for member in series), catalogue.calibration))
+    # That of the projections, which are the largest.
+    catalogue.calibration = max(calibrations, key=lambda each: each[0], default=(0, Calibration()))[1]
     if ignored := [name for name, member in members.items() if member.extension not in extensions]:
         catalogue.hints.append(f"Members of other formats were ignored: {', '.join(ignored[:5])}.")
     return catalogue
-
-
-def _natural_key(name: str) -> list[str | int]:
-    pieces = re.split(r"([0-9]{1,30})", name.lower())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
-
-
-def _pattern(name: str) -> str:
-    """What the names of one series share: `scan/p12.tif` and `scan/p7.tif` are both `scan/p*.tif`."""
-    folder, file = posixpath.split(name)
-    stem, extension = posixpath.splitext(file.replace("*", "_"))
-    return posixpath.join(folder, _NUMBER.sub("*", stem) + extension.lower())
-
-
-def _in_order(series: list[Part]) -> list[Part]:
-    """By the numbers in their names, which may be angles such as -2.5. A dash in every name is no sign."""
-    stems = (posixpath.splitext(posixpath.basename(member.name))[0] for member in series)
-    numbers = np.array([[float(number) for number in _NUMBER.findall(stem)] for stem in stems])
-    if len(np.unique(numbers, axis=0)) < len(series):
-        return series  # 1.1 and 1.10 are no decimals
-    numbers = np.where(np.signbit(numbers).all(axis=0), -numbers, numbers)
-    return [series[index] for index in sorted(range(len(series)), key=lambda index: numbers[index].tolist())]
 
 
 def folder_members(folder: Path, part: Part) -> dict[str, Part]:
@@ -79,7 +58,7 @@ def folder_members(folder: Path, part: Part) -> dict[str, Part]:
     paths = list(islice(folder.rglob("*"), part.limits.max_entries + 1))
     part.limits.check_entries(len(paths), part.name)
     members: dict[str, Part] = {}
-    for path in sorted(paths, key=lambda path: _natural_key(str(path))):
+    for path in sorted(paths, key=lambda path: natural_key(str(path))):
         name = path.relative_to(folder).as_posix()
         if path.is_file() and not _CLUTTER.search(name):
             opener = cast(Callable[[], Stream], partial(path.open, "rb"))
@@ -95,7 +74,7 @@ def zip_members(part: Part) -> dict[str, Part]:
     part.limits.check_bytes(sum(info.file_size for info in archive.infolist()), part.name)
     members: dict[str, Part] = {}
     unchecked = part.size
-    for info in sorted(archive.infolist(), key=lambda info: _natural_key(info.filename)):
+    for info in sorted(archive.infolist(), key=lambda info: natural_key(info.filename)):
         name = posixpath.normpath(info.filename.replace("\\", "/"))
         if info.filename.endswith(("/", "\\")) or _CLUTTER.search(name):
             continue
@@ -143,7 +122,7 @@ def _opener(
     return (lambda: archive.open(info)) if packed else open_stored
 
 
-def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> None:
+def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> Calibration:
     try:
         with decoding(member.name):
             found = identify(member)
@@ -151,12 +130,12 @@ def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> None:
     except LimitError:
         if member.extension not in (".txt", ".csv"):
             raise
-        return
+        return Calibration()
     except InputError as error:
         if member.extension not in (".txt", ".csv"):
             raise
         catalogue.missing[member.name] = error.message  # most text beside a scan is a log, not its angles
-        return
+        return Calibration()
 
     def qualified(name: str) -> str:
         if found.name not in _WITH_NAMES and len(inner.arrays) <= 1:
@@ -166,6 +145,9 @@ def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> None:
     catalogue.arrays |= {qualified(name): array for name, array in inner.arrays.items()}
     catalogue.texts |= {qualified(name): text for name, text in inner.texts.items()}
     catalogue.missing |= {qualified(name): why for name, why in inner.missing.items()}
+    for note in inner.notes:
+        catalogue.note(note)
+    return inner.calibration
 
 
 def _add_series(catalogue: Catalogue, pattern: str, members: list[Part], identify: Identify) -> None:
@@ -177,7 +159,9 @@ def _add_series(catalogue: Catalogue, pattern: str, members: list[Part], identif
     ]
     odd = next((picture for picture in pictures if picture.shape[-2:] != first.shape[-2:]), None)
     if len(pictures) > 1 and odd is None:
-        catalogue.arrays[pattern] = joined(pattern, [picture.as_stack() for picture in pictures])
+        stack = joined(pattern, [picture.as_stack() for picture in pictures])
+        labels = tuple(member.name for member in members) if stack.shape[0] == len(members) else ()
+        catalogue.arrays[pattern] = replace(stack, labels=labels)
         _note_gaps(catalogue, pattern, members)
         return
     catalogue.arrays |= {picture.name: picture for picture in pictures}
@@ -212,6 +196,8 @@ def _picture(
         with ExitStack() as cleanup:
             inner, like = open_picture(cleanup)
             catalogue.calibration = inner.calibration
+            for note in inner.notes:
+                catalogue.note(note)
     shape, dtype = like.shape, like.dtype
 
     def fetch(box: Box) -> Array:
@@ -227,4 +213,4 @@ def _picture(
             catalogue.note(note)
         return values
 
-    return LazyArray(member.name, shape, dtype, shape, fetch)
+    return LazyArray(member.name, shape, dtype, shape, fetch, like.attributes)

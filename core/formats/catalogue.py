@@ -32,6 +32,7 @@ class Calibration:
     pixel_size: float | None = None
     slice_spacing: float | None = None
     unit: LengthUnit | None = None
+    pixel_height: float | None = None  # if it is not `pixel_size`
 
 
 def positive(value: object) -> float | None:

@@ -20,6 +20,9 @@ class ArrayInfo(BaseModel):
     range: tuple[float, float] | None = Field(
         None, description="The lowest and highest finite value; null if they were not looked for."
     )
+    made_of: tuple[str, ...] | None = Field(
+        None, description="The arrays that it links to or is put together from; null if that is not known."
+    )
 
 
 class FoundAngles(BaseModel):
@@ -28,6 +31,9 @@ class FoundAngles(BaseModel):
     array: str
     unit: Literal["deg", "rad"] | None = Field(None, description="Null if the file does not say.")
     values: tuple[float | None, ...] = Field(description="Null stands for NaN or infinity.")
+    by_file: tuple[int, ...] | None = Field(
+        None, description="If the list names each angle's file: its entries in the order of those files."
+    )
 
 
 class FoundScan(BaseModel):
@@ -35,12 +41,15 @@ class FoundScan(BaseModel):
 
     convention: str = Field(description="How the scan was recognised.")
     projections: str
+    aliases: tuple[str, ...] = Field((), description="Other names by which `scan.array` chooses this scan.")
     axes: tuple[Axis, ...] | None = None
     flats: str | None = None
     darks: str | None = None
     angles: str | None = None
+    name_numbers: str | None = Field(None, description="An array of the number in each view's file name.")
     beam: Literal["parallel", "fan", "cone"] | None = None
     detector_spacing: float | None = None
+    spacing_at_axis: bool = Field(False, description="Whether the spacings are those at the axis.")
     row_spacing: float | None = Field(None, description="Null if the detector's pixels are square.")
     centre: float | None = None
     centre_row: float | None = None
@@ -60,6 +69,10 @@ class FoundScan(BaseModel):
     image_shape: tuple[int, int] | None = Field(None, description="Of the image that was simulated.")
     image_slices: int | None = Field(None, description="Of the volume that was simulated in a cone.")
     pixel_size: float | None = Field(None, description="Of the image that was simulated.")
+    notes: tuple[str, ...] = Field(
+        (),
+        description="How it was read. A job repeats each, unless its request sets an option that it names.",
+    )
 
 
 class Contents(BaseModel):
@@ -69,8 +82,11 @@ class Contents(BaseModel):
     size: int = Field(description="The file's size in bytes.")
     arrays: tuple[ArrayInfo, ...] = ()
     scan: FoundScan | None = None
+    other_scans: tuple[FoundScan, ...] = Field((), description="Those that `scan.array` can choose instead.")
     angles: tuple[FoundAngles, ...] = ()
+    other_angles: tuple[FoundAngles, ...] = Field((), description="The other lists that the scans name.")
     pixel_size: float | None = None
+    pixel_height: float | None = Field(None, description="Null if the pixels are square.")
     slice_spacing: float | None = None
     length_unit: LengthUnit | None = None
     missing: dict[str, str] = Field({}, description="Entries that cannot be read, each with the reason.")

@@ -1,64 +1,131 @@
-"""Finding the scan among a file's arrays, by a convention that the file follows or by telling names."""
+"""Finding the scans among a file's arrays, by a convention that the file follows or by telling names."""
 
 import posixpath
 import re
-from collections.abc import Iterable
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 from pydantic import ValidationError
 
 from core.formats.archive import PICTURES
-from core.formats.catalogue import METRES, Catalogue, length_unit, positive
-from core.formats.contents import Axis, FoundScan
-from core.formats.lazy import LazyArray, in_memory, joined
+from core.formats.catalogue import Catalogue, length_unit
+from core.formats.contents import FoundScan
+from core.formats.counts import add_counts, in_counts, may_hide_counts
+from core.formats.kinds import distinct, ending, first_length, is_picture, is_vector, stated_axes
+from core.formats.lazy import in_memory
+from core.formats.names import by_name, corrects, with_named_frames
+from core.formats.nexus import nexus_scans
+from core.formats.pieces import join_scans
 
-MAX_ANGLES = 100_000
-
-
-def _words(pattern: str) -> re.Pattern[str]:
-    return re.compile(rf"(?<![a-z])({pattern})(?![a-z])", re.IGNORECASE)
-
-
-# A numbered series called "ref" is flats. A single "ref" is more often a reference image.
-_FLATS = _words(r"flats?(fields?)?|whites?(fields?)?|brights?(fields?)?|open_?beams?|ob|ff|i0|refs?(?=.*\*)")
-_DARKS = _words(r"darks?(fields?|currents?)?|dc|df")
-_PROJECTIONS = _words(r"sino(gram)?s?|proj(ection)?s?|tomo|radios?")
-_ANGLES = _words(r"angles?|thetas?|tilts?|rot(ation)?|omega|phi|(raw)?tlt")
-_CAMERA = re.compile(r"detector|imag|cam", re.IGNORECASE)
-_MOST_CANDIDATES = 20
-_AXES: dict[str, Axis] = {"theta": "angle", "y": "row", "x": "detector"}
+SIBLING = "beside another scan"
+_MOST_SIBLINGS = 20
+_EXCHANGE = re.compile(r"(.*/)?(exchange_?[0-9]*)/data")
 
 
-def is_vector(array: LazyArray) -> bool:
-    return array.ndim > 0 and array.size == max(array.shape) <= MAX_ANGLES
+def find_scans(catalogue: Catalogue) -> tuple[FoundScan | None, list[FoundScan]]:
+    """The scan that a request gets unless it names an array, and those that it gets by naming one.
+
+    Arrays that they derive are added to the catalogue.
+    """
+    stored = list(catalogue.arrays)
+    if scans := _by_convention(catalogue):
+        scans = _completed(catalogue, scans, stored)
+        main: FoundScan | None = scans[0]
+        if scans[0].projections in catalogue.missing and (beside := _beside(catalogue, scans[0].projections)):
+            main, scans = beside, [beside, *scans]
+        others = scans[1:]
+    else:
+        main, *found = by_name(catalogue)
+        others = [scan for scan in found if scan]
+    pictures = [name for name in stored if is_picture(catalogue.arrays[name].shape)]
+    add_counts(catalogue)
+    forms = [form for scan in others for form in in_counts(catalogue, scan)]
+    if main is None and len(pictures) == 1 and may_hide_counts(catalogue.arrays[pictures[0]]):
+        plain = FoundScan(convention="names", projections=pictures[0])
+        main, *forms = in_counts(catalogue, plain)
+        return (None if main == plain else main), forms
+    if main:
+        main, *second = in_counts(catalogue, main)
+        forms += second
+    return main, forms
 
 
-def is_picture(shape: tuple[int, ...]) -> bool:
-    """Whether an array could be an image, a sinogram or a stack of them."""
-    return sum(length > 1 for length in shape) in (2, 3)
-
-
-def angle_arrays(catalogue: Catalogue) -> list[str]:
-    """The vectors whose name, or whose being alone in the file, says that they are angles."""
-    return [
-        name
-        for name, array in catalogue.arrays.items()
-        if is_vector(array)
-        and (len(catalogue.arrays) == 1 or _ANGLES.search(posixpath.basename(name)))
-        and (array.size > 1 or len(catalogue.arrays) == 1)
-    ]
-
-
-def find_scan(catalogue: Catalogue) -> FoundScan | None:
-    """The scan in a file, if there is just one. Arrays that it derives are added to the catalogue."""
+def _by_convention(catalogue: Catalogue) -> list[FoundScan]:
     if catalogue.scan:
-        return catalogue.scan
-    for recognise in (_simulated, _nexus, _data_exchange, _helsinki, _by_name):
-        if found := recognise(catalogue):
-            is_missing = found.projections in catalogue.missing
-            return (_beside(catalogue, found.projections) if is_missing else None) or found
-    return None
+        return [catalogue.scan]
+    if simulated := _simulated(catalogue):
+        return [simulated]
+    return nexus_scans(catalogue) + _data_exchange(catalogue) or _helsinki(catalogue)
+
+
+def _completed(catalogue: Catalogue, scans: list[FoundScan], stored: list[str]) -> list[FoundScan]:
+    """A convention's scans with their other names, and then the scans that the remaining pictures make."""
+    arrays = catalogue.arrays
+    pictures = [name for name in stored if is_picture(arrays[name].shape)]
+    by_origin: defaultdict[object, list[str]] = defaultdict(list)
+    for name in pictures:
+        for origin in arrays[name].origins:
+            by_origin[origin].append(name)
+    named, seen = [], set()
+    for scan in scans:
+        frames = arrays.get(scan.projections, arrays.get(scan.projections.removesuffix(":projections")))
+        if frames is None:
+            named.append(scan)
+        elif frames.origins not in seen:  # one file may follow two conventions
+            seen.add(frames.origins)
+            parts = (scan.projections, scan.flats, scan.darks)
+            related = {name for origin in frames.origins for name in by_origin.get(origin, ())}
+            aliases = [
+                name
+                for name in related
+                if name not in parts
+                and arrays[name].origins <= frames.origins
+                and arrays[name].size >= frames.size
+            ]
+            named.append(scan.model_copy(update={"aliases": tuple(sorted(aliases))}))
+    if whole := join_scans(catalogue, named):
+        named.insert(0, whole.model_copy(update={"aliases": ()}))
+    parts_in_use = (
+        name for scan in named for name in (scan.projections, scan.flats, scan.darks, *scan.aliases)
+    )
+    used = frozenset().union(*(arrays[name].origins for name in parts_in_use if name in arrays))
+    unused = distinct(catalogue, [name for name in pictures if not arrays[name].origins & used])
+    first = named[0]
+    if first.projections not in arrays:
+        return named
+    if len(named) == 1 and unused and not catalogue.scan:
+        named[0] = first = with_named_frames(catalogue, first, unused)
+        used = frozenset().union(
+            *(arrays[name].origins for name in (first.flats, first.darks) if name in arrays)
+        )
+        unused = [name for name in unused if not arrays[name].origins & used]
+    return [*named, *filter(None, (_sibling(catalogue, named, name) for name in unused[:_MOST_SIBLINGS]))]
+
+
+def _sibling(catalogue: Catalogue, scans: list[FoundScan], name: str) -> FoundScan | None:
+    """Another array from the same detector, with as much of the nearest scan as applies to it."""
+    arrays, array = catalogue.arrays, catalogue.arrays[name]
+    scan = max(
+        (scan for scan in scans if scan.projections in arrays),
+        key=lambda scan: len(posixpath.commonprefix([scan.projections, name])),
+    )
+    own, axis = arrays[scan.projections], scan.axes.index("angle") if scan.axes else 0
+    if array.ndim != own.ndim or np.delete(array.shape, axis).tolist() != np.delete(own.shape, axis).tolist():
+        return None
+    dropped = [role for role in ("flats", "darks") if getattr(scan, role) not in arrays]
+    if (array.dtype.kind == "f" and own.dtype.kind != "f") or (
+        scan.flats in arrays and not corrects(arrays[scan.flats], array)
+    ):
+        dropped += ["values", "white_level"]
+        if scan.flats not in arrays or not corrects(arrays[scan.flats], array):
+            dropped += ["flats", "darks"]
+    if array.shape != own.shape:
+        dropped += ["angles", "column_shifts", "row_shifts"]
+    return scan.model_copy(
+        update=dict.fromkeys(dropped)
+        | {"convention": SIBLING, "projections": name, "aliases": (), "notes": ()}
+    )
 
 
 def _beside(catalogue: Catalogue, unreadable: str) -> FoundScan | None:
@@ -68,29 +135,11 @@ def _beside(catalogue: Catalogue, unreadable: str) -> FoundScan | None:
     rest = Catalogue(
         {name: array for name, array in catalogue.arrays.items() if not name.startswith(holder[0])}
     )
-    if not (found := _by_name(rest)) or not found.projections.endswith(PICTURES):
+    if not (found := by_name(rest)[0]) or not found.projections.endswith(PICTURES):
         return None
     catalogue.arrays |= rest.arrays
     catalogue.note(f"{unreadable} cannot be read, so {found.projections} is taken for the scan.")
     return found
-
-
-def _ending(catalogue: Catalogue, suffix: str) -> list[str]:
-    names = (*catalogue.arrays, *catalogue.missing)
-    return [name for name in names if f"/{name}".endswith(f"/{suffix}")]
-
-
-def _with_spacing(found: FoundScan, catalogue: Catalogue, names: Iterable[str]) -> FoundScan:
-    """Add the first of these lengths that has a unit, in mm."""
-    for name in names:
-        if (length := catalogue.number(name)) and (unit := length_unit(stated_unit(catalogue.arrays[name]))):
-            spacing = positive(length * METRES[unit] / METRES["mm"])
-            return found.model_copy(update={"detector_spacing": spacing, "length_unit": "mm"})
-    return found
-
-
-def stated_unit(array: LazyArray) -> str:
-    return array.attributes.get("units") or array.attributes.get("unit", "")
 
 
 def _simulated(catalogue: Catalogue) -> FoundScan | None:
@@ -136,84 +185,44 @@ def _simulated(catalogue: Catalogue) -> FoundScan | None:
     )
 
 
-def _nexus(catalogue: Catalogue) -> FoundScan | None:
-    """NXtomo and its relatives: one stack of frames, and an `image_key` that says what each frame is."""
-    keys = [name for name in _ending(catalogue, "image_key") if name in catalogue.arrays]
-    # Every instrument may have a key, not only the camera.
-    keys.sort(key=lambda name: ("tomo" not in name, not _CAMERA.search(posixpath.dirname(name))))
-    stacks = [name for name in _ending(catalogue, "data") if name in catalogue.arrays]
-    unreadable = None
-    for key_name in [name for name in keys if is_vector(catalogue.arrays[name])][:_MOST_CANDIDATES]:
-        detector = posixpath.dirname(key_name)
-        if (own := posixpath.join(detector, "data")) in catalogue.missing:
-            unreadable = unreadable or FoundScan(convention="NeXus", projections=own)
-            continue
-        for name in _nearest_first(stacks, key_name):
-            if catalogue.arrays[name].shape[:-2] == (catalogue.arrays[key_name].size,):
-                found = _split_frames(catalogue, name, key_name)
-                return found and _with_spacing(found, catalogue, [f"{detector}/x_pixel_size"])
-    return unreadable
+def _data_exchange(catalogue: Catalogue) -> list[FoundScan]:
+    matches = (_EXCHANGE.fullmatch(name) for name in (*catalogue.arrays, *catalogue.missing))
+    return [_exchange_group(catalogue, match[1] or "", match[2]) for match in matches if match]
 
 
-def _nearest_first(names: Iterable[str], other: str) -> list[str]:
-    return sorted(names, key=lambda name: -len(posixpath.commonprefix([name, other]).split("/")))
-
-
-def _split_frames(catalogue: Catalogue, frames: str, key_name: str) -> FoundScan | None:
-    key = catalogue.arrays[key_name].read().ravel()
-    views = key == 0
-    # Some beamlines mark the alignment shots that follow a scan with -1 in a second key.
-    control = catalogue.arrays.get(f"{key_name}_control")
-    if control is not None and control.size == len(key):
-        views &= control.read().ravel() == 0
-    if not views.any():
-        return None
-    found = {"convention": "NeXus"}
-    for role, chosen in (("projections", views), ("flats", key == 1), ("darks", key == 2)):
-        if chosen.any():
-            found[role] = name = f"{frames}:{role}"
-            catalogue.arrays[name] = catalogue.arrays[frames].take(np.flatnonzero(chosen), name)
-    candidates = [name for name in angle_arrays(catalogue) if catalogue.arrays[name].size == len(key)]
-    candidates = sorted(_nearest_first(candidates, frames), key=lambda name: "rotation_angle" not in name)
-    for source in candidates[:_MOST_CANDIDATES]:
-        values = catalogue.arrays[source].read().ravel()[views]
-        if len(np.unique(values)) > 1:  # other motors are logged too, standing still
-            found["angles"] = name = f"{source}:projections"
-            catalogue.arrays[name] = replace(
-                in_memory(name, values), attributes=catalogue.arrays[source].attributes
-            )
-            break
-    return FoundScan.model_validate(found)
-
-
-def _data_exchange(catalogue: Catalogue) -> FoundScan | None:
-    if len(names := _ending(catalogue, "exchange/data")) != 1:
-        return None
-    data, root = names[0], names[0].removesuffix("exchange/data")
-
+def _exchange_group(catalogue: Catalogue, root: str, group: str) -> FoundScan:
     def member(key: str) -> str | None:
-        name = f"{root}exchange/{key}"
+        name = f"{root}{group}/{key}"
         return name if name in catalogue.arrays or name in catalogue.missing else None
 
-    order = catalogue.arrays[data].attributes.get("axes", "").split(":") if data in catalogue.arrays else []
-    is_stated = sorted(order) == sorted(_AXES) and catalogue.arrays[data].ndim == 3
-    found = FoundScan(
+    def shifts(key: str) -> str | None:
+        array = catalogue.arrays.get(name := f"{root}{group}/{key}")
+        return name if array is not None and is_vector(array) and array.read().any() else None
+
+    data = f"{root}{group}/data"
+    sizes = ("detector/actual_pixel_size_x", "detector/x_actual_pixel_size", "objective/resolution")
+    spacing = first_length(catalogue, *(f"{root}measurement/instrument/{size}" for size in sizes))
+    return FoundScan(
         convention="Data Exchange",
         projections=data,
-        axes=tuple(_AXES[axis] for axis in order) if is_stated else None,
+        axes=stated_axes(catalogue.arrays[data]) if data in catalogue.arrays else None,
         flats=member("data_white"),
         darks=member("data_dark"),
         angles=member("theta"),
+        column_shifts=shifts("data_shift_x"),
+        row_shifts=shifts("data_shift_y"),
+        detector_spacing=spacing,
+        length_unit="mm" if spacing else None,
     )
-    sizes = ("detector/actual_pixel_size_x", "detector/x_actual_pixel_size", "objective/resolution")
-    return _with_spacing(found, catalogue, (f"{root}measurement/instrument/{size}" for size in sizes))
 
 
-def _helsinki(catalogue: Catalogue) -> FoundScan | None:
+def _helsinki(catalogue: Catalogue) -> list[FoundScan]:
     """The structs of the Finnish Inverse Problems Society's open data and its HelTomo toolbox."""
-    if len(names := _ending(catalogue, "parameters/distanceSourceOrigin")) != 1:
-        return None
-    parameters = posixpath.dirname(names[0])
+    groups = map(posixpath.dirname, ending(catalogue, "parameters/distanceSourceOrigin"))
+    return [scan for parameters in groups if (scan := _helsinki_struct(catalogue, parameters))]
+
+
+def _helsinki_struct(catalogue: Catalogue, parameters: str) -> FoundScan | None:
     sinogram, angles = posixpath.join(posixpath.dirname(parameters), "sinogram"), f"{parameters}/angles"
     if sinogram not in catalogue.arrays or angles not in catalogue.arrays:
         return None
@@ -226,43 +235,7 @@ def _helsinki(catalogue: Catalogue) -> FoundScan | None:
         # `pixelSize` is the detector's own, from before the data were binned.
         detector_spacing=catalogue.number(f"{parameters}/pixelSizePost")
         or catalogue.number(f"{parameters}/pixelSize"),
-        source_origin=catalogue.number(names[0]),
+        source_origin=catalogue.number(f"{parameters}/distanceSourceOrigin"),
         source_detector=catalogue.number(f"{parameters}/distanceSourceDetector"),
         length_unit=length_unit(catalogue.texts.get(f"{parameters}/distanceUnit")),
     )
-
-
-def _by_name(catalogue: Catalogue) -> FoundScan | None:
-    """One array of projections, beside others that are called flats, darks or angles."""
-    names = [name for name, array in catalogue.arrays.items() if array.ndim and array.size > 1]
-    # A folder that holds everything, such as "dark_matter/", says nothing about its members.
-    shared = len(posixpath.commonprefix(names).rpartition("/")[0])
-    angles = angle_arrays(catalogue)
-    darks = [name for name in names if _DARKS.search(name[shared:]) and name not in angles]
-    flats = [name for name in names if _FLATS.search(name[shared:]) and name not in (*angles, *darks)]
-    others = {*flats, *darks}
-    rest = [name for name in names if name not in others and is_picture(catalogue.arrays[name].shape)]
-    named = [name for name in rest if _PROJECTIONS.search(name[shared:])]
-    stacks = [name for name in rest if catalogue.arrays[name].ndim == 3 and "*" in name]
-    chosen = next((group[0] for group in (rest, named, stacks) if len(group) == 1), None)
-    if chosen is None or not (angles or flats or darks):
-        return None
-    shape = catalogue.arrays[chosen].shape
-    fitting = [name for name in angles if catalogue.arrays[name].size in shape]
-    return FoundScan(
-        convention="names",
-        projections=chosen,
-        flats=_gathered(catalogue, flats, "flats"),
-        darks=_gathered(catalogue, darks, "darks"),
-        angles=next((group[0] for group in (angles, fitting) if len(group) == 1), None),
-    )
-
-
-def _gathered(catalogue: Catalogue, names: list[str], role: str) -> str | None:
-    """One name for all these frames, such as the flats from before and after a scan."""
-    arrays = [catalogue.arrays[name] for name in names]
-    if len(names) > 1 and all(a.ndim in (2, 3) and a.shape[-2:] == arrays[0].shape[-2:] for a in arrays):
-        name = f":{role}"
-        catalogue.arrays[name] = joined(name, [array.as_stack() for array in arrays])
-        return name
-    return names[0] if len(names) == 1 else None

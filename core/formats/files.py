@@ -9,20 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Array
-from core.errors import InputError
+from core.errors import InputError, LimitError
 from core.formats.angle_text import angle_unit
 from core.formats.catalogue import Catalogue
-from core.formats.contents import ArrayInfo, Contents, FoundAngles
-from core.formats.conventions import angle_arrays, find_scan, is_picture, is_vector, stated_unit
+from core.formats.contents import ArrayInfo, Contents, FoundAngles, FoundScan
+from core.formats.conventions import find_scans
+from core.formats.kinds import angle_arrays, is_picture, is_vector, stated_unit
 from core.formats.lazy import LazyArray, flat
 from core.formats.limits import Limits
 from core.formats.parts import Part, decoding, printable
 from core.formats.registry import RAW, folder_format, identify
+from core.formats.series import group_series
 from core.formats.sources import RawLayout
 
 # `describe` decodes this much, so that damage and NaN in a small file are known when it is uploaded.
 _CHECKED_BYTES = 64 * 2**20
 _MAX_ANGLE_LISTS = 4
+_MAX_OTHER_ANGLES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,8 @@ def describe(path: Path, name: str, limits: Limits) -> Contents:
                 arrays.append(_measured(info, array.read()))
             else:
                 arrays.append(info if array.dtype.kind == "f" else info.model_copy(update={"non_finite": 0}))
-        return file.contents.model_copy(update={"arrays": tuple(arrays), "notes": _notes(file.catalogue)})
+        notes = _notes(file.catalogue, file.contents.scan)
+        return file.contents.model_copy(update={"arrays": tuple(arrays), "notes": notes})
 
 
 def _measured(info: ArrayInfo, values: Array) -> ArrayInfo:
@@ -87,34 +91,64 @@ def _measured(info: ArrayInfo, values: Array) -> ArrayInfo:
 def read_angles(name: str, array: LazyArray) -> FoundAngles:
     values = tuple(value if math.isfinite(value) else None for value in array.read().astype(float).flat)
     return FoundAngles.model_validate(
-        {"array": name, "unit": angle_unit(stated_unit(array)), "values": values}
+        {"array": name, "unit": angle_unit(stated_unit(array)), "values": values, "by_file": _by_file(array)}
     )
 
 
+def _by_file(angles: LazyArray) -> list[int] | None:
+    """The entries of the longest series that a list names, which may name flats and darks too."""
+    entries = {label: entry for entry, label in enumerate(angles.labels)}
+    if len(entries) != angles.size:
+        return None
+    return [entries[label] for label in max(group_series(entries).values(), key=len)]
+
+
 def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
-    scan = find_scan(catalogue)
+    scan, others = find_scans(catalogue)
     if scan and scan.projections in catalogue.missing:
         catalogue.note(f"The projections cannot be read: {catalogue.missing[scan.projections]}.")
     if scan and scan.angles in catalogue.arrays and is_vector(catalogue.arrays[scan.angles]):
         angles = [scan.angles]
     else:
-        angles = angle_arrays(catalogue)[:_MAX_ANGLE_LISTS]
+        angles = [name for name in angle_arrays(catalogue) if ":" not in name][:_MAX_ANGLE_LISTS]
+    wanted = [name for each in (scan, *others) if each for name in (each.name_numbers, each.angles)]
+    lists = [name for name in dict.fromkeys(wanted) if name in catalogue.arrays and name not in angles]
+    lists = [name for name in lists if is_vector(catalogue.arrays[name])]
+    if (count := sum(catalogue.arrays[name].size for name in lists)) > _MAX_OTHER_ANGLES:
+        raise LimitError(
+            f"the scans in {part.name} have {count:,} angles, "
+            f"past the limit of {_MAX_OTHER_ANGLES:,}; split it"
+        )
+    # A scanner's reader knows its folder, and says itself what it leaves out.
+    made_of = {} if catalogue.scan else _made_of(catalogue)
     return Contents(
         format=format_name,
         size=part.size,
         arrays=tuple(
-            ArrayInfo(name=name, shape=array.shape, dtype=array.dtype.name)
+            ArrayInfo(name=name, shape=array.shape, dtype=array.dtype.name, made_of=made_of.get(name))
             for name, array in catalogue.arrays.items()
         ),
         scan=scan,
+        other_scans=tuple(others),
+        other_angles=tuple(read_angles(name, catalogue.arrays[name]) for name in lists),
+        pixel_height=catalogue.calibration.pixel_height,
         angles=tuple(read_angles(name, catalogue.arrays[name]) for name in angles),
         pixel_size=catalogue.calibration.pixel_size,
         slice_spacing=catalogue.calibration.slice_spacing,
         length_unit=catalogue.calibration.unit,
         missing=catalogue.missing,
-        notes=_notes(catalogue),
+        notes=_notes(catalogue, scan),
     )
 
 
-def _notes(catalogue: Catalogue) -> tuple[str, ...]:
-    return tuple(map(printable, (*catalogue.notes, *catalogue.hints)))
+def _made_of(catalogue: Catalogue) -> dict[str, tuple[str, ...]]:
+    """For each array, those that come before it or are simpler, and that hold the same stored values."""
+    owners: dict[object, str] = {}
+    made_of = {}
+    for name, array in sorted(catalogue.arrays.items(), key=lambda item: len(item[1].origins)):
+        made_of[name] = tuple(sorted({owners.setdefault(origin, name) for origin in array.origins} - {name}))
+    return made_of
+
+
+def _notes(catalogue: Catalogue, scan: FoundScan | None) -> tuple[str, ...]:
+    return tuple(map(printable, (*catalogue.notes, *(scan.notes if scan else ()), *catalogue.hints)))

@@ -48,7 +48,7 @@ def _chosen(
     contents: Contents, source: ImageSource, limits: Limits
 ) -> list[tuple[ArrayInfo, tuple[int, int], Array]]:
     """Each array to read, with the shape and the indices of its images."""
-    arrays = [info for info in contents.arrays if info.name.lower().endswith(PICTURES)]
+    arrays = [info for info in contents.arrays if info.name.lower().endswith(PICTURES) and not info.made_of]
     if not arrays or source.array or source.raw or source.slices is not None:
         arrays = [choose_array(contents, source.array, source.raw)]
     chosen = []

@@ -11,7 +11,7 @@ from core.arrays import Array
 from core.errors import InputError
 from core.formats.catalogue import ONLY
 from core.formats.contents import ArrayInfo, Contents
-from core.formats.conventions import is_picture
+from core.formats.kinds import is_picture
 from core.options import Options
 
 FileId = Annotated[str, Field(min_length=1, max_length=200, description="The id of an uploaded file.")]
@@ -73,6 +73,11 @@ class ArraySource(Options):
     raw: RawLayout | None = Field(None, description="The layout of a file that has no header.")
 
 
+def spellings(name: str) -> tuple[str, ...]:
+    """MATLAB users write a struct's field with a dot, and HDF5 users start a path with a slash."""
+    return name, name.strip("/"), name.replace(".", "/")
+
+
 def choose_array(
     contents: Contents,
     name: str | None,
@@ -85,6 +90,9 @@ def choose_array(
     if raw is not None or contents.format == "raw":
         return _raw_array(contents, raw, f"{prefix}raw")
     candidates = [info for info in contents.arrays if suits(info.shape)] or list(contents.arrays)
+    stored = [info for info in candidates if not info.made_of]
+    if name is None and len(stored) == 1 and all(info.shape == stored[0].shape for info in candidates):
+        candidates = stored  # the others are links to it
     if name is None and len(candidates) == 1 and (suits(candidates[0].shape) or not contents.missing):
         return candidates[0]
     if name is None and contents.missing and not suits(candidates[0].shape):
@@ -92,8 +100,7 @@ def choose_array(
     if name is None:
         problem = f"the file holds {len(candidates)} arrays; set this to one of"
     else:
-        # MATLAB users write a struct's field with a dot, and HDF5 users start a path with a slash.
-        for spelling in (name, name.strip("/"), name.replace(".", "/")):
+        for spelling in spellings(name):
             if info := next((info for info in contents.arrays if info.name == spelling), None):
                 return info
             if spelling in contents.missing:

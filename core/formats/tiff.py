@@ -1,8 +1,11 @@
 """TIFF: one page or many, with any compression that imagecodecs knows."""
 
+import html
 import math
+import re
 import struct
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +14,7 @@ import tifffile
 from core.arrays import Array
 from core.errors import InputError
 from core.formats.catalogue import (
+    METRES,
     ONLY,
     Calibration,
     Catalogue,
@@ -19,11 +23,22 @@ from core.formats.catalogue import (
     parse_report,
     positive,
 )
+from core.formats.counts import WHITE
 from core.formats.lazy import Box, LazyArray, flat, joined
 from core.formats.parts import Part, damaged
 from core.formats.pictures import grey
 
 _COLOUR = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
+# By the orientation tag: whether the stored picture is transposed, and which axes are then reversed.
+_ORIENTATIONS = {
+    2: (False, (2,), "mirrored left to right"),
+    3: (False, (1, 2), "turned by 180°"),
+    4: (False, (1,), "mirrored top to bottom"),
+    5: (True, (), "transposed"),
+    6: (True, (2,), "turned clockwise by 90°"),
+    7: (True, (1, 2), "transposed and turned by 180°"),
+    8: (True, (1,), "turned counter-clockwise by 90°"),
+}
 
 
 def _read(part: Part) -> Catalogue:
@@ -32,10 +47,13 @@ def _read(part: Part) -> Catalogue:
     file: Any = tifffile.TiffFile(part.stream, name="upload.tif", is_lsm=False, is_scanimage=False)
     catalogue = Catalogue()
     by_shape: defaultdict[tuple[int, ...], list[LazyArray]] = defaultdict(list)
+    orientation = 1
     for count, page in enumerate(file.pages, 1):
         part.limits.check_entries(count, part.name)
         if count == 1 or not (page.is_reduced or page.is_mask):
-            frames = _frames(part, page, catalogue)
+            # Some writers tag only the first page.
+            orientation = _orientation(page, orientation)
+            frames = _upright(_frames(part, page, catalogue), orientation, catalogue)
             by_shape[frames.shape[1:]].append(frames)
     _check_complete(part, file)
     stacks = [joined(part.name, pages) for pages in by_shape.values()]
@@ -45,11 +63,41 @@ def _read(part: Part) -> Catalogue:
         catalogue.report = parse_report(imagej.get("Info"))
     if len(file.pages) == 1 and _is_plain(first) and (count := _stated_frames(file)) > 1:
         # Past 4 GB, ImageJ describes the first page only, and the others follow it. So can tifffile.
-        stacks = [_plain_frames(part, first, count)]
+        stacks = [_upright(_plain_frames(part, first, count), orientation, catalogue)]
+    if file.is_ome:
+        catalogue.calibration = _ome_calibration(first.description) or catalogue.calibration
+    # ImageJ means by min-is-white only that it shows the values inverted.
+    if first.photometric == tifffile.PHOTOMETRIC.MINISWHITE and not imagej and first.dtype.kind != "b":
+        if first.dtype.kind == "u" and first.bitspersample <= 32:
+            stacks = [replace(stack, attributes={WHITE: str(2**first.bitspersample - 1)}) for stack in stacks]
+        else:
+            catalogue.note(
+                "The TIFF is marked min-is-white, but its type has no value for white, "
+                "so its values are used as stored."
+            )
     for stack in stacks:
         name = ONLY if len(stacks) == 1 else "pages_{}x{}".format(*stack.shape[1:])
         catalogue.arrays[name] = stack.squeezed(2) if stack.shape[0] == 1 else stack
     return catalogue
+
+
+def _orientation(page: Any, default: int) -> int:
+    stated = page.tags.valueof("Orientation")
+    return int(stated) if isinstance(stated, int) else default
+
+
+def _upright(frames: LazyArray, orientation: int, catalogue: Catalogue) -> LazyArray:
+    if orientation not in _ORIENTATIONS:
+        return frames
+    is_transposed, flips, change = _ORIENTATIONS[orientation]
+    catalogue.note(
+        f"The pictures are {change}, as the TIFF's orientation tag says. "
+        "Row and column numbers refer to the pictures after that."
+    )
+    frames = frames.arranged([0, 2, 1]) if is_transposed else frames
+    for axis in flips:
+        frames = frames.flipped(axis)
+    return frames
 
 
 def _check_complete(part: Part, file: Any) -> None:
@@ -136,6 +184,22 @@ def _calibration(page: Any, imagej: dict[str, Any]) -> Calibration:
     return Calibration(
         positive(length / pixels), positive(imagej.get("spacing")), length_unit(imagej["unit"])
     )
+
+
+def _ome_calibration(description: str) -> Calibration | None:
+    """The first image's. Its attributes are all that is needed, so no XML is parsed."""
+    pixels = re.search(r"<(?:\w{1,9}:)?Pixels\s[^<>]*", description)
+    stated = dict(re.findall(r"PhysicalSize(\w{1,5}) ?= ?[\"']([^\"']{1,40})", pixels[0] if pixels else ""))
+
+    def metres(axis: str) -> float | None:
+        spelt = html.unescape(stated.get(f"{axis}Unit", "um"))
+        unit, size = length_unit(spelt), positive(stated.get(axis))
+        scale = METRES[unit] if unit else {"å": 1e-10, "pm": 1e-12}.get(spelt.lower())
+        return size * scale if size and scale else None
+
+    unit = length_unit(html.unescape(stated.get("XUnit", "um"))) or "nm"
+    width, height, depth = (positive(f"{(metres(axis) or 0) / METRES[unit]:.12g}") for axis in "XYZ")
+    return Calibration(width, depth, unit, None if height == width else height) if width else None
 
 
 TIFF = Format(

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Mapping
-from itertools import islice
+from itertools import islice, product
 from typing import Literal
 
 import numpy as np
@@ -13,7 +13,7 @@ from core.errors import InputError
 from core.formats.contents import Contents, FoundAngles, FoundScan
 from core.formats.sources import choose_array, select
 from core.preparation.options import AngleSource, ScanOptions
-from core.preparation.stacks import Stack
+from core.preparation.stacks import Stack, chosen_scan
 from core.projection import Angles
 from core.projection.geometry import MAX_VIEWS
 
@@ -24,20 +24,36 @@ _LARGEST_ANGLE = 1e7
 
 def find_angles(
     options: ScanOptions, stack: Stack, views: Array, contents: Mapping[str, Contents]
-) -> tuple[Angles, list[str]]:
-    """The angles of the chosen `views`, and warnings."""
+) -> tuple[Angles, list[str], list[str]]:
+    """The angles of the chosen `views`, doubts about them, and remarks on where they came from."""
     given, source = options.geometry.angles, options.scan.angles
     if given and source:
         raise InputError("geometry.angles is given too; keep one of the two", "scan.angles")
+    found, notes = chosen_scan(options.scan.array, contents[stack.file]), []
     if given:
         field, unit = "geometry.angles", given.unit
         values = given.model_copy(update={"unit": "rad"}).radians(stack.shape[1])  # in their own unit
     else:
-        listed = _listed(source, stack, contents)
+        listed = _listed(source, stack, found, contents)
         field, source = "scan.angles", source or AngleSource()
-        values = np.array(listed.values, float)[
-            select(source.entries, len(listed.values), f"{field}.entries")
-        ]
+        entries = select(source.entries, len(listed.values), f"{field}.entries")
+        if source.entries is None and "*" in stack.name and len(listed.by_file or ()) == stack.shape[1]:
+            entries = np.array(listed.by_file)
+        values = np.array(listed.values, float)[entries]
+        if found and listed.array == found.name_numbers:
+            notes.append(
+                f"The angles are the numbers in the files' names, {values.min():g} to {values.max():g}, "
+                "as degrees. If those are no angles, give geometry.angles."
+            )
+    is_even = given is not None and given.values is None
+    if found and found.name_numbers and not is_even and stack.order[1] == 0:
+        numbers = _known(found.name_numbers, contents[stack.file])
+        if numbers and (ordered := _in_order_of(np.array(numbers.values, float), values)) is not None:
+            values = ordered
+            notes.append(
+                "The files are named by their angles, and the list of angles is in another order, so each "
+                "file gets the angle in its name. If that is wrong, number the files in the list's order."
+            )
     if len(values) == stack.shape[1]:
         values = values[views]
     elif len(values) != len(views):
@@ -51,7 +67,28 @@ def find_angles(
         )
     if source:
         unit = source.unit or listed.unit or _evident_unit(values)
-    return Angles(values=tuple(values.tolist()), unit=unit), _doubts(values, unit, f"{field}.unit")
+    return Angles(values=tuple(values.tolist()), unit=unit), _doubts(values, unit, f"{field}.unit"), notes
+
+
+def _in_order_of(numbers: Array, angles: Array) -> Array | None:
+    """The angles in the order of the `numbers` in the files' names, if they are the same in another order."""
+    if len(numbers) != len(angles) or not np.isfinite(angles).all():
+        return None
+    digits = next((digits for digits in range(4) if np.allclose(numbers, numbers.round(digits), 0, 1e-9)), 4)
+    # A name may hold hundredths of a degree, and may be wrapped to one turn.
+    for scale, degrees in product((1, 10, 100, 1000), (angles, np.rad2deg(angles))):
+        rounding = max((1.01 if digits else 0.51) * 10.0**-digits / scale, 0.0051)
+        for named, listed in ((numbers / scale, degrees), (numbers / scale % 360, degrees % 360)):
+            if np.abs(named - listed).max() <= rounding:
+                return None
+            matched = np.argsort(listed, kind="stable")[np.argsort(np.argsort(named, kind="stable"))]
+            if np.abs(named - listed[matched]).max() <= rounding:
+                return np.asarray(angles[matched])
+    return None
+
+
+def _known(name: str, contents: Contents) -> FoundAngles | None:
+    return next((each for each in (*contents.angles, *contents.other_angles) if each.array == name), None)
 
 
 def angle_array(
@@ -66,9 +103,12 @@ def angle_array(
     return None
 
 
-def _listed(source: AngleSource | None, stack: Stack, contents: Mapping[str, Contents]) -> FoundAngles:
+def _listed(
+    source: AngleSource | None, stack: Stack, found: FoundScan | None, contents: Mapping[str, Contents]
+) -> FoundAngles:
     holder = contents[(source and source.file) or stack.file]
-    name = angle_array(source.array if source else None, holder.scan, holder, source is not None)
+    found = found if found and holder is contents[stack.file] else holder.scan
+    name = angle_array(source.array if source else None, found, holder, source is not None)
     if name is None:
         example = '{"start": 0, "stop": 180, "unit": "deg"}'
         lists = (each.name for each in holder.arrays if _is_list(each.shape) and stack.shape[1] in each.shape)
@@ -77,7 +117,7 @@ def _listed(source: AngleSource | None, stack: Stack, contents: Mapping[str, Con
             f"the file holds no angles; give them, such as {example}, or a file of them as scan.angles{hint}",
             "geometry.angles",
         )
-    if known := next((angles for angles in holder.angles if angles.array == name), None):
+    if known := _known(name, holder):
         return known
     if not _is_list(shape := choose_array(holder, name).shape):
         raise InputError(f"{name} has shape {shape}; name a list with one angle per view", "scan.angles")

@@ -19,10 +19,14 @@ def find_geometry(
     """The request's geometry, with its gaps filled from the file, and the unit of its lengths."""
     given = options.geometry
     stated = {"detector_spacing": contents.pixel_size if contents.length_unit else None}
+    stated["row_spacing"] = contents.pixel_height if given.detector_spacing is None else None
     unit = contents.length_unit
     if found and (found.detector_spacing or found.source_origin or found.row_spacing):
         stated = {"detector_spacing": found.detector_spacing, "row_spacing": found.row_spacing}
         unit = found.length_unit
+        if found.spacing_at_axis and given.source_origin and given.source_detector:
+            magnification = given.source_detector / given.source_origin
+            stated = {name: size and size * magnification for name, size in stated.items()}
         if given.beam != "parallel":
             stated |= {"source_origin": found.source_origin, "source_detector": found.source_detector}
     factor = METRES[unit] / METRES[options.length_unit] if unit and options.length_unit else 1.0

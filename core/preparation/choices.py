@@ -78,7 +78,7 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices | 
     """Settle what the plan leaves open, unless that takes the angles to be reversed first."""
     plan, values, rows = detector.plan, samples.values, samples.rows
     asked = plan.options.preparation
-    warnings = [*notes, *samples.notes, *plan.warnings]
+    warnings = [*notes, *samples.notes, *plan.remarks, *plan.warnings]
     sinograms = {index: line_integrals(each, values != "line_integrals") for index, each in rows.items()}
     fullest = _fullest(sinograms, samples.middle)
     air = _air(plan, values, sinograms, fullest, warnings)

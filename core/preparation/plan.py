@@ -15,6 +15,7 @@ from core.formats.sources import select
 from core.preparation.angles import find_angles
 from core.preparation.beams import about_fan, find_geometry, find_grid, find_rows, wanted_slices
 from core.preparation.options import ScanOptions
+from core.preparation.remarks import about_file
 from core.preparation.stacks import Stack, find_frames, find_projections
 from core.projection import Geometry, Layout, lay_out
 from core.projection.geometry import MAX_VIEWS
@@ -47,6 +48,7 @@ class Plan:
     warnings: tuple[str, ...]
     found: FoundScan | None = None
     shifts: tuple[Stack | None, Stack | None] = (None, None)  # of each view, in rows and in columns
+    remarks: tuple[str, ...] = ()  # on how the file was read. Unlike `warnings`, they cast no doubt on it.
 
     @property
     def slices(self) -> int:
@@ -156,7 +158,7 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         raise LimitError(f"there are {len(views):,} views, past the limit of {MAX_VIEWS:,}", "scan.views")
     limits.check_plane((len(views), stack.shape[2]), "the sinogram", "scan")
     columns = _columns(options, stack)
-    angles, warnings = find_angles(options, stack, views, contents)
+    angles, warnings, remarks = find_angles(options, stack, views, contents)
     height = stack.shape[0]
     geometry, unit = find_geometry(options, found, contents[source.file], height)
     geometry = geometry.model_copy(update={"angles": angles})
@@ -170,12 +172,14 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         limits.check_side(layout.slices, "the volume's height", "image.slices")
     limits.check_bytes(4 * len(wanted) * math.prod(layout.shape), "the result", "image.shape")
     warnings += about_fan(options, found, rows, layout, height) + _odd_pixel_size(layout, unit)
+    remarks += about_file(options, (stack, flats, darks), found, contents)
     plan = Plan(
         options, stack, flats, darks, rows, wanted, views, columns, geometry, layout, unit, tuple(warnings)
     )
     centre = (stack.shape[2] - 1) / 2 if geometry.centre in (None, "auto") else float(geometry.centre)
     shifts = _shifts(options, stack, found, contents[source.file])
-    return replace(plan, layout=replace(layout, centre=plan.binned(centre)), found=found, shifts=shifts)
+    layout = replace(layout, centre=plan.binned(centre))
+    return replace(plan, layout=layout, found=found, shifts=shifts, remarks=tuple(remarks))
 
 
 def turned_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:

@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from core.arrays import Array
 from core.errors import InputError
 from core.formats.contents import ArrayInfo, Axis, Contents
-from core.formats.conventions import is_vector
 from core.formats.files import OpenFile, open_file, read_angles
+from core.formats.kinds import is_vector
 from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES

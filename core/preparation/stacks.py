@@ -7,8 +7,9 @@ from typing import Literal
 
 from core.errors import InputError
 from core.formats.contents import Axis, Contents, FoundScan
+from core.formats.counts import SUFFIX
 from core.formats.lazy import axes_to_keep
-from core.formats.sources import RawLayout, choose_array
+from core.formats.sources import RawLayout, choose_array, spellings
 from core.preparation.options import FrameSource, ScanSource
 
 _USUAL_AXES: dict[int, tuple[Axis, ...]] = {2: ("angle", "detector"), 3: ("angle", "row", "detector")}
@@ -41,15 +42,30 @@ def _stack(
     return Stack(file, name, raw, shape, axes, (stored.get("row"), stored.get("angle"), stored["detector"]))
 
 
+def chosen_scan(name: str | None, contents: Contents) -> FoundScan | None:
+    """The scan that `scan.array` means: by its projections, a link to them, or the group that holds them."""
+    if name is None:
+        return contents.scan
+    scans = [scan for scan in (contents.scan, *contents.other_scans) if scan]
+    for spelling in spellings(name):
+        names = (spelling, spelling.removesuffix(":projections"))
+        for fitting in (
+            [scan for scan in scans if spelling == scan.projections],
+            [scan for scan in scans if set(names) & set(scan.aliases)],
+            [scan for scan in scans if scan.projections.startswith(f"{spelling}/")],
+        ):
+            if len(fitting) == 1 or (fitting and fitting[0].convention != "names"):
+                return fitting[0]
+    return None
+
+
 def find_projections(source: ScanSource, contents: Contents) -> tuple[Stack, FoundScan | None]:
     """The projections, and what their file says about them."""
-    found = contents.scan
-    name = source.array or (found.projections if found else None)
+    found = chosen_scan(source.array, contents)
+    name = found.projections if found else source.array
     info = choose_array(contents, name, source.raw, prefix="scan.")
     if info.non_finite == math.prod(info.shape):
         raise InputError(f"every value of {info.name} is NaN or infinite; check how it was made", "scan")
-    if found and info.name != found.projections:
-        found = None
     usual = _USUAL_AXES.get(min(len(info.shape), 3))
     if info.shape[2:] == (1,):  # a sinogram with one channel, not a detector of one pixel
         usual = _USUAL_AXES[2]
@@ -84,6 +100,8 @@ def find_frames(
     own = contents[file].scan
     name = given.array or (beside if file == source.file else getattr(own, role, None))
     info = choose_array(contents[file], name, given.raw, prefix=f"scan.{role}.", suits=lambda shape: True)
+    if projections.name.endswith(SUFFIX):  # they are stored in the same way
+        info = next((each for each in contents[file].arrays if each.name == info.name + SUFFIX), info)
     if (file, info.name) == (projections.file, projections.name):
         raise InputError("these are the projections themselves; name another file or array", f"scan.{role}")
     rows, _, columns = projections.shape

@@ -38,7 +38,7 @@ def inspect(
 
 
 def _print(contents: "Contents") -> None:
-    from core.formats.conventions import is_picture
+    from core.formats.kinds import is_picture
 
     scan = contents.scan.model_dump() if contents.scan else {}
     facts = {

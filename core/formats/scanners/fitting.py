@@ -8,7 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.formats.catalogue import Catalogue, positive
 from core.formats.contents import FoundScan, Values
-from core.formats.conventions import angle_arrays
+from core.formats.kinds import angle_arrays
 from core.formats.lazy import LazyArray, in_memory
 from core.formats.scanners.sheet import Sheet
 from core.formats.scanners.stated import Stated
