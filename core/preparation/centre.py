@@ -65,6 +65,12 @@ def wander(sinogram: Array, layout: Layout) -> float:
     return path.scatter if path and path.scatter > 5 * path.unsteadiness else 0.0
 
 
+def scatter(sinogram: Array, layout: Layout) -> float:
+    """How far the centre of mass strays from its path, for whatever cause. Infinite if it has none."""
+    path = _follow_mass(sinogram / np.abs(sinogram).max(), layout)
+    return path.scatter if path else np.inf
+
+
 def _follow_mass(sinogram: Array, layout: Layout) -> _Path | None:
     """Fit the path of the centre of mass: the axis, plus a sinusoid.
 
@@ -91,19 +97,19 @@ def _follow_mass(sinogram: Array, layout: Layout) -> _Path | None:
     sizes = np.concatenate([[layout.rays], np.repeat(radius * (2 * radius / focus) ** (orders - 1.0), 2)])
     waves = [wave(order * angles) for order in orders for wave in (np.cos, np.sin)]
     basis = np.column_stack([np.ones(len(angles)), *waves]) * sizes
-    scatter = 0.05
+    spread = 0.05
     for _ in range(3):  # a ridge, which holds each harmonic to its likely size
-        covariance = np.linalg.inv(basis.T @ basis + scatter**2 * np.eye(len(sizes)))
+        covariance = np.linalg.inv(basis.T @ basis + spread**2 * np.eye(len(sizes)))
         solver = covariance @ basis.T
         freedom = max(len(angles) - np.sum(basis * solver.T), 0.5)
-        scatter = max(float(np.linalg.norm(path - basis @ (solver @ path)) / freedom**0.5), 0.01)
+        spread = max(float(np.linalg.norm(path - basis @ (solver @ path)) / freedom**0.5), 0.01)
     shift, weights = sizes[0] * solver[0] @ path, sizes[0] * solver[0]
     # Faults such as beam hardening change slowly with the angle, so more views do not average them away.
     # They show in the mass, which should be constant, and a sinusoid of them hides in the fit.
     slow = (masses - basis @ (solver @ masses) if layout.is_fan else masses).std() / masses.mean() * radius
-    random = scatter * sizes[0] * abs(covariance[0, 0]) ** 0.5 * max(1.0, len(angles) / 30) ** 0.5
+    random = spread * sizes[0] * abs(covariance[0, 0]) ** 0.5 * max(1.0, len(angles) / 30) ** 0.5
     systematic = (0.1 * slow + 0.03) * np.abs(weights).sum()  # on a narrow arc, the weights are large
     tilted_air = abs(air[1] - air[0]) * layout.rays**2 / 12 / masses.mean()
     shaking = noise * np.linalg.norm(position) / masses.mean() / 2
     error = float(np.linalg.norm([random, systematic, tilted_air / 2, 0.05]))
-    return _Path(Estimate(layout.centre + float(shift), error), scatter, float(np.hypot(slow, shaking)))
+    return _Path(Estimate(layout.centre + float(shift), error), spread, float(np.hypot(slow, shaking)))

@@ -23,6 +23,7 @@ def about_drift(sinogram: Array, layout: Layout, survey: Survey | None, binning:
         f"The object or the source seems to drift during the scan: views are shifted {direction} the "
         f"rotation axis by about {sizes[direction] * binning:.1f} pixels (root mean square), which blurs or "
         "doubles edges. Align the projections, or send the scanner's file of shifts with them."
+        + (" Views in another order than their angles look the same." if direction == "across" else "")
     ]
 
 

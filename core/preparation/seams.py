@@ -6,6 +6,7 @@ That holds for an object of any width, and needs no centre.
 
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, shift
@@ -18,8 +19,9 @@ FEWEST_VIEWS = 16
 _MOST_STEPS = 180  # with more views, several steps are taken together, so that the motion shows
 _SIDE = 4  # views on either side of the seam
 _GAPS = np.linspace(-2, 3, 101)  # in strides
+_SURE = 0.3  # the largest error of a gap that counts as found, in strides
 _APART = 20  # of those, which make one stride
-_DISTINCT = 1.6  # how much worse a gap that is wrong by one stride must fit
+_DISTINCT = 0.1  # how much worse a gap that is wrong by one stride must fit
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,14 @@ class Seam:
     slip: float = 0.0
     slip_error: float = np.inf
     is_open: bool = False
+
+
+class _Fit(NamedTuple):
+    gap: float
+    gap_error: float
+    slip: float
+    slip_error: float
+    misfit: float
 
 
 def stride(views: int) -> int:
@@ -52,11 +62,21 @@ def find_seam(sinogram: Array, mirrored: bool) -> Seam:
         first, last = _mirrored_onto(first, last)
         if first.shape[1] < 16:
             return Seam()
-    blurs = np.geomspace(max(1.0, rays / 200), rays / 12, 5)
-    fits = [fit for blur in blurs if (fit := _fit(first, last, step, blur))]
-    if fits:
-        return min(fits, key=lambda fit: fit.gap_error)
-    return Seam(is_open=_is_open(sinogram, first[0], last[0], rays / 48))
+    fits = []
+    for blur in np.geomspace(max(1.0, rays / 200), rays / 12, 5):
+        if free := _fit(first, last, step, blur, may_slip=True):
+            # A mirror image always needs its slip. A repeat needs none, unless that fits clearly better.
+            still = None if mirrored else _fit(first, last, step, blur, may_slip=False)
+            is_still = still and still.misfit < 1.2 * free.misfit and abs(still.gap / step % 1 - 0.5) > 0.25
+            fits.append(still._replace(slip_error=np.inf) if still and is_still else free)
+    if not fits:
+        return Seam()
+    best, steadiest = min(fits, key=lambda fit: fit.gap_error), min(fits, key=lambda fit: fit.slip_error)
+    if best.gap_error < step * _SURE:
+        return Seam(best.gap, best.gap_error, steadiest.slip, steadiest.slip_error)
+    if _is_open(sinogram, first[0], last[0], rays / 48):
+        return Seam(is_open=True)
+    return Seam(slip=steadiest.slip, slip_error=steadiest.slip_error)
 
 
 def _mirrored_onto(first: Array, last: Array) -> tuple[Array, Array]:
@@ -76,10 +96,10 @@ def _details(views: Array, blur: float) -> Array:
     return np.asarray(smooth - smooth @ basis @ basis.T)
 
 
-def _fit(first: Array, last: Array, step: int, blur: float) -> Seam | None:
+def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit | None:
     """The gap and slip with which the views run most smoothly through the seam. Both arrays start there."""
     slip, ends = 0.0, _details(last, blur)
-    for _ in range(3):
+    for _ in range(4 if may_slip else 1):
         moved = shift(first, (0, -slip), order=2, mode="nearest")
         views = np.vstack([_details(moved, blur), ends])
         slopes = np.vstack([_details(np.gradient(moved, axis=1), blur), 0 * ends])
@@ -89,21 +109,21 @@ def _fit(first: Array, last: Array, step: int, blur: float) -> Seam | None:
         )
         if not stiffness.min() > 0:
             return None
+        shared = shared * may_slip
         misfits, slips = own - shared**2 / stiffness, slip - shared / stiffness
         best = int(np.argmin(misfits[_APART // 2 : -_APART // 2])) + _APART // 2
         slip = float(np.clip(slips[best], -0.1 * first.shape[1], 0.1 * first.shape[1]))
     # Sampling alone leaves about this much, so a motion that is smaller shows nothing.
-    lowest = max(misfits[best], 0) + 1e-6 * float(np.sum(views**2))
-    beside = misfits[[max(best - _APART, 0), min(best + _APART, len(_GAPS) - 1)]]
+    lowest = max(misfits[best], 0) + 1e-7 * float(np.sum(views**2))
+    variance = lowest / (2 * _SIDE - 4) / max(first.shape[1] / (3.5 * blur) - 3, 1)
+    beside = misfits[[max(best - _APART, 0), min(best + _APART, len(_GAPS) - 1)]].min()
     # A lone detail that just travels sideways cannot tell turning from slipping.
     motion = float(np.mean(np.sum(np.diff(ends, axis=0) ** 2, axis=1)))
-    if not beside.min() > max(_DISTINCT * lowest, 0.02 * motion):
-        return None
-    variance = lowest / max(first.shape[1] / (3.5 * blur) - 3, 1)
-    error = float(np.sqrt(variance / (beside.min() - lowest)))
+    is_distinct = beside - lowest > max(_DISTINCT * lowest, 0.002 * motion)
+    error = float(np.sqrt(variance / (beside - lowest))) if is_distinct else np.inf
     coupling = abs(slips[best + 1] - slips[best - 1]) * _APART / 2
-    slip_error = float(np.hypot(np.sqrt(variance / stiffness[best]), (error + 0.1) * coupling))
-    return Seam(step * float(_GAPS[best]), step * error, slip, slip_error)
+    slip_error = float(np.hypot(np.sqrt(variance / stiffness[best]), min(error + 0.1, 2) * coupling))
+    return _Fit(step * float(_GAPS[best]), step * error, slip, slip_error, lowest)
 
 
 @cache

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from core.arrays import Array
+from core.preparation.centre import scatter, wander
 from core.preparation.opposites import centre_from_opposites
 from core.preparation.seams import FEWEST_VIEWS, Seam, find_seam, stride
 from core.projection import Layout
@@ -38,7 +39,7 @@ def about_angles(sinogram: Array, layout: Layout, views: Array, field: str) -> l
     angles = layout.angles
     if len(angles) < FEWEST_VIEWS or not _moves(sinogram):
         return []
-    if len(jumps := _jumps(sinogram, angles)):
+    if len(jumps := _jumps(sinogram, angles)) and not _only_shakes(sinogram, layout):
         one, other = views[jumps[0]]
         more = f", and so do {len(jumps) - 1} other such pairs" if len(jumps) > 1 else ""
         return [
@@ -67,20 +68,49 @@ def _moves(sinogram: Array) -> bool:
     return bool(sample.var(axis=0).mean() > 4e-4 * sample.var())
 
 
+def _only_shakes(sinogram: Array, layout: Layout) -> bool:
+    """Whether the views follow each other well once their centres of mass are lined up."""
+    if not wander(sinogram, layout):
+        return False
+    columns = np.arange(layout.rays)
+    places = sinogram @ columns / sinogram.sum(axis=1)
+    lined_up = [
+        np.interp(columns + place - places.mean(), columns, view)
+        for view, place in zip(sinogram, places, strict=True)
+    ]
+    return not len(_jumps(np.array(lined_up), layout.angles))
+
+
+def _turn_of_mass(sinogram: Array, layout: Layout, claimed: int, seams: dict[int, Seam]) -> Turn | None:
+    """The other usual range, if the centre of mass keeps to its path with that and not with this one."""
+    other = 540 - claimed
+    if seams[other].is_open or (other == 180 and layout.is_fan):
+        return None
+    strays = wander(sinogram, layout)
+    if (
+        not strays > 0.1
+        or scatter(sinogram, replace(layout, angles=layout.angles * other / claimed)) > strays / 4
+    ):
+        return None
+    gap, span = seams[other].gap, np.rad2deg(np.ptp(layout.angles))
+    return Turn(other, bool(abs(span - claimed) < 0.01) if gap is None else gap < 0.5)
+
+
 def _seams(sinogram: Array) -> dict[int, Seam]:
     return {360: find_seam(sinogram, mirrored=False), 180: find_seam(sinogram, mirrored=True)}
 
 
 def _turn(sinogram: Array, layout: Layout, seams: dict[int, Seam]) -> Turn | None:
     full, half = seams[360], seams[180]
-    if full.gap is not None and half.gap is None:
+    if half.gap is None and (full.gap is not None or (layout.is_fan and not full.is_open)):
         # A symmetric object repeats itself sooner, but does not show its mirror image half way there.
-        angles = 2 * np.pi * np.arange(len(sinogram)) / (len(sinogram) - 1 + full.gap)
+        gap, worst = (1.0, 0.03) if full.gap is None else (full.gap, 0.25)
+        angles = 2 * np.pi * np.arange(len(sinogram)) / (len(sinogram) - 1 + gap)
         moving = (sinogram - sinogram.mean(axis=0)) / np.ptp(sinogram)
         for sign in (1, -1) if layout.is_fan else (1,):
             matched = centre_from_opposites(moving, replace(layout, angles=sign * angles))
-            if matched and matched[1] < 0.25:
-                return Turn(360, full.gap < 0.5)
+            if matched and matched[1] < worst:
+                return Turn(360, gap < 0.5)
     if half.gap is not None and full.is_open and not layout.is_fan:
         return Turn(180, half.gap < 0.5)
     return None
@@ -96,6 +126,8 @@ def _about_range(sinogram: Array, layout: Layout, step: float, field: str) -> li
     stated = f"the range of {field} is {np.rad2deg(span):.4g}° from the first view to the last"
     claimed = next((each for each in (360, 180) if abs(expected_gap(each)) <= near), None)
     shown = None if claimed and seams[claimed].gap is not None else _turn(sinogram, layout, seams)
+    if claimed and not shown:
+        shown = _turn_of_mass(sinogram, layout, claimed, seams)
     if shown and abs(expected_gap(shown.degrees)) > 3 * near:
         meeting = "repeat the first" if shown.degrees == 360 else "mirror the first"
         endpoint = ', "endpoint": true' if shown.endpoint else ""

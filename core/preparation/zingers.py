@@ -35,6 +35,11 @@ def find_zingers(values: Array, are_counts: bool) -> Array | None:
         found &= brightness > 1
     if not found.any():
         return None
+    # Among few views, a narrow gap between two dense grains also shows in one view alone.
+    views = np.linspace(0, len(values) - 2, min(len(values) - 1, 32)).astype(int)
+    found &= rises > 2 * np.percentile(np.abs(brightness[views + 1] - brightness[views]), 90)
+    if not found.any():
+        return None
     # The sensor spreads some of the light to the pixels beside it.
     beside = np.pad(found, ((0, 0), (1, 1)))
     return np.asarray(found | ((beside[:, :-2] | beside[:, 2:]) & (rises > 0)))
