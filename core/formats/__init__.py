@@ -7,10 +7,10 @@ from core.formats.contents import ArrayInfo, Contents, LengthUnit
 from core.formats.files import describe, open_file
 from core.formats.images import ImageSource, image_shapes, read_images
 from core.formats.limits import Limits
-from core.formats.writing import MEDIA_TYPES, OutputFormat, convert, write_array
+from core.formats.writing import ZIP_ENDINGS, OutputFormat, convert, write_array
 
 __all__ = [
-    "MEDIA_TYPES",
+    "ZIP_ENDINGS",
     "ArrayInfo",
     "Contents",
     "ImageSource",

@@ -10,8 +10,9 @@ import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
-from core.formats import Limits, convert, open_file, write_array, writing
+from core.formats import Limits, convert, open_file, write_array
 from core.formats.sources import choose_array
+from core.formats.writing import single
 
 VOLUME = np.random.default_rng(0).standard_normal((3, 7, 4)).astype(np.float32)
 REPORT = {"method": {"type": "tv"}, "name": 'prøve\nunit=inch "µ"'}
@@ -31,7 +32,7 @@ def write(path, array):
 @pytest.mark.parametrize("past_4_gb", [False, True])
 def test_tiff_has_imagejs_calibration(array, past_4_gb, tmp_path, monkeypatch):
     if past_4_gb:
-        monkeypatch.setattr(writing, "CLASSIC_TIFF_BYTES", 10)
+        monkeypatch.setattr(single, "CLASSIC_TIFF_BYTES", 10)
     with tifffile.TiffFile(write(tmp_path / "a.tiff", array)) as file:
         assert_array_equal(file.asarray(), array, strict=True)
         pixels, length = file.pages.first.tags["XResolution"].value
@@ -57,7 +58,7 @@ def test_npy_hdf5_and_mat(array, tmp_path):
 
 @both
 def test_a_large_mat_is_v73(array, tmp_path, monkeypatch):
-    monkeypatch.setattr(writing, "MAT_V5_BYTES", 10)
+    monkeypatch.setattr(single, "MAT_V5_BYTES", 10)
     path = write(tmp_path / "a.mat", array)
     assert scipy.io.matlab.matfile_version(path) == (2, 0)
     with h5py.File(path) as file:
