@@ -18,6 +18,7 @@ from core.learning import Dictionary
 from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
+from core.projection.region import Window
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Gauge, Problem
 
@@ -33,6 +34,7 @@ class Aids:
     rough: bool = False  # whether another round will follow, so that a draft will do
     checkpoint: Checkpoint | None = None
     samples: Sequence[Callable[[], Scan]] = ()  # other slabs of a large volume, to learn from
+    window: Window | None = None  # a method that fits nothing gives only this; a fit needs the whole object
 
     def solved(self, prior: Prior, problem: Problem, strength: float, progress: Progress) -> Solution:
         """The problem's solution in this round, in the scan's units."""

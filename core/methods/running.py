@@ -1,7 +1,7 @@
 """Running any method on a slab that fits in memory."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from core.methods.method import Aids, MethodOptions, Settlement
 from core.options import Report
 from core.progress import Progress, portion, silent
 from core.projection import Layout, Scan
+from core.projection.region import Window
 from core.solver.problem import pose
 from core.tuning import trust
 
@@ -26,6 +27,7 @@ class Reconstruction:
     settled: MethodOptions
     report: Report
     warnings: list[str]
+    rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
 
 
 def reconstruct(
@@ -47,7 +49,7 @@ def reconstruct(
         scan, settlement.method, replace(aids, taught=settlement.taught), portion(progress, 0.6, 1)
     )
     progress(1.0, "done")
-    image = cropped(result.image, scan.layout.shape)
+    image = np.ascontiguousarray(Window.of(scan.layout.shape).cut(result.image))
     report = {**scan.layout.report(), **settlement.report, **result.report}
     return Reconstruction(
         image if scan.sinogram.ndim == 3 else image[0],
@@ -73,15 +75,15 @@ def settle(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) ->
 
 def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Reconstruction:
     """The (slice, y, x) image by a settled method, with the scan's margin if the method needs that."""
-    scan, warnings = enlarged(scan) if method.fits_data else scan, []
+    scan, rows = enlarged(scan) if method.fits_data else scan, []
     with serial_blas():
         solution = method.solve(scan, aids, progress)
     if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
     if method.fits_data and not aids.rough:
         problem = pose(scan, aids.gauge)
-        warnings = trust.about_fit(problem, problem.from_scan_units(solution.image))
-    return Reconstruction(solution.image, method, solution.report, warnings)
+        rows = trust.unexplained_rows(problem, problem.from_scan_units(solution.image))
+    return Reconstruction(solution.image, method, solution.report, [trust.UNEXPLAINED] if rows else [], rows)
 
 
 def enlarged(scan: Scan) -> Scan:
@@ -94,9 +96,3 @@ def enlarged(scan: Scan) -> Scan:
 
 def with_margin(layout: Layout, margin: int) -> Layout:
     return replace(layout, shape=(layout.shape[0] + 2 * margin, layout.shape[1] + 2 * margin))
-
-
-def cropped(image: Array, shape: tuple[int, int]) -> Array:
-    """The middle of each slice."""
-    top, left = (image.shape[-2] - shape[0]) // 2, (image.shape[-1] - shape[1]) // 2
-    return np.ascontiguousarray(image[..., top : top + shape[0], left : left + shape[1]])

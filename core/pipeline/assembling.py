@@ -9,11 +9,9 @@ from core.arrays import Array
 from core.learning import Dictionary
 from core.options import Report
 from core.pipeline.job import Attempt, Earlier, Job, Volume
+from core.pipeline.numbering import about_slices
 from core.pipeline.settled import Settled
 from core.progress import Progress
-
-# Slabs' warnings differ only in their figures.
-_SLAB_WARNINGS = 5
 
 
 def assemble(job: Job, attempt: Attempt) -> Volume:
@@ -32,7 +30,7 @@ def assembled(
     job: Job, settled: Settled, slabs: Sequence[Earlier], taught: Dictionary | None, progress: Progress
 ) -> Volume:
     plan, cut, typical = job.reader.plan, settled.cut, settled.typical_slice(job)
-    starts = [piece.core[0] for piece in cut.pieces]
+    starts, shape = [piece.core[0] for piece in cut.pieces], plan.window.shape
 
     def holder(z: int) -> int:
         return max(bisect_right(starts, z) - 1, 0)
@@ -40,8 +38,8 @@ def assembled(
     def read(z: int) -> Array:
         start, stop = cut.pieces[holder(z)].core
         if not start <= z < stop:  # no ray crosses it
-            return np.zeros(plan.layout.shape, np.float32)
-        return np.asarray(slabs[holder(z)].planes(plan.layout.shape, z - start, z - start + 1)[0])
+            return np.zeros(shape, np.float32)
+        return np.asarray(slabs[holder(z)].planes(shape, z - start, z - start + 1)[0])
 
     def slices() -> Iterator[Array]:
         for number, z in enumerate(plan.wanted.tolist()):
@@ -51,7 +49,11 @@ def assembled(
     prepared, warnings = settled.choices.summary(
         *(sum(slab.report.get(fault, 0) for slab in slabs) for fault in ("bad_rays", "zingers"))
     )
-    theirs = list(dict.fromkeys(text for slab in slabs for text in slab.warnings))[:_SLAB_WARNINGS]
+    warned: dict[str, list[int]] = {}
+    for piece, slab in zip(cut.pieces, slabs, strict=True):
+        for text in slab.warnings:
+            warned.setdefault(text, []).extend(slab.report.get("warned", {}).get(text, range(*piece.core)))
+    theirs = [about_slices(text, where, plan.wanted) for text, where in warned.items()]
     solving = sum(slab.report["seconds"] for slab in slabs)
     report = {
         **settled.report,

@@ -10,6 +10,7 @@ from core.methods.method import Aids, MethodOptions, Settlement
 from core.pipeline.assembling import assembled
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
+from core.pipeline.numbering import about_slices
 from core.pipeline.settled import Settled
 from core.pipeline.slabs import solved
 from core.preparation import Choices
@@ -17,6 +18,7 @@ from core.progress import Progress, portion
 from core.projection import Scan
 from core.solver.problem import Gauge, gauge_of
 from core.steps import Step
+from core.tuning.trust import DISTRUST
 
 # In seconds of one core's work: up to this, a job of one slab is not worth more steps.
 _ONE_STEP = 60.0
@@ -110,7 +112,14 @@ def _choose(
 
     samples = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
     aids = Aids(job.dictionaries, gauge=gauge, checkpoint=attempt.checkpoint, samples=samples)
-    return running.settle(scan, method, aids, progress), gauge
+    settlement = running.settle(scan, method, aids, progress)
+    first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
+    judged = [first + z for z in scan.layout.slices_well_seen()]
+    warnings = [
+        about_slices(text, judged, cutter.plan.wanted, "Checked on") if text.startswith(DISTRUST) else text
+        for text in settlement.warnings
+    ]
+    return replace(settlement, warnings=warnings), gauge
 
 
 def _other_rows(cutter: Cutter, typical: int) -> list[int]:

@@ -1,6 +1,6 @@
 """The step that solves one slab. Its file holds the core's slices as bare little-endian float32."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -31,7 +31,7 @@ class _Slab:
     aids: Aids
     number: int
     report: Report = field(default_factory=dict)  # the solver's, on the typical slice
-    warnings: list[str] = field(default_factory=list)
+    warned: dict[str, list[int]] = field(default_factory=dict)  # each warning's slices, in the whole volume
     bad_rays: int = 0
     zingers: int = 0
 
@@ -58,10 +58,10 @@ class _Slab:
         slices = job.reader.slices(self.settled.choices, core.start, core.stop)
         while batch := list(islice(slices, at_once)):
             for piece, result in zip(batch, each(solve, batch), strict=True):
-                self._note(result, range(piece.index, piece.index + 1))
+                self._note(result, range(piece.index, piece.index + 1), [piece.index])
                 self.bad_rays += piece.bad_rays
                 self.zingers += piece.zingers
-                yield running.cropped(result.image, job.reader.plan.layout.shape)
+                yield job.reader.plan.window.cut(result.image) if method.fits_data else result.image
             done += len(batch)
 
     def by_rows(self) -> Iterator[Array]:
@@ -95,11 +95,13 @@ class _Slab:
         if aids.rough:
             yield from (core, coupling.projection(core, scan.layout, piece))
         else:
-            self._note(result, range(*piece.core))
-            yield running.cropped(core, self.job.reader.plan.layout.shape)
+            level = (scan.layout.slices_level_with(range(row, row + 1)) for row in result.rows)
+            self._note(result, range(*piece.core), {piece.slices[0] + z for each in level for z in each})
+            yield self.job.reader.plan.window.cut(core)
 
-    def _note(self, result: Reconstruction, slices: range) -> None:
-        self.warnings = list(dict.fromkeys(self.warnings + result.warnings))
+    def _note(self, result: Reconstruction, slices: range, at_fault: Collection[int]) -> None:
+        for text in result.warnings:
+            self.warned.setdefault(text, []).extend(at_fault or slices)
         if not self.report or self.settled.typical_slice(self.job) in slices:
             self.report = result.report
 
@@ -118,7 +120,8 @@ def solve_slab(job: Job, attempt: Attempt) -> Passed:
 
 
 def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | None) -> Passed:
-    aids = Aids(job.dictionaries, taught, settled.gauge, checkpoint=attempt.checkpoint)
+    window = job.reader.plan.window
+    aids = Aids(job.dictionaries, taught, settled.gauge, checkpoint=attempt.checkpoint, window=window)
     slab = _Slab(job, attempt, settled, aids, attempt.arguments["piece"])
     arrays = (
         slab.by_slices if settled.cut.apart else slab.together if settled.method.fits_data else slab.by_rows
@@ -133,6 +136,7 @@ def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | No
         "solver": slab.report,
         "bad_rays": slab.bad_rays,
         "zingers": slab.zingers,
+        "warned": slab.warned,
         "seconds": past + attempt.seconds(),
     }
-    return Passed(report, slab.warnings, path)
+    return Passed(report, list(slab.warned), path)

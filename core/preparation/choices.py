@@ -297,6 +297,8 @@ def _report(plan: Plan, settled: Preparation, centre: float, tilt: float) -> Rep
         used |= {"tilt": tilt, "centre_row": plan.centre_row, "row_spacing": row_spacing}
     if plan.layout.cone:
         image["slices"] = plan.layout.slices
+    if plan.options.image.region:
+        image["region"] = plan.window.report()
     return {
         "scan": source | {"flats": named(plan.flats), "darks": named(plan.darks)},
         "geometry": plan.geometry.model_copy(update=used).model_dump(mode="json", exclude_defaults=True),

@@ -19,6 +19,7 @@ from core.preparation.remarks import about_file
 from core.preparation.stacks import Stack, find_frames, find_projections
 from core.projection import Geometry, Layout, lay_out
 from core.projection.geometry import MAX_VIEWS
+from core.projection.region import Window
 from core.projection.tilt import Tilt
 
 _BYTES_PER_RAY = 200
@@ -92,9 +93,14 @@ class Plan:
         return given is None and self.found is not None and what in self.found.unconfirmed
 
     @property
+    def window(self) -> Window:
+        """The part of each slice that the result has."""
+        return Window.of(self.layout.shape, self.options.image.region)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """Of the result: (y, x) for one slice, or else (slice, y, x)."""
-        return self.layout.shape if self.slices == 1 else (self.slices, *self.layout.shape)
+        return self.window.shape if self.slices == 1 else (self.slices, *self.window.shape)
 
     @property
     def memory(self) -> int:
@@ -170,7 +176,8 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
     limits.check_side(max(layout.shape), "the image", "image.shape")
     if layout.cone:
         limits.check_side(layout.slices, "the volume's height", "image.slices")
-    limits.check_bytes(4 * len(wanted) * math.prod(layout.shape), "the result", "image.shape")
+    window = Window.of(layout.shape, options.image.region)
+    limits.check_bytes(4 * len(wanted) * math.prod(window.shape), "the result", "image.shape")
     warnings += about_fan(options, found, rows, layout, height) + _odd_pixel_size(layout, unit)
     remarks += about_file(options, (stack, flats, darks), found, contents)
     plan = Plan(

@@ -16,6 +16,7 @@ import numpy as np
 from core.arrays import Array
 from core.compute import inlined, kernel, split
 from core.projection.geometry import Layout
+from core.projection.region import Window
 from core.vectors import LANES, clipped, counting, interpolated, load, padded, repeated, store
 
 _TILE = 16
@@ -47,15 +48,16 @@ def forward(layout: Layout, volume: Array) -> Array:
     return sinograms
 
 
-def back(layout: Layout, sinograms: Array, feldkamp: bool = False) -> Array:
+def back(layout: Layout, sinograms: Array, feldkamp: bool = False, window: Window | None = None) -> Array:
     """The adjoint of `forward`. With `feldkamp`, each voxel gets its shadow's mean over its depth squared."""
     sums = np.empty((layout.views, layout.rays, padded(layout.rows + 1)), np.float32)
     factors = np.ones((layout.rows, layout.rays), np.float32) if feldkamp else slants(layout)
     split(_sum_rows, layout.views, sinograms, factors, sums, grain=_grain(layout))
-    volume = np.empty(layout.volume_shape, np.float32)
-    tiles = math.prod(-(-side // _TILE) for side in layout.shape)
+    window = window or Window.of(layout.shape)
+    volume = np.empty((layout.slices, *window.shape), np.float32)
+    tiles = math.prod(-(-side // _TILE) for side in window.shape)
     grain = tiles * _grain(layout) // layout.views
-    split(_back, tiles, _orbit(layout), sums, layout.rows, feldkamp, volume, grain=grain)
+    split(_back, tiles, _orbit(layout), sums, layout.rows, feldkamp, window.corner, volume, grain=grain)
     return volume
 
 
@@ -212,9 +214,16 @@ def _sum_rows(start: int, stop: int, sinograms: Array, factors: Array, sums: Arr
 
 @kernel
 def _back(
-    start: int, stop: int, orbit: _Orbit, sums: Array, rows: int, feldkamp: bool, volume: Array
+    start: int,
+    stop: int,
+    orbit: _Orbit,
+    sums: Array,
+    rows: int,
+    feldkamp: bool,
+    corner: tuple[float, float],
+    volume: Array,
 ) -> None:
-    """Tiles `start` to `stop`, in reading order."""
+    """Tiles `start` to `stop`, in reading order. `corner` is the x and y of the volume's first column."""
     (slices, height, width), (views, rays, tall) = volume.shape, sums.shape
     long, spaced = (slices // LANES + 1) * LANES, tall + _SPARE
     faces = np.empty((_TILE, _TILE, long), np.float32)
@@ -225,15 +234,7 @@ def _back(
         faces[:] = 0
         for view in range(views):
             for line in range(down):
-                _cast(
-                    orbit,
-                    view,
-                    left - (width - 1) / 2,
-                    (height - 1) / 2 - top - line,
-                    rays,
-                    feldkamp,
-                    shadows,
-                )
+                _cast(orbit, view, corner[0] + left, corner[1] - top - line, rays, feldkamp, shadows)
                 for place in range(across):
                     lowest = orbit.row - orbit.level * shadows[_HEIGHT, place]
                     first = int(min(max(lowest - 1, 0), rows)) // LANES * LANES

@@ -21,6 +21,7 @@ from pydantic import Field, model_validator
 from core.arrays import Array
 from core.errors import InputError
 from core.options import Options, Report
+from core.projection.region import Region
 
 MAX_VIEWS = 100_000
 MAX_SIDE = 65_536
@@ -108,6 +109,9 @@ class ImageGrid(Options):
         None,
         description="Cone beam: how many slices, each a pixel thick, centred on the source's level; "
         "by default as many as the detector sees at the axis.",
+    )
+    region: Region | None = Field(
+        None, description="Give only this rectangle of each slice, with the values that it has in the whole."
     )
 
 

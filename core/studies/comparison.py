@@ -22,6 +22,7 @@ from core.pipeline.cutting import rows_to_fit
 from core.preparation import Choices, Plan
 from core.progress import Progress, portion, silent
 from core.projection import Projector, Scan
+from core.projection.region import Window
 from core.quality import relative_error, scores
 from core.studies.study import Study, table_files
 
@@ -35,16 +36,19 @@ def compare(
     reference: ArrayLike | None = None,
     progress: Progress = silent,
     shown: Array | None = None,
+    window: Window | None = None,
 ) -> Study:
     """Reconstruct `scan` by each method. `reference`, in the images' units, only scores the results.
 
     Of a slab, the slices `shown` are scored and returned, and the middle one of those is drawn.
+    Of each slice, that holds for the `window`.
     """
     if not methods:
         raise InputError("give at least one method", "methods")
     dictionaries = dictionaries or {}
 
     def cut(image: Array) -> Array:
+        image = window.cut(image) if window else image
         return image if shown is None else image[shown[0] if len(shown) == 1 else shown]
 
     truth = None if reference is None else np.asarray(reference)

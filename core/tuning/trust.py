@@ -28,6 +28,11 @@ TOO_FEW_VIEWS = (
     "The scan has too few views to leave any out, so nothing checked that the dictionary suits it. "
     "Compare with a TV reconstruction before you rely on details."
 )
+UNEXPLAINED = (
+    "The image does not explain the measurements. Check the angles, the centre, the image's size and any "
+    "weight or support that you gave. If attenuation can be negative, use tv with bounds [null, null]."
+)
+DISTRUST = "Do not rely on this image"
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,13 +80,13 @@ def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[s
         "views_left_out": sum(each.trial.left_out.layout.views for each in contests),
     }
     warning = (
-        f"Do not rely on this image: the dictionary {name} predicts left-out views {-advantage:.1f} dB worse "
+        f"{DISTRUST}: the dictionary {name} predicts left-out views {-advantage:.1f} dB worse "
         "than TV does. It may be of another material or magnification. Use the method tv, or learn a "
         "dictionary from images of this material."
     )
     if name is None:
         warning = (
-            f"Do not rely on this image: the self-taught dictionary predicts left-out views "
+            f"{DISTRUST}: the self-taught dictionary predicts left-out views "
             f"{-advantage:.1f} dB worse than TV does. Use the method auto, which keeps TV if that is better."
         )
     return report, [] if trusted else [warning]
@@ -97,12 +102,15 @@ def about_coverage(layout: Layout) -> list[str]:
     ]
 
 
-def about_fit(problem: Problem, image: Array) -> list[str]:
-    missed = problem.misfit(image)
-    whole = dot(problem.data, problem.weigh(problem.data)) / 2
-    if missed <= max(_MISFIT_SHARE**2 * whole, problem.rays * (_MISFIT_NOISES * problem.noise) ** 2 / 2):
+def unexplained_rows(problem: Problem, image: Array) -> list[int]:
+    """If the image grossly misses the slab's measurements, the detector rows where it does."""
+    residual = problem.projector.forward(image) - problem.data
+    missed, whole = (
+        np.array([dot(*pair) for pair in zip(each, problem.weigh(each), strict=True)])
+        for each in (residual, problem.data)
+    )
+    bounds = _MISFIT_SHARE**2 * whole, problem.rays / len(whole) * (_MISFIT_NOISES * problem.noise) ** 2
+    if missed.sum() <= max(bounds[0].sum(), bounds[1] * len(whole)):
         return []
-    return [
-        "The image does not explain the measurements. Check the angles, the centre, the image's size and any "
-        "weight or support that you gave. If attenuation can be negative, use tv with bounds [null, null]."
-    ]
+    excess = missed - np.maximum(*bounds)
+    return np.flatnonzero(excess >= min(excess.max(), 0)).tolist()

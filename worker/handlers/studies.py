@@ -23,7 +23,8 @@ def compare_methods(work: Work) -> Outcome:
         plan = scan.reader.plan
     methods = [pinned(work, method) for method in request.methods]
     truth = np.stack(reference) if len(reference) > 1 else next(iter(reference), None)
-    study = compare(measured, methods, job.dictionaries, truth, portion(work.progress, 0.05, 1), shown)
+    progress = portion(work.progress, 0.05, 1)
+    study = compare(measured, methods, job.dictionaries, truth, progress, shown, plan.window)
     prepared, warnings = choices.summary(*faults)
     prepared |= scan.inputs()
     if plan.slices > 1 and shown is None:

@@ -12,13 +12,14 @@ from core.methods.fbp.ramp import Ramp
 from core.progress import Progress
 from core.projection import Layout, cone, stacks
 from core.projection.geometry import within
+from core.projection.region import Window
 from core.vectors import LANES, load, repeated, store
 
 VIEWS_AT_ONCE = 128
 _BAND = 4
 
 
-def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, progress: Progress) -> Array:
+def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, window: Window, progress: Progress) -> Array:
     """Past the detector's top and bottom its last rows are repeated, or a tall sample would fade there."""
     assert layout.cone
     before, after = layout.cone.others
@@ -27,7 +28,7 @@ def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, progress: Progress) -
     rows = range(
         0 if before else min(needed.start, 0), layout.rows if after else max(needed.stop, layout.rows)
     )
-    image, slants = np.zeros(layout.volume_shape, np.float32), cone.slants(layout)
+    image, slants = np.zeros((layout.slices, *window.shape), np.float32), cone.slants(layout)
     if not (slices := within(layout.slices_seen(rows), seen)):
         return image
     wide = replace(layout.part(slices, rows), rays=ramp.rays, centre=layout.centre + ramp.margin)
@@ -42,12 +43,14 @@ def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, progress: Progress) -
         each(fill, range(layout.rows))
         filtered[: -rows.start] = filtered[-rows.start]
         filtered[layout.rows - rows.start :] = filtered[layout.rows - rows.start - 1]
-        image[slices.start : slices.stop] += cone.back(wide.with_views(slice(start, stop)), filtered, True)
+        block = wide.with_views(slice(start, stop))
+        image[slices.start : slices.stop] += cone.back(block, filtered, True, window)
     return image
 
 
-def by_slices(sinograms: Array, layout: Layout, ramp: Ramp) -> Array:
-    image, lanes = np.empty(layout.volume_shape, np.float32), 1 if layout.slices == 1 else 2 * LANES
+def by_slices(sinograms: Array, layout: Layout, ramp: Ramp, window: Window) -> Array:
+    image = np.empty((layout.slices, *window.shape), np.float32)
+    lanes = 1 if layout.slices == 1 else 2 * LANES
     nearness = layout.pixel_size / (layout.source_origin or math.inf)
     geometry = (layout.angles, layout.centre + ramp.margin + 1, layout.pixel_size / layout.pitch, nearness)
     for first in range(0, layout.slices, lanes):
@@ -55,7 +58,7 @@ def by_slices(sinograms: Array, layout: Layout, ramp: Ramp) -> Array:
         planes = np.zeros((len(own), layout.views, ramp.rays + 3), np.float32)
         np.stack(each(ramp, list(sinograms[first : first + lanes])), out=planes[..., 1:-2])
         views = stacks.interleaved(planes, lanes)
-        split(_back_project, layout.shape[0], views, *geometry, own, grain=64 // lanes)
+        split(_back_project, len(window.y), views, *geometry, window.corner, own, grain=64 // lanes)
     return image
 
 
@@ -68,15 +71,17 @@ def _back_project(
     centre: float,
     pitch: float,
     nearness: float,
+    corner: tuple[float, float],
     image: Array,
 ) -> None:
     """Interpolate (view, ray, slice) at every pixel of lines `start` to `stop` of the (slice, y, x) image.
 
-    `nearness` is a pixel over the source's distance. The last axis of `views` is 1 or two vectors long.
+    `nearness` is a pixel over the source's distance, and `corner` the x and y of the image's first pixel.
+    The last axis of `views` is 1 or two vectors long.
     """
-    (slices, rows, columns), (_, rays, lanes) = image.shape, views.shape
+    (slices, _, columns), (_, rays, lanes) = image.shape, views.shape
     zero, one, last = np.float32(0), np.float32(1), np.float32(rays - 2)
-    across = (np.arange(columns) - (columns - 1) / 2).astype(np.float32)
+    across = (np.arange(columns) + corner[0]).astype(np.float32)
     cells, flat = np.empty(columns, np.uint32), views.ravel()
     nears, fars = np.empty(columns, np.float32), np.empty(columns, np.float32)
     for band in range(start, stop, _BAND):
@@ -86,7 +91,7 @@ def _back_project(
             cos, sin, values = math.cos(angles[view]), math.sin(angles[view]), flat[view * rays * lanes :]
             along, away, middle = np.float32(cos * pitch), np.float32(sin * nearness), np.float32(centre)
             for row in range(band, end):
-                y, pixels = (rows - 1) / 2 - row, sums[row - band]
+                y, pixels = corner[1] - row, sums[row - band]
                 offset, depth = np.float32(y * sin * pitch), np.float32(1 + y * cos * nearness)
                 # The arithmetic has a loop of its own, which vectorises; the look-ups do not.
                 for column in range(columns):

@@ -12,6 +12,7 @@ from core.methods.fbp.ramp import Filter, Ramp
 from core.methods.method import Aids, MethodOptions, projection_seconds
 from core.progress import Progress, silent
 from core.projection import Layout, Scan
+from core.projection.region import Window
 from core.solver.prior import Solution
 from core.vectors import LANES
 
@@ -41,18 +42,27 @@ class FBP(MethodOptions):
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         sinograms = scan.sinogram.reshape(scan.layout.data_shape)
-        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress)
+        window = aids.window or Window.of(scan.layout.shape)
+        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress, window)
         if scan.support is not None:
-            image[:, ~scan.support] = 0
+            image[:, ~window.cut(scan.support)] = 0
         return Solution(image)
 
 
 def filtered_back_projection(
-    sinograms: Array, layout: Layout, window: Filter, progress: Progress = silent
+    sinograms: Array,
+    layout: Layout,
+    filter: Filter,
+    progress: Progress = silent,
+    window: Window | None = None,
 ) -> Array:
     """From (row, view, ray) to (slice, y, x), in attenuation per length unit."""
     progress(0, "back projecting")
-    ramp = Ramp(layout, window, max(float(sinograms.max()), -float(sinograms.min())) or 1.0)
-    image = feldkamp(sinograms, layout, ramp, progress) if layout.cone else by_slices(sinograms, layout, ramp)
+    ramp = Ramp(layout, filter, max(float(sinograms.max()), -float(sinograms.min())) or 1.0)
+    window = window or Window.of(layout.shape)
+    if layout.cone:
+        image = feldkamp(sinograms, layout, ramp, window, progress)
+    else:
+        image = by_slices(sinograms, layout, ramp, window)
     with np.errstate(over="ignore"):
         return np.multiply(image, ramp.scale / layout.pitch, image, dtype=float)

@@ -22,7 +22,7 @@ export function reconstructionPanel(job, signal) {
     count: report.slices,
     index: report.findings.typical_slice,
     label: "Reconstruction",
-    size: report.image.shape,
+    size: sliceShape(report.image),
     pixelSize: report.image.pixel_size,
     unit: report.length_unit,
     tools: el("div.row", {}, session.canSubmit() && ["Wipe against", choice.element]),
@@ -66,6 +66,9 @@ function downloads({ files, report }, stem) {
   return card("Download", el("div.formats", {}, formats, asJson), problem, learn);
 }
 
+const sliceShape = (image) =>
+  image.region ? [image.region.y, image.region.x].map(({ start, stop }) => stop - start) : image.shape;
+
 function used({ method, geometry, image, preparation, findings, slices, length_unit: unit }, saved) {
   const { dictionary } = method;
   return facts({
@@ -73,7 +76,7 @@ function used({ method, geometry, image, preparation, findings, slices, length_u
     "Saved as": saved && el("a", { href: dictionaryLink(saved) }, saved),
     Dictionary: dictionary && el("a", { href: dictionaryLink(dictionary) }, dictionary),
     ...Object.fromEntries(["filter", "weight", "strength"].map((name) => [title(name), plain(method[name])])),
-    Image: shape(slices > 1 ? [slices, ...image.shape] : image.shape),
+    Image: shape(slices > 1 ? [slices, ...sliceShape(image)] : sliceShape(image)),
     "Pixel size": (unit || image.pixel_size !== 1) && length(image.pixel_size, unit),
     Values: `attenuation per ${unit ? unitName(unit) : image.pixel_size === 1 ? "pixel" : "length unit"}`,
     Beam: geometry.beam,

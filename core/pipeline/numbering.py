@@ -1,0 +1,24 @@
+"""Saying which slices of a result a warning is about."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from core.arrays import Array
+
+_LISTED_RUNS = 8
+
+
+def about_slices(warning: str, slices: Sequence[int], wanted: Array, lead: str = "In") -> str:
+    """`slices` count in the whole volume, of which the result has the `wanted` ones, numbered from 0."""
+    if len(wanted) == 1:
+        return warning
+    if not len(own := np.flatnonzero(np.isin(wanted, slices))):
+        own, lead = np.array([np.abs(wanted - slices[0]).argmin()]), "Near"
+    runs = np.split(own, np.flatnonzero(np.diff(own) > 1) + 1)
+    named = ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:_LISTED_RUNS]
+    )
+    if others := sum(map(len, runs[_LISTED_RUNS:])):
+        named += f" and {others} more"
+    return f"{lead} slice{'s' * (len(own) > 1)} {named}, counted from 0: {warning}"
