@@ -11,9 +11,11 @@ x-tomolex: &tomolex
     TOMOLEX_DATABASE_URL: postgresql://tomolex:${POSTGRES_PASSWORD:?set it in .env}@postgres/tomolex
     TOMOLEX_BROKER_URL: redis://:${REDIS_PASSWORD:?set it in .env}@redis
     TOMOLEX_ARTIFACTS_URL: ${TOMOLEX_ARTIFACTS_URL:-/data/artifacts}
-    TOMOLEX_API_KEY: ${TOMOLEX_API_KEY:?set it in .env}
+    TOMOLEX_ADMIN_KEY: ${TOMOLEX_ADMIN_KEY:-}  # an older .env has TOMOLEX_API_KEY, which still serves
   volumes:
     - data:/data
+    # For TOMOLEX_SOURCE_FOLDERS=/scans in .env:
+    # - /mnt/scanner:/scans:ro
   depends_on:
     migrate: {condition: service_completed_successfully}
     redis: {condition: service_healthy}

@@ -1,24 +1,28 @@
 """Sending stored bytes in constant memory, with ranges and ETags."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Awaitable, Callable, Iterator
 from functools import partial
 from itertools import chain
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
-from fastapi import Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from app import problems
-from store.artifacts import Artifact
+from app.services import Services
+from store.artifacts import DamagedError, LocalBytes
+from store.artifacts.checksums import Read
 from store.artifacts.folder import read_range
-from store.errors import Failure
-from store.store import Store
+from store.errors import Failure, ServiceError
+from store.files import File, listing
 
-# Up to this size, damage is found before the reply begins. Beyond, it breaks the reply off before its end.
+# Up to this size, damage is found before the reply begins. Beyond, it breaks the reply off just before it.
 VERIFY_FIRST = 64 * 2**20
+_IN_MEMORY = 2**21
 # Only types that a browser cannot run, since the name is the uploader's choice.
 _TYPES = {
     ".png": "image/png",
@@ -27,6 +31,7 @@ _TYPES = {
     ".json": "application/json",
     ".csv": "text/csv",
 }
+Handler = Callable[..., Awaitable[Response]]
 _BYTES: dict[str, Any] = {"*/*": {}}
 RESPONSES: dict[int | str, dict[str, Any]] = {
     200: {"description": "The bytes.", "content": _BYTES},
@@ -35,20 +40,49 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def send_artifact(request: Request, store: Store, sha256: str, name: str) -> Response:
-    artifact: Artifact = store.artifacts.find(sha256)
-    if artifact.size <= VERIFY_FIRST:
-        return send_file(request, store.artifacts.fetch(sha256), sha256, name)
-    return _send(request, partial(store.artifacts.read, artifact), artifact.size, sha256, name)
+def route(router: APIRouter, path: str) -> Callable[[Handler], Handler]:
+    """A download answers HEAD too."""
+
+    def add(handler: Handler) -> Handler:
+        router.get(path, response_class=Response, responses=RESPONSES)(handler)
+        router.head(path, include_in_schema=False)(handler)
+        return handler
+
+    return add
 
 
-def send_file(request: Request, path: Path, version: str, name: str) -> Response:
-    return _send(request, partial(read_range, path), path.stat().st_size, version, name)
+async def send_artifact(request: Request, service: Services, sha256: str, name: str) -> Response:
+    def send() -> Response:
+        artifact = service.store.artifacts.find(sha256)
+        read = partial(service.store.artifacts.read, artifact)
+        return _send(request, service, read, artifact.size, sha256, name)
+
+    return await service.lanes.sending.run(send)
 
 
-def _send(
-    request: Request, read: Callable[[int, int], Iterator[bytes]], size: int, version: str, name: str
-) -> Response:
+async def send_local(request: Request, service: Services, local: LocalBytes, name: str) -> Response:
+    def read(start: int, stop: int) -> Iterator[bytes]:
+        try:
+            yield from local.read(partial(read_range, local.path), start, stop)
+        except DamagedError:
+            raise local.lost() from None
+
+    return await service.lanes.sending.run(_send, request, service, read, local.size, local.sha256, name)
+
+
+async def send_registered(request: Request, service: Services, file: File) -> Response:
+    def send() -> Response:
+        found = listing(service.store.artifacts, file.sha256)
+        if found.is_folder:
+            raise ServiceError("invalid_input", "is needed to download from a registered folder", "format")
+        service.store.sources.check(found)
+        read = partial(service.store.sources.read, found.entries[0])
+        return _send(request, service, read, file.size, file.sha256, file.name)
+
+    return await service.lanes.sending.run(send)
+
+
+def _send(request: Request, service: Services, read: Read, size: int, version: str, name: str) -> Response:
     etag = f'"{version}"'
     headers = {"ETag": etag, "Accept-Ranges": "bytes", "Cache-Control": "private, no-cache"}
     if etag in request.headers.get("if-none-match", ""):
@@ -69,13 +103,17 @@ def _send(
         f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
     )
     headers["Content-Length"] = str(stop - start)
-    blocks = read(start, stop)
-    first = next(blocks, b"")  # while a failure can still be a problem document
     status = 206 if wanted else 200
     kind = _TYPES.get(PurePosixPath(name).suffix.lower(), "application/octet-stream")
-    if len(first) == stop - start:
-        return Response(first, status, headers, kind)
-    return StreamingResponse(chain([first], blocks), status, headers, kind)
+    if request.method == "HEAD":
+        return Response(None, status, headers, kind)
+    if stop - start <= _IN_MEMORY:
+        return Response(b"".join(read(start, stop)), status, headers, kind)
+    if stop - start <= VERIFY_FIRST:
+        deque(read(start, stop), 0)
+    blocks = read(start, stop)
+    first = next(blocks)  # while a failure can still be a problem document
+    return StreamingResponse(service.lanes.sending.each(chain([first], blocks)), status, headers, kind)
 
 
 def _range(header: str, size: int) -> tuple[int, int] | None:

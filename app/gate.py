@@ -3,9 +3,11 @@
 It is middleware, not a dependency, because FastAPI reads a JSON body before it runs any dependency.
 """
 
+import asyncio
 import logging
 import math
 import time
+from contextlib import suppress
 
 from fastapi import Response
 from starlette.datastructures import Headers, MutableHeaders
@@ -13,13 +15,16 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app import problems
+from app.routers.uploads import TUS_VERSION
 from app.services import Services
 from store import keys
-from store.errors import Failure, ServiceError, explain
+from store.errors import DATABASE_ERRORS, Failure, ServiceError, explain
 
 MAX_JSON_BYTES = 8 * 2**20
 _KEYED = ("/v1/", "/metrics")
 _UPLOADS = ("/v1/files", "/v1/dictionaries")
+_RESUMABLE = "/v1/uploads"
+_KEY_SECONDS = 1
 log = logging.getLogger(__name__)
 
 
@@ -40,6 +45,40 @@ class RateLimit:
         return max(0, (1 - tokens) / self._rate)
 
 
+class _Transfer:
+    """A body in either direction. It ends with its key, and one that comes in also when it falls silent."""
+
+    def __init__(self, services: Services, key: keys.Key, receive: Receive, send: Send) -> None:
+        self._services, self._key, self._receive, self._send = services, key, receive, send
+        self._checked_at, self._is_coming = time.monotonic(), True
+
+    async def receive(self) -> Message:
+        if not self._is_coming:  # what is left to hear is that the client has gone
+            return await self._receive()
+        seconds = self._services.store.settings.silence_seconds
+        try:
+            async with asyncio.timeout(seconds):
+                message = await self._receive()
+        except TimeoutError:
+            raise ServiceError(
+                "timed_out", f"no more of the body came for {seconds:g} s; send it again, or resume it"
+            ) from None
+        self._is_coming = message.get("more_body", False)
+        await self._check_key()
+        return message
+
+    async def send(self, message: Message) -> None:
+        if message.get("more_body"):
+            await self._check_key()
+        await self._send(message)
+
+    async def _check_key(self) -> None:
+        if time.monotonic() - self._checked_at > _KEY_SECONDS:
+            with suppress(*DATABASE_ERRORS):
+                await self._services.look_up(keys.require_live, self._key)
+            self._checked_at = time.monotonic()
+
+
 class Gate:
     def __init__(self, app: ASGIApp, services: Services) -> None:
         self._app = app
@@ -56,6 +95,10 @@ class Gate:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 MutableHeaders(scope=message)["X-Content-Type-Options"] = "nosniff"
+                if _path(scope).startswith(_RESUMABLE):  # on refusals too
+                    MutableHeaders(scope=message).update(
+                        dict.fromkeys(("Tus-Resumable", "Tus-Version"), TUS_VERSION)
+                    )
             await send(message)
 
         try:
@@ -63,24 +106,28 @@ class Gate:
         except ClientDisconnect:
             pass
         except Exception as error:
-            if status is not None:
-                raise  # the reply has begun; breaking the connection is the only way left to say so
             failure = explain(error)
             if failure.code == "internal":
                 log.exception("unexpected error")
-            await problems.respond(failure)(scope, receive, noting_status)
+            if status is None:
+                await problems.respond(failure)(scope, receive, noting_status)
+            else:  # left unfinished, the reply breaks its connection, which is the only way left to say so
+                log.warning("a reply was broken off, as %s", failure.detail)
         finally:
             self._record(scope, status, time.perf_counter() - began)
         return None
 
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
-        path = scope["path"].removeprefix(scope.get("root_path", ""))
+        path = _path(scope)
         if path.startswith(_KEYED):
             key = await self._authenticate(Headers(scope=scope))
             scope.setdefault("state", {})["key"] = key
             if wait := self._rate_limit.take(key.id):
                 return await self._too_fast(wait)(scope, receive, send)
-            if scope["method"] in ("POST", "PATCH") and path not in _UPLOADS:
+            transfer = _Transfer(self._services, key, receive, send)
+            receive, send = transfer.receive, transfer.send
+            is_upload = path in _UPLOADS or path.startswith(f"{_RESUMABLE}/")
+            if scope["method"] in ("POST", "PATCH") and not is_upload:
                 receive = await _as_json(scope, receive)
         return await self._app(scope, receive, send)
 
@@ -105,7 +152,7 @@ class Gate:
             scope["method"] if route else "other", route or "other", status, seconds
         )
         # Polling would drown the rest.
-        if scope["method"] != "GET" or status >= 400:
+        if scope["method"] not in ("GET", "HEAD") or status >= 400:
             state = scope.get("state", {})
             about = {
                 "member": state["key"].name if "key" in state else None,
@@ -113,6 +160,10 @@ class Gate:
                 "seconds": round(seconds, 3),
             }
             log.info("request", extra={"method": scope["method"], "route": route, "status": status, **about})
+
+
+def _path(scope: Scope) -> str:
+    return str(scope["path"].removeprefix(scope.get("root_path", "")))
 
 
 async def _as_json(scope: Scope, receive: Receive) -> Receive:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import AbstractContextManager, nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -14,26 +15,33 @@ from core.errors import InputError
 from core.formats.planes import read_planes
 from core.formats.sources import choose_array, select
 from core.options import Report
+from store.artifacts import LocalBytes
 from store.limits import LimitSettings
 from store.scratch import Scratch
 from store.settings import Settings
+from store.sources import Listing, Sources
 from worker.runtime.child import Call, answer_calls
 from worker.runtime.logs import start_logging
 
 
-def describe(limits: formats.Limits, path: str, name: str) -> formats.Contents:
-    return formats.describe(Path(path), name, limits)
+def describe(limits: formats.Limits, path: Path, name: str) -> formats.Contents:
+    return formats.describe(path, name, limits)
 
 
 def convert(
-    limits: formats.Limits, path: str, name: str, target: str, format: formats.OutputFormat, array: str | None
+    limits: formats.Limits,
+    path: Path,
+    name: str,
+    target: str,
+    format: formats.OutputFormat,
+    array: str | None,
 ) -> None:
-    formats.convert(Path(path), name, Path(target), format, limits, array=array)
+    formats.convert(path, name, Path(target), format, limits, array=array)
 
 
 def preview(
     limits: formats.Limits,
-    path: str,
+    path: Path,
     name: str,
     target: str,
     format: str,
@@ -43,7 +51,7 @@ def preview(
     max_side: int,
 ) -> None:
     """Write one plane of an array. That of a recognised scan is by default a sinogram."""
-    with formats.open_file(Path(path), name, limits) as file:
+    with formats.open_file(path, name, limits) as file:
         scan = file.contents.scan
         chosen = choose_array(file.contents, array or (scan.projections if scan else None)).name
         values = file.array(chosen).squeezed(3)
@@ -66,11 +74,11 @@ def preview(
         formats.write_array(Path(target), "npy", plane.shape, [plane])
 
 
-def open_dictionary(_: formats.Limits, path: str, atoms: str) -> Report:
+def open_dictionary(_: formats.Limits, path: Path, atoms: str) -> Report:
     from core.figures import atoms_png
     from core.learning import load_dictionary
 
-    dictionary, metadata = load_dictionary(Path(path))
+    dictionary, metadata = load_dictionary(path)
     try:
         from_json(to_json(metadata))
     except ValueError:  # half of a character, or nesting that no reply could carry
@@ -91,9 +99,16 @@ def main() -> None:
     limits, scratch = LimitSettings(), Scratch(settings.data)
     tasks: dict[str, Any] = {task.__name__: task for task in (describe, convert, preview, open_dictionary)}
 
+    def opened(kind: str, source: Any) -> AbstractContextManager[Path]:
+        if kind == Listing.__name__:
+            return Sources(settings).opened(Listing.model_validate(source))
+        if kind == LocalBytes.__name__:
+            return LocalBytes.model_validate(source).opened()
+        return nullcontext(Path(source))
+
     def handle(call: Call) -> Any:
-        with scratch.sole_folder():
-            return tasks[call.request.pop("task")](limits, **call.request)
+        with scratch.sole_folder(), opened(call.request.pop("kind"), call.request.pop("source")) as path:
+            return tasks[call.request.pop("task")](limits, path, **call.request)
 
     answer_calls(handle, _warm_up())
 

@@ -1,17 +1,16 @@
 """Opens untrusted files in child processes, where a crash, a hang or a bomb costs only that request."""
 
-import asyncio
 import queue
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Literal, Self
 
+from store.artifacts import LocalBytes
 from store.errors import ServiceError
 from store.settings import GIB, Settings
+from store.sources import Listing
 from worker.runtime.child import Child
 
 Task = Literal["describe", "convert", "preview", "open_dictionary"]
-AT_ONCE = 4
 _SETTING = {"time_limit": "TOMOLEX_INSPECT_SECONDS", "memory_limit": "TOMOLEX_INSPECT_MEMORY"}
 
 
@@ -20,23 +19,20 @@ class Inspector:
         self._settings = settings
         self._children: list[Child] = []
         self._idle: queue.LifoQueue[Child] = queue.LifoQueue()
-        # Threads of its own, so that slow files cannot take those that serve other requests.
-        self._threads = ThreadPoolExecutor(AT_ONCE, "inspector")
 
     def __enter__(self) -> Self:
         self._idle.put(self._new_child())
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._threads.shutdown(wait=False, cancel_futures=True)
         for child in self._children:
             child.close()
 
-    async def ask(self, task: Task, path: Path, **rest: Any) -> Any:
-        """Call the function of this name in `app.inspection`."""
-        seconds = self._settings.inspect_seconds * (1 + path.stat().st_size / GIB)
-        request = {"task": task, "path": path, **rest}
-        return await asyncio.wrap_future(self._threads.submit(self._call, request, seconds))
+    def ask(self, task: Task, source: Path | LocalBytes | Listing, **rest: Any) -> Any:
+        """Call the function of this name in `app.inspection`. A lane bounds how many do so at once."""
+        size = source.stat().st_size if isinstance(source, Path) else source.size
+        request = {"task": task, "kind": type(source).__name__, "source": source, **rest}
+        return self._call(request, self._settings.inspect_seconds * (1 + size / GIB))
 
     def _new_child(self) -> Child:
         self._children.append(child := Child("app.inspection", self._settings.environment()))

@@ -15,11 +15,12 @@ from starlette.concurrency import run_in_threadpool
 
 from app import problems
 from app.gate import Gate
-from app.routers import dictionaries, files, jobs, keys, status
+from app.routers import dictionaries, files, jobs, keys, status, uploads
 from app.services import Services
 from app.web import add_page
 from core.version import VERSION
 from store import housekeeping
+from store.errors import DATABASE_ERRORS
 from store.settings import Settings
 from store.store import Store
 
@@ -34,7 +35,7 @@ def create_app(store: Store) -> FastAPI:
 
     async def keep_tidy() -> None:
         while True:
-            with suppress(OSError):
+            with suppress(OSError, *DATABASE_ERRORS):
                 await run_in_threadpool(housekeeping.tidy_machine, store)
             await asyncio.sleep(housekeeping.interval(store))
 
@@ -43,6 +44,7 @@ def create_app(store: Store) -> FastAPI:
         tidying = asyncio.create_task(keep_tidy())
         with services.inspector:
             yield
+            services.lanes.close()
         tidying.cancel()
 
     app = FastAPIOffline(
@@ -57,7 +59,7 @@ def create_app(store: Store) -> FastAPI:
     app.state.services = services
     app.add_middleware(Gate, services=services)
     problems.handle_framework_errors(app)
-    for module in (jobs, files, dictionaries, keys, status):
+    for module in (jobs, files, uploads, dictionaries, keys, status):
         app.include_router(module.router)
     add_page(app)
 

@@ -35,8 +35,12 @@ class Planning:
         self.files = files.get_inputs(store.database, key, request.file_ids())
         self.contents = {id: Contents.model_validate(file.contents) for id, file in self.files.items()}
         self.inputs = Inputs(
-            files={id: InputFile(name=file.name, sha256=file.sha256) for id, file in self.files.items()}
+            files={
+                id: InputFile(name=file.name, sha256=file.sha256, source=file.source)
+                for id, file in self.files.items()
+            }
         )
+        self.result_size = 0
 
     def shapes(self, source: ImageSource, field: str) -> list[tuple[int, int]]:
         with _inside(field):
@@ -99,6 +103,7 @@ class Planning:
 
     def require_result_size(self, shape: Sequence[int], field: str) -> None:
         size, limit = 4 * math.prod(shape), self.store.settings.max_file_size
+        self.result_size = size
         if size > limit:
             raise LimitError(
                 f"the result, of shape {tuple(shape)}, takes {in_bytes(size)}, and the limit is "

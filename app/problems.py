@@ -18,15 +18,25 @@ STATUS: dict[Code, int] = {
     "forbidden": 403,
     "not_found": 404,
     "method_not_allowed": 405,
+    "timed_out": 408,
     "conflict": 409,
+    "source_changed": 409,
+    "unsupported_version": 412,
     "over_limit": 413,
+    "over_quota": 413,
+    "unsupported_type": 415,
     "bad_range": 416,
     "invalid_input": 422,
     "too_many_requests": 429,
     "unavailable": 503,
     "disk_full": 507,
 }
-_USUAL_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}, 503: {"Retry-After": "2"}}
+_USUAL_HEADERS = {
+    408: {"Connection": "close"},
+    401: {"WWW-Authenticate": "Bearer"},
+    429: {"Retry-After": "5"},
+    503: {"Retry-After": "2"},
+}
 
 
 class Problem(Failure):

@@ -1,5 +1,6 @@
 """What the routes work with, and the dependencies that hand it to them."""
 
+import asyncio
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
@@ -8,6 +9,7 @@ from fastapi.security import HTTPBearer
 from starlette.concurrency import run_in_threadpool
 
 from app.inspector import Inspector
+from app.lanes import Lanes
 from app.metrics import Metrics
 from app.watcher import Watcher
 from store.errors import ServiceError
@@ -26,8 +28,13 @@ class Services:
         self.limits = LimitSettings()
         self.publisher = Publisher(store.settings)
         self.inspector = Inspector(store.settings)
+        self.lanes = Lanes()
+        self.finishing: dict[str, asyncio.Task[None]] = {}  # resumable uploads that are being stored
         self.watcher = Watcher(store.database)
         self.metrics = Metrics(store.database)
+
+    async def wake_workers(self, steps: int) -> None:
+        self.lanes.waking.submit(self.publisher.wake, steps)
 
     async def look_up(self, query: Callable[..., Found], *arguments: Any) -> Found:
         """Read one row by its index. SQLite does that sooner than a thread takes to wake, and never waits."""

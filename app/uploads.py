@@ -1,6 +1,5 @@
 """Receiving a raw or multipart body into a file, in constant memory."""
 
-import hashlib
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -11,11 +10,11 @@ from fastapi import Request
 from pydantic import ByteSize
 from python_multipart.exceptions import FormParserError
 from python_multipart.multipart import MultipartParser, parse_options_header
-from starlette.concurrency import run_in_threadpool
 
+from app.services import Services
+from store import members
 from store.errors import ServiceError
 from store.scratch import require_space
-from store.store import Store
 
 BLOCK = 2**20
 _BINARY = {"type": "string", "format": "binary"}
@@ -36,7 +35,6 @@ class Upload:
     path: Path
     name: str = "upload"
     size: int = 0
-    sha256: str = ""
 
 
 def base_name(name: str) -> str:
@@ -45,38 +43,46 @@ def base_name(name: str) -> str:
 
 
 @asynccontextmanager
-async def receive(request: Request, store: Store) -> AsyncIterator[Upload]:
+async def receive(request: Request, service: Services, member: str) -> AsyncIterator[Upload]:
     """The body as a scratch file, which is gone after the block however that ends."""
+    store = service.store
     limit = store.settings.max_file_size
     declared = int(request.headers.get("content-length", 0))
-    _require_size(declared, limit)
+    require_size(declared, limit)
+
+    def require_quota(size: int) -> None:
+        with store.database.writing() as connection:
+            members.require_quota(connection, member, size, store.settings.member_quota)
+
+    if store.settings.member_quota:
+        await service.lanes.receiving.run(require_quota, declared)
     with store.scratch.folder() as folder:
         require_space(folder, declared)
-        upload, digest, block = Upload(folder / "upload"), hashlib.sha256(), bytearray()
+        upload, block = Upload(folder / "upload"), bytearray()
 
         def write() -> None:
             require_space(folder, len(block))
-            digest.update(block)
+            if store.settings.member_quota and not declared:
+                require_quota(upload.size)
             with upload.path.open("ab") as target:
                 target.write(block)
             block.clear()
 
         async for chunk in _file_bytes(request, upload):
             upload.size += len(chunk)
-            _require_size(upload.size, limit)
+            require_size(upload.size, limit)
             block += chunk
             if len(block) >= BLOCK:
-                await run_in_threadpool(write)
+                await service.lanes.receiving.run(write)
         if not upload.size:
             raise ServiceError(
                 "invalid_input", "the file is empty; send its bytes, as curl --data-binary @FILE"
             )
-        await run_in_threadpool(write)
-        upload.sha256 = digest.hexdigest()
+        await service.lanes.receiving.run(write)
         yield upload
 
 
-def _require_size(size: int, limit: ByteSize) -> None:
+def require_size(size: int, limit: ByteSize) -> None:
     if size > limit:
         raise ServiceError(
             "over_limit",

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import psycopg
 from sqlalchemy import URL, Connection, Double, Table, create_engine, event, make_url
 from sqlalchemy.dialects import postgresql, sqlite
 from sqlalchemy.ext.compiler import compiles
@@ -49,20 +50,27 @@ def upsert(connection: Connection, table: Table, values: dict[str, Any], otherwi
 
 
 class Database:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, connections: int) -> None:
         default = URL.create("sqlite", database=str(settings.data / "tomolex.db"))
         url = make_url(settings.database_url or default)
         self.is_sqlite = url.drivername == "sqlite"
         if self.is_sqlite:
             self.engine = create_engine(url, connect_args={"timeout": 30}, max_overflow=40)
+            event.listen(self.engine, "connect", _set_up_sqlite)
         else:
+            seconds = settings.call_seconds
             self.engine = create_engine(
                 url.set(drivername="postgresql+psycopg"),
-                connect_args={"connect_timeout": 5, "keepalives_idle": 10, "tcp_user_timeout": 30_000},
+                connect_args={"connect_timeout": max(2, round(min(seconds, 5))), "keepalives_idle": 10},
                 pool_pre_ping=True,
-                pool_size=10,
+                pool_size=connections,
+                max_overflow=0,
+                pool_timeout=seconds,
             )
-        event.listen(self.engine, "connect", _set_up_sqlite if self.is_sqlite else _set_up_postgresql)
+
+            @event.listens_for(self.engine, "do_connect")
+            def connect(_dialect: Any, _record: Any, arguments: Any, options: Any) -> Any:
+                return _set_up_postgresql(_TimedConnection.connect(*arguments, **options), seconds)
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -94,7 +102,25 @@ def _set_up_sqlite(connection: Any, _: Any) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
-def _set_up_postgresql(connection: Any, _: Any) -> None:
-    # A process that freezes inside a transaction must not keep a job's row locked.
-    connection.execute("SET idle_in_transaction_session_timeout = '30s'")
+class _TimedConnection(psycopg.Connection[Any]):
+    """TCP's own limits miss a server or a proxy that is frozen, since its kernel still answers."""
+
+    seconds: float | None = None
+
+    def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
+        began = time.monotonic()
+        try:
+            return super().wait(gen, interval, timeout or self.seconds)
+        except psycopg.OperationalError:
+            if self.seconds and time.monotonic() - began >= self.seconds:
+                self.pgconn.finish()  # its reply may still come, and would be taken for the next one's
+            raise
+
+
+def _set_up_postgresql(connection: _TimedConnection, seconds: float) -> _TimedConnection:
+    connection.seconds = seconds
+    # A process that freezes or gives up inside a transaction must not keep a job's row locked.
+    for limit in ("idle_in_transaction_session_timeout", "statement_timeout"):
+        connection.execute("SELECT set_config(%s, %s, false)", [limit, f"{round(2000 * seconds)}ms"])
     connection.commit()
+    return connection

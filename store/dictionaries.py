@@ -9,11 +9,12 @@ from sqlalchemy import ColumnElement, Connection, insert, select, true, update
 from core.details import Details
 from core.options import Report
 from core.text import NAME
+from store import tables
 from store.database import Database, Now, upsert
 from store.errors import ServiceError
-from store.keys import Key
+from store.keys import Key, is_admin
 from store.records import Page, Record, Time, page_of
-from store.tables import dictionaries, dictionary_names, jobs
+from store.tables import UNFINISHED, dictionaries, dictionary_names, jobs
 
 _REFERENCE = re.compile(rf"({NAME})(?:@([1-9][0-9]{{0,8}}))?")
 
@@ -59,39 +60,64 @@ class Dictionary(DictionarySummary):
     versions: list[int] = Field(description="All versions of this name that you can see.")
 
 
+def _belongs_to(key: Key) -> ColumnElement[bool]:
+    """The member's own versions, and those that an admin added to the member's name."""
+    names = select(dictionary_names.c.name).where(dictionary_names.c.owner == key.name)
+    admins = select(tables.keys.c.name).where(tables.keys.c.role == "admin")
+    added = dictionaries.c.name.in_(names) & dictionaries.c.author.in_(admins)
+    return key.owned(dictionaries.c.author) | added
+
+
 def _visible(key: Key) -> ColumnElement[bool]:
-    return ~dictionaries.c.private | key.owned(dictionaries.c.author)
+    return ~dictionaries.c.private | _belongs_to(key)
+
+
+def _owner(connection: Connection, name: str) -> str | None:
+    """A new name is held for the member who is learning it."""
+    named = select(dictionary_names.c.owner).where(dictionary_names.c.name == name)
+    saving = jobs.c.request[("method", "save_as")].as_string() == name
+    learning = select(jobs.c.owner).where(
+        jobs.c.state.in_(UNFINISHED), (jobs.c.type == "learn") & (jobs.c.subject == name) | saving
+    )
+    owner: str | None = connection.scalar(named) or connection.scalar(learning.order_by(jobs.c.id).limit(1))
+    return owner
+
+
+def _taken(name: str, field: str) -> ServiceError:
+    return ServiceError("conflict", f"{name!r} belongs to another member; choose another name", field)
 
 
 def require_name(database: Database, key: Key, name: str, field: str = "name") -> None:
-    """A bare name means its newest version, so only the name's owner may add one.
-
-    A new name is held for the member who is learning it.
-    """
-    named = select(dictionary_names.c.owner).where(dictionary_names.c.name == name)
-    unfinished = jobs.c.state.in_(("queued", "running"))
-    saving = jobs.c.request[("method", "save_as")].as_string() == name
-    learning = select(jobs.c.owner).where(
-        unfinished, (jobs.c.type == "learn") & (jobs.c.subject == name) | saving
-    )
+    """A bare name means its newest version, so only the name's owner or an admin may add one."""
     with database.reading() as connection:
-        owner = connection.scalar(named) or connection.scalar(learning.limit(1))
+        owner = _owner(connection, name)
     if owner is not None and not key.owns(owner):
-        raise ServiceError("conflict", f"{name!r} belongs to another member; choose another name", field)
+        raise _taken(name, field)
+
+
+def require_name_for_job(connection: Connection, member: str, name: str, field: str) -> None:
+    """The same for a job, which has its member's rights whoever retries it."""
+    if _owner(connection, name) not in (None, member) and not is_admin(connection, member):
+        raise _taken(name, field)
 
 
 def add(connection: Connection, author: str, new: NewDictionary) -> str:
-    """Store the name's next version, and return name@version."""
+    """Store the name's next version, and return name@version. After a refusal, roll back."""
     names = dictionary_names
-    first = {"name": new.name, "owner": author, "last_version": 1}
+    first = {"name": new.name, "owner": _owner(connection, new.name) or author, "last_version": 1}
     upsert(connection, names, first, {"last_version": names.c.last_version + 1})
-    version = connection.execute(select(names.c.last_version).where(names.c.name == new.name)).scalar_one()
+    require_name_for_job(connection, author, new.name, "name")  # under the lock on the name's row
+    owner, version = connection.execute(
+        select(names.c.owner, names.c.last_version).where(names.c.name == new.name)
+    ).one()
     before = connection.execute(
         select(dictionaries).where(dictionaries.c.name == new.name, dictionaries.c.version == version - 1)
     ).first()
-    values: dict[str, Any] = {"description": "", "tags": [], "private": False}
-    # Two members can race for a new name. The second must not inherit the first's private words.
-    if before and (before.author == author or not before.private):
+    values: dict[str, Any] = {"description": "", "tags": [], "private": bool(before and before.private)}
+    # Release 0.1.0 could let a stranger add a version, whose private words are not the owner's to inherit.
+    if before and (
+        not before.private or before.author in (author, owner) or is_admin(connection, before.author)
+    ):
         values = {name: getattr(before, name) for name in values}
     values |= new.details.model_dump(exclude_none=True) | new.model_dump(exclude={"details"})
     connection.execute(
@@ -114,7 +140,7 @@ def change(database: Database, key: Key, reference: str, changes: Changes) -> Di
     name, version, retired = _versions(database, key, reference)
     chosen = dictionaries.c.version == version if version else true()
     values = {"name": name, **changes.model_dump(exclude_none=True)}
-    query = update(dictionaries).where(dictionaries.c.name == name, chosen, key.owned(dictionaries.c.author))
+    query = update(dictionaries).where(dictionaries.c.name == name, chosen, _belongs_to(key))
     with database.writing() as connection:
         changed = connection.scalars(query.values(values).returning(dictionaries.c.version)).all()
     if not changed:

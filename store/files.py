@@ -7,11 +7,12 @@ from pydantic import Field
 from sqlalchemy import Connection, delete, insert, select, true
 from sqlalchemy.exc import IntegrityError
 
-from store.artifacts import Artifact
+from store.artifacts import Artifact, Artifacts
 from store.database import Database, Now, is_id, new_id
 from store.errors import ServiceError
 from store.keys import Key
 from store.records import Page, Record, Time, page_of
+from store.sources import Listing
 from store.tables import files
 
 
@@ -19,14 +20,16 @@ class NewFile(Artifact):
     name: str
     contents: dict[str, Any] | None = None
     pixel_size: float | None = None
+    source: str | None = None
 
 
 class File(Record):
     id: str
     name: str
     size: int = Field(description="Bytes.")
-    sha256: str
+    sha256: str = Field(description="Of its bytes; for a registered scan, of its files' paths and stamps.")
     owner: str
+    source: str | None = Field(description="The path of a registered scan, which is not stored.")
     job_id: str | None = Field(description="The job that wrote it; null for an upload.")
     pixel_size: float | None = Field(description="Of a reconstruction whose scan gave its lengths.")
     created_at: Time
@@ -42,16 +45,23 @@ def add(
     file: NewFile,
     job_id: str | None = None,
     expires_in: float | None = None,
+    file_id: str | None = None,
 ) -> File:
     values = {
         **file.model_dump(),
-        "id": new_id(),
+        "id": file_id or new_id(),
         "owner": owner,
         "job_id": job_id,
         "created_at": Now(),
         "expires_at": Now() + expires_in if expires_in else None,
     }
     return File.model_validate(connection.execute(insert(files).values(values).returning(files)).one())
+
+
+def listing(artifacts: Artifacts, sha256: str) -> Listing:
+    """That of a registered scan."""
+    artifact = artifacts.find(sha256)
+    return Listing.model_validate_json(b"".join(artifacts.read(artifact, 0, artifact.size)))
 
 
 def get(database: Database, key: Key, file_id: str) -> File:

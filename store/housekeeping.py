@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sqlalchemy import select
 
-from store import files, tables
+from store import files, tables, uploads
 from store.artifacts.folder import Folder
 from store.database import Now
 from store.errors import ServiceError
@@ -25,6 +25,7 @@ def interval(store: Store) -> float:
 def tidy_machine(store: Store) -> None:
     store.scratch.tidy()
     store.scratch.evict(_grace(store, store.scratch.cache))
+    uploads.tidy(store)
 
 
 def tidy_store(store: Store) -> None:
@@ -36,6 +37,7 @@ def tidy_store(store: Store) -> None:
                 remove(store.database, expired_id)
     storage = store.artifacts.storage
     grace = _grace(store, storage.root) if isinstance(storage, Folder) else store.settings.collect_seconds
+    lifecycle.free_scratch(store.database, grace)
     if collected := store.artifacts.collect(grace):
         log.info("collected %d artifacts", collected)
 

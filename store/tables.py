@@ -29,6 +29,7 @@ metadata = MetaData(
     }
 )
 Document = JSON(none_as_null=True)
+UNFINISHED = ("queued", "running")
 
 
 def _required(name: str, *definition: Any, **options: Any) -> Column[Any]:
@@ -54,6 +55,47 @@ artifacts = Table(
     Column("sha256", Text, primary_key=True),
     _required("size", BigInteger),
     Column("unused_since", Double),
+    Column("suffix", Text),  # of its name in storage, if the plain name was being deleted when it came
+    Column("checksums", Text),
+)
+
+# Artifacts that are being written or backed up. `store.artifacts.ledger` explains these and the discards.
+holds = Table(
+    "holds",
+    metadata,
+    Column("holder", Text, primary_key=True),
+    Column("sha256", Text, ForeignKey("artifacts.sha256", ondelete="CASCADE"), primary_key=True, index=True),
+    _required("until", Double),
+)
+
+discards = Table(
+    "discards",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("tries", Integer),
+    _required("due_at", Double),
+    _required("is_done", Boolean),
+)
+
+# `worked` is seconds of the workers' time. Only its differences between members mean anything.
+members = Table(
+    "members",
+    metadata,
+    Column("name", Text, primary_key=True),
+    _required("worked", Double),
+)
+
+uploads = Table(
+    "uploads",
+    metadata,
+    Column("id", Text, primary_key=True),
+    _required("owner", Text, index=True),
+    _required("name", Text),
+    _required("size", BigInteger),
+    Column("fingerprint", Text),
+    _required("tus_metadata", Text),
+    Column("expires_in", Double),  # of the file that it becomes
+    _required("expires_at", Double),
 )
 
 jobs = Table(
@@ -78,6 +120,7 @@ jobs = Table(
     _required("request", Document),
     _required("inputs", Document),
     Column("result", Document),
+    Column("reserved", BigInteger),  # bytes of the owner's quota, until it ends
     UniqueConstraint("owner", "idempotency_key"),
     Index(None, "owner", "id"),
     Index(None, "state", "id"),
@@ -131,6 +174,7 @@ files = Table(
     _required("created_at", Double),
     Column("expires_at", Double, index=True),
     Column("contents", Document),
+    Column("source", Text),  # the path of a registered scan, whose artifact is its listing
     Index(None, "owner", "id"),
 )
 
@@ -178,5 +222,7 @@ ARTIFACT_REFERENCES = [
     column
     for table in metadata.sorted_tables
     for column in table.columns
-    if column.references(artifacts.c.sha256)
+    if column.references(artifacts.c.sha256) and table is not holds
 ]
+# What only the running processes mean anything by, and a backup leaves out.
+TRANSIENT = (workers, holds, discards, uploads)

@@ -7,9 +7,14 @@ from tests.service import Service
 
 
 @pytest.fixture(scope="session")
-def service(tmp_path_factory):
+def source_folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("sources").resolve()
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory, source_folder):
     """`tomolex serve` with two workers. Tests that harm a service start their own."""
-    with Service(tmp_path_factory.mktemp("service"), workers=2) as service:
+    with Service(tmp_path_factory.mktemp("service"), workers=2, source_folders=source_folder) as service:
         yield service
 
 

@@ -188,12 +188,14 @@ class S3(Server):
             ),
         ]
 
-    def answers(self):
+    def bucket(self, url="s3://tomolex"):
         options = {name.lower(): value for name, value in self.environment.items()}
-        bucket = S3Store(
-            "tomolex", **options, client_options={"allow_http": True}, retry_config={"max_retries": 0}
+        return S3Store.from_url(
+            url, **options, client_options={"allow_http": True}, retry_config={"max_retries": 0}
         )
-        return bucket.put("ready", b"yes")
+
+    def answers(self):
+        return self.bucket().put("ready", b"yes")
 
     def new_prefix(self):
         return f"s3://tomolex/{secrets.token_hex(4)}"

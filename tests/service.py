@@ -132,7 +132,7 @@ class Service(Command):
         folder = Path(folder)
         self.key, self.data = secrets.token_hex(16), Path(settings.pop("data", folder / "data"))
         arguments = ("serve", "--port", 0, "--data", self.data, "--workers", workers)
-        environment = {**variables(api_key=self.key, **settings), **(environment or {})}
+        environment = {**variables(admin_key=self.key, **settings), **(environment or {})}
         super().__init__(arguments, environment, folder / f"serve-{time.time_ns()}.log", program)
 
     def __enter__(self):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 
 from core.compute import set_threads
 from store.jobs.models import Claim, Outcome
@@ -43,8 +44,10 @@ def _compute(store: Store, call: Call) -> Outcome | None:
             call.note({"progress": position[0], "stage": stage})
 
     try:
-        with store.scratch.sole_folder() as folder:
-            work = Work(store, claim, folder, progress, lambda sha256: call.note({"checkpoint": sha256}))
+        with store.scratch.sole_folder() as folder, ExitStack() as inputs:
+            work = Work(
+                store, claim, folder, inputs, progress, lambda sha256: call.note({"checkpoint": sha256})
+            )
             return HANDLERS[claim.kind](work)
     except _Stop:
         return None
@@ -55,7 +58,7 @@ def main() -> None:
     start_logging(settings)
     os.nice(5)  # the API and the heartbeats go first on a busy machine
     set_threads(1)  # until a job brings its share of the cores
-    with Store(settings) as store:
+    with Store(settings, connections=1) as store:
         answer_calls(lambda call: _compute(store, call), warm_up())
 
 

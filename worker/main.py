@@ -18,13 +18,14 @@ def run_worker(settings: Settings) -> None:
     # Run as root, Celery warns for fear of pickled messages, and names a flag that we do not have.
     warnings.simplefilter("ignore", SecurityWarning)
     app = celery_app(settings)
-    with Store(settings) as store:
+    with Store(settings, connections=2) as store:
         publisher = Publisher(settings)
         runner = Runner(store, publisher)
-        sweeper = Sweeper(store, publisher, runner.stopping)
+        sweeper = Sweeper(store, publisher, runner)
 
-        def run_step(step_id: str) -> None:
-            runner.run(step_id)
+        def run_step(*_: str) -> None:
+            """Messages that release 0.1.0 left in the broker name a step."""
+            runner.run()
 
         def keep_our_logging(**_: Any) -> None:
             """Celery sets up no logging of its own once this signal has a receiver."""

@@ -1,7 +1,8 @@
-"""Telling workers of queued steps. A message is only a hint: the database holds the job."""
+"""Telling workers of queued steps. A message only says to look: the database knows whose turn it is."""
 
 import logging
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
@@ -10,24 +11,23 @@ from kombu.exceptions import KombuError
 from redis.exceptions import RedisError
 
 from store.errors import ServiceError
-from store.jobs.models import Ticket
 from store.settings import Settings
 
 QUEUE = "tomolex"
 TASK = "tomolex.step"
-_FIRST, _BULK = 0, 9  # on Redis, the lower priority number goes first
 log = logging.getLogger(__name__)
 
 
 def celery_app(settings: Settings, **transport: Any) -> Any:
-    app = Celery("tomolex", set_as_current=False)
+    app, seconds = Celery("tomolex", set_as_current=False), min(settings.call_seconds, 5)
     app.conf.update(
         # These two outrank CELERY_BROKER_URL, which may be set for another program.
         broker_read_url=settings.require_broker(),
         broker_write_url=settings.require_broker(),
         broker_transport_options={
             "socket_connect_timeout": 2,
-            "priority_steps": [_FIRST, _BULK],
+            "socket_timeout": seconds + 1,  # a wait for a message takes that second
+            "health_check_interval": math.ceil(seconds),  # it drops a wait whose answer is overdue
             **transport,
         },
         broker_connection_max_retries=None,
@@ -50,19 +50,11 @@ class Publisher:
     def __init__(self, settings: Settings) -> None:
         self._app = celery_app(settings, max_retries=0, socket_timeout=2)
 
-    def publish(self, tickets: Iterable[Ticket]) -> None:
-        """Never fails: the sweeper publishes again what the broker did not get."""
+    def wake(self, steps: int) -> None:
+        """Call workers to so many steps. It never fails: the sweeper makes up for lost messages."""
         with suppress(ServiceError), self._connection() as connection:
-            for ticket in tickets:
-                priority = _BULK if ticket.bulk else _FIRST
-                self._app.send_task(
-                    TASK,
-                    [ticket.step_id],
-                    priority=priority,
-                    connection=connection,
-                    retry=False,
-                    ignore_result=True,
-                )
+            for _ in range(steps):
+                self._app.send_task(TASK, connection=connection, retry=False, ignore_result=True)
 
     def backlog(self) -> int:
         """How many messages the broker holds."""

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
-from store import workers
+from store import members, workers
 from store.errors import DATABASE_ERRORS, Failure, ServiceError, explain
 from store.jobs import lifecycle
 from store.jobs.models import Claim, Outcome
@@ -42,19 +42,29 @@ class Runner:
         self._publisher = publisher
         self._host = socket.gethostname()
         self._cores = store.settings.cores or usable_cores()
+        self.idle_since: float | None = time.monotonic()
+        self.met_outage = False  # in its last step
 
     def threads(self) -> int:
         """This worker's share of the machine: all of it while no other worker is busy."""
         return max(1, self._cores // max(1, workers.count_busy(self.store.database, self._host)))
 
-    def run(self, step_id: str) -> None:
+    def run(self) -> None:
+        """Do the step whose turn it is."""
         database, settings = self.store.database, self.store.settings
-        with suppress(_StoppedError):
-            claim = self._insist(
-                lambda: lifecycle.claim(database, step_id, self._host, settings.lease_seconds)
-            )
-            if claim:
-                self._attempt(claim)
+        self.idle_since = None
+        try:
+            with suppress(_StoppedError):
+                claim = self._insist(
+                    lambda: lifecycle.claim_next(database, self._host, settings.lease_seconds)
+                )
+                if claim:
+                    began = time.monotonic()
+                    self._attempt(claim)
+                    with suppress(*DATABASE_ERRORS):
+                        members.charge(database, claim.owner, time.monotonic() - began)
+        finally:
+            self.idle_since = time.monotonic()
         # Memory that one large job leaves behind must not count against the next.
         if self.child.memory() > settings.job_memory // 2:
             self.child.restart()
@@ -64,14 +74,14 @@ class Runner:
         about = {"job": claim.job_id, "step": claim.kind, "attempt": claim.attempt}
         log.info("started", extra=about)
         began = time.monotonic()
-        lease = _Lease(self, claim)
+        lease, self.met_outage = _Lease(self, claim), False
         try:
             request = {**claim.model_dump(), "threads": self._insist(self.threads)}
             reply = self.child.call(request, settings.job_seconds, settings.job_memory, lease.watch)
             if reply is None:
                 raise _StoppedError
-            tickets = self._insist(lambda: lifecycle.commit(database, claim, Outcome.model_validate(reply)))
-            if tickets is None:
+            queued = self._insist(lambda: self._commit(claim, Outcome.model_validate(reply)))
+            if queued is None:
                 raise _StoppedError
         except _StoppedError:
             log.info("stopped: cancelled, taken over or shutting down", extra=about)
@@ -83,12 +93,18 @@ class Runner:
             self._insist(lambda: self._record(claim, failure))
         else:
             log.info("finished", extra={**about, "seconds": round(time.monotonic() - began, 3)})
-            if tickets:
-                self._publisher.publish(tickets)
+            if queued:
+                self._publisher.wake(len(queued))
+
+    def _commit(self, claim: Claim, outcome: Outcome) -> list[str] | None:
+        if outcome.lost:
+            return lifecycle.start_again(self.store.database, claim, self.store.settings.max_attempts)
+        return lifecycle.commit(self.store.database, claim, outcome)
 
     def _record(self, claim: Claim, failure: Failure) -> None:
         database = self.store.database
         if failure.code == "unavailable":
+            self.met_outage = True
             lifecycle.release(database, claim, f"waiting, as {failure.detail}", OUTAGE_DELAY)
         elif failure.code == "crashed":
             lifecycle.abandon(database, claim, failure.detail, self.store.settings.max_attempts)

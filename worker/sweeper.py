@@ -1,33 +1,41 @@
 """The background rounds that every worker makes, so that no one process is needed for recovery."""
 
 import logging
+import os
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
 from store import housekeeping, workers
 from store.database import new_id
-from store.errors import DATABASE_ERRORS, explain
+from store.errors import DATABASE_ERRORS, ServiceError, explain
 from store.jobs import lifecycle
 from store.store import Store
 from worker.publish import Publisher
+from worker.runner import Runner
 
 SWEEP_SECONDS = 1
+# A worker that stays idle while steps wait is deaf. It first stops counting as alive, and then ends, so
+# that its supervisor starts another.
+_DEAF_SECONDS, _HOPELESS_SECONDS = 4, 40
 log = logging.getLogger(__name__)
 
 
 class Sweeper:
-    def __init__(self, store: Store, publisher: Publisher, stopping: threading.Event) -> None:
+    def __init__(self, store: Store, publisher: Publisher, runner: Runner) -> None:
         self._store = store
         self._publisher = publisher
-        self._stopping = stopping
+        self._runner = runner
+        self._stopping = runner.stopping
         self._worker_id = new_id()
-        self._database_was_up = False
+        self._lapsed: set[tuple[str, float]] = set()
+        self._deaf_since: float | None = None
 
     def start(self) -> None:
         # A thread each, so that a slow collection delays no recovery.
         rounds = (
-            (lambda: workers.announce(self._store.database, self._worker_id), workers.ANNOUNCE_SECONDS),
+            (self._announce, workers.ANNOUNCE_SECONDS),
             (self.recover, SWEEP_SECONDS),
             (self._tidy, housekeeping.interval(self._store)),
         )
@@ -40,16 +48,42 @@ class Sweeper:
 
     def recover(self) -> None:
         database = self._store.database
-        # After an outage, live workers get one round in which to renew their leases.
-        may_expire, self._database_was_up = self._database_was_up, False
-        if may_expire:
-            for job_id in lifecycle.expire_leases(database, self._store.settings.max_attempts):
-                log.warning("the lease ran out", extra={"job": job_id})
-        tickets = lifecycle.queued(database, at_least=SWEEP_SECONDS)
-        self._database_was_up = True
-        # Fewer messages than steps means that some were lost. Duplicates do no harm, and this bounds them.
-        if tickets and self._publisher.backlog() < len(tickets):
-            self._publisher.publish(tickets)
+        # A lease is taken only when two rounds in a row found it lapsed. So after an outage or a freeze of
+        # the database, live workers have time to renew theirs.
+        before, self._lapsed = self._lapsed, set()
+        lapsed = lifecycle.lapsed_leases(database)
+        for job_id in lifecycle.expire_leases(database, lapsed & before, self._store.settings.max_attempts):
+            log.warning("the lease ran out", extra={"job": job_id})
+        self._lapsed = lapsed
+        # Fewer messages than steps means that some were lost. Spare ones do no harm.
+        if (queued := lifecycle.count_queued(database, SWEEP_SECONDS)) and (
+            lacking := queued - self._publisher.backlog()
+        ) > 0:
+            self._publisher.wake(lacking)
+
+    def _announce(self) -> None:
+        """A worker counts as alive only while it could take a step and do it."""
+        try:
+            self._require_hearing()
+            if self._runner.met_outage:
+                self._store.artifacts.storage.check()
+        except ServiceError:
+            self.leave()
+            raise
+        workers.announce(self._store.database, self._worker_id)
+
+    def _require_hearing(self) -> None:
+        since, self._deaf_since = self._deaf_since or time.monotonic(), None
+        self._publisher.backlog()
+        idle_since = self._runner.idle_since
+        if idle_since is None or time.monotonic() - idle_since < _DEAF_SECONDS:
+            return
+        if lifecycle.count_queued(self._store.database, _DEAF_SECONDS):
+            self._deaf_since = since
+            if time.monotonic() - max(since, idle_since) > _HOPELESS_SECONDS and self._runner.idle_since:
+                log.error("this worker hears nothing from the broker, and ends")
+                os._exit(1)
+            raise ServiceError("unavailable", "steps wait, and this worker hears nothing from the broker")
 
     def _tidy(self) -> None:
         housekeeping.tidy_machine(self._store)

@@ -1,5 +1,6 @@
 """/v1/dictionaries"""
 
+from functools import partial
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query, Request, Response
@@ -62,9 +63,11 @@ async def import_dictionary(
     response: Response,
 ) -> Dictionary:
     """Add a dictionary file, as the next version of its name."""
-    async with uploads.receive(request, service.store) as upload:
+    async with uploads.receive(request, service, key.name) as upload:
         atoms = upload.path.with_name("atoms.png")
-        found = await service.inspector.ask("open_dictionary", upload.path, atoms=atoms)
+        found = await service.lanes.describing.run(
+            partial(service.inspector.ask, "open_dictionary", upload.path, atoms=atoms)
+        )
         try:
             exported = _Exported.model_validate(found["metadata"])
         except ValidationError as error:
@@ -75,24 +78,26 @@ async def import_dictionary(
 
         def keep() -> Dictionary:
             dictionaries.require_name(service.database, key, name)
-            new = NewDictionary(
-                name=name,
-                details=Details(
-                    description=exported.description, tags=exported.tags, private=options.private
-                ),
-                sha256=service.store.artifacts.put(upload.path, upload.sha256).sha256,
-                atoms_sha256=service.store.artifacts.put(atoms).sha256,
-                summary=found["summary"],
-                provenance={
-                    **exported.provenance,
-                    "imported": {"name": exported.name, "author": exported.author},
-                },
-            )
-            with service.database.writing() as connection:
-                reference = dictionaries.add(connection, key.name, new)
+            artifacts = service.store.artifacts
+            with artifacts.ledger.holder() as holder:
+                new = NewDictionary(
+                    name=name,
+                    details=Details(
+                        description=exported.description, tags=exported.tags, private=options.private
+                    ),
+                    sha256=artifacts.put(upload.path, holder).sha256,
+                    atoms_sha256=artifacts.put(atoms, holder).sha256,
+                    summary=found["summary"],
+                    provenance={
+                        **exported.provenance,
+                        "imported": {"name": exported.name, "author": exported.author},
+                    },
+                )
+                with service.database.writing() as connection:
+                    reference = dictionaries.add(connection, key.name, new)
             return dictionaries.get(service.database, key, reference)
 
-        dictionary = await run_in_threadpool(keep)
+        dictionary = await service.lanes.storing.run(keep)
     response.headers["Location"] = f"/v1/dictionaries/{dictionary.id}"
     return dictionary
 
@@ -108,15 +113,17 @@ def change_dictionary(service: Service, key: Submitter, reference: Reference, ch
     return dictionaries.change(service.database, key, reference, changes)
 
 
-@router.get("/v1/dictionaries/{reference}/content", response_class=Response, responses=downloads.RESPONSES)
-def export_dictionary(service: Service, key: Reader, reference: Reference, request: Request) -> Response:
+@downloads.route(router, "/v1/dictionaries/{reference}/content")
+async def export_dictionary(
+    service: Service, key: Reader, reference: Reference, request: Request
+) -> Response:
     """One .npz file, which another Tomolex imports and NumPy opens."""
-    dictionary = dictionaries.get(service.database, key, reference)
-    return downloads.send_artifact(request, service.store, dictionary.sha256, f"{dictionary.id}.npz")
+    dictionary = await run_in_threadpool(dictionaries.get, service.database, key, reference)
+    return await downloads.send_artifact(request, service, dictionary.sha256, f"{dictionary.id}.npz")
 
 
-@router.get("/v1/dictionaries/{reference}/atoms", response_class=Response, responses=downloads.RESPONSES)
-def get_atoms(service: Service, key: Reader, reference: Reference, request: Request) -> Response:
+@downloads.route(router, "/v1/dictionaries/{reference}/atoms")
+async def get_atoms(service: Service, key: Reader, reference: Reference, request: Request) -> Response:
     """A PNG picture of the dictionary's atoms."""
-    dictionary = dictionaries.get(service.database, key, reference)
-    return downloads.send_artifact(request, service.store, dictionary.atoms_sha256, f"{dictionary.id}.png")
+    dictionary = await run_in_threadpool(dictionaries.get, service.database, key, reference)
+    return await downloads.send_artifact(request, service, dictionary.atoms_sha256, f"{dictionary.id}.png")

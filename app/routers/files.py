@@ -1,24 +1,21 @@
 """/v1/files"""
 
-import hashlib
-from pathlib import PurePosixPath
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
-from starlette.concurrency import run_in_threadpool
 
-from app import downloads, uploads
-from app.inspector import Task
+from app import derived, downloads, intake, uploads
 from app.routers.queries import Paging
-from app.services import Reader, Service, Services, Submitter
+from app.services import Reader, Service, Submitter
 from core.details import Lifetime
 from core.formats import OutputFormat
 from core.options import Options
-from core.text import Line
+from core.text import ONE_LINE, Line
 from store import files
 from store.errors import ServiceError
-from store.files import File, NewFile
+from store.files import File
+from store.members import Usage, used_bytes
 from store.records import Page
 
 router = APIRouter(tags=["files"])
@@ -27,6 +24,15 @@ router = APIRouter(tags=["files"])
 class UploadOptions(Options):
     name: Line | None = Field(None, description="The file's name, with its ending.")
     expires_in: Lifetime | None = Field(None, description="Seconds after which the file is deleted.")
+
+
+class Registration(UploadOptions):
+    path: str = Field(
+        min_length=1,
+        max_length=4096,
+        pattern=ONE_LINE,
+        description="As the service's machines see it, or relative to a source folder.",
+    )
 
 
 class Conversion(Options):
@@ -57,19 +63,27 @@ async def upload_file(
     response: Response,
 ) -> File:
     """Store the body as a file. `contents` in the reply says what was found inside."""
-    async with uploads.receive(request, service.store) as upload:
+    async with uploads.receive(request, service, key.name) as upload:
         name = uploads.base_name(options.name or upload.name)
-        contents = await service.inspector.ask("describe", upload.path, name=name)
-
-        def keep() -> File:
-            artifact = service.store.artifacts.put(upload.path, upload.sha256)
-            new = NewFile(**vars(artifact), name=name, contents=contents)
-            with service.database.writing() as connection:
-                return files.add(connection, key.name, new, expires_in=options.expires_in)
-
-        file = await run_in_threadpool(keep)
+        file = await intake.keep_upload(service, key, upload.path, name, options.expires_in)
     response.headers["Location"] = f"/v1/files/{file.id}"
     return file
+
+
+@router.post("/v1/files/register", status_code=201)
+async def register_file(service: Service, key: Submitter, scan: Registration, response: Response) -> File:
+    """Use a file or a folder in one of the service's source folders, with no upload and no copy."""
+    name = scan.name and uploads.base_name(scan.name)
+    file = await intake.register(service, key, scan.path, name, scan.expires_in)
+    response.headers["Location"] = f"/v1/files/{file.id}"
+    return file
+
+
+@router.get("/v1/usage")
+def get_usage(service: Service, key: Reader) -> Usage:
+    """The storage that you use, and your quota."""
+    with service.database.reading() as connection:
+        return Usage(used=used_bytes(connection, key.name), quota=service.store.settings.member_quota)
 
 
 @router.get("/v1/files")
@@ -83,7 +97,7 @@ def get_file(service: Service, key: Reader, file_id: str) -> File:
     return files.get(service.database, key, file_id)
 
 
-@router.get("/v1/files/{file_id}/content", response_class=Response, responses=downloads.RESPONSES)
+@downloads.route(router, "/v1/files/{file_id}/content")
 async def download_file(
     service: Service,
     key: Reader,
@@ -99,40 +113,19 @@ async def download_file(
     if options.format is None or (
         file.job_id and not options.array and file.name.endswith(f".{options.format}")
     ):
-        return await run_in_threadpool(
-            downloads.send_artifact, request, service.store, file.sha256, file.name
-        )
-    return await _send_derived(service, request, file, "convert", options)
+        if file.source:
+            return await downloads.send_registered(request, service, file)
+        return await downloads.send_artifact(request, service, file.sha256, file.name)
+    return await derived.send(service, request, file, "convert", options)
 
 
-@router.get("/v1/files/{file_id}/preview", response_class=Response, responses=downloads.RESPONSES)
+@downloads.route(router, "/v1/files/{file_id}/preview")
 async def preview_file(
     service: Service, key: Reader, file_id: str, options: Annotated[Plane, Query()], request: Request
 ) -> Response:
     """One plane of the file's array: a sinogram of a recognised scan, a slice of a volume, or the image."""
     file = await service.look_up(files.get, key, file_id)
-    return await _send_derived(service, request, file, "preview", options)
-
-
-async def _send_derived(
-    service: Services, request: Request, file: File, task: Task, options: Conversion | Plane
-) -> Response:
-    """What the inspector makes is cached, so that a download can go on in ranges of the same bytes."""
-    if file.contents is None:
-        raise ServiceError("invalid_input", f"{file.name!r} holds no array; download it as it is")
-    scratch = service.store.scratch
-    entry = hashlib.sha256(f"{file.id} {task} {options.model_dump_json()}".encode()).hexdigest()[:32]
-    if not (path := scratch.cached(entry)):
-        verify = task != "preview" or file.size <= downloads.VERIFY_FIRST  # one plane should not cost all
-        source = await run_in_threadpool(service.store.artifacts.fetch, file.sha256, verify)
-        with scratch.folder() as folder:
-            await service.inspector.ask(task, source, name=file.name, target=folder / entry, **vars(options))
-            path = scratch.cached(entry) or (folder / entry).replace(scratch.cache / entry)
-    version, name = (
-        f"{entry}-{path.stat().st_mtime_ns:x}",
-        f"{PurePosixPath(file.name).stem}.{options.format}",
-    )
-    return await run_in_threadpool(downloads.send_file, request, path, version, name)
+    return await derived.send(service, request, file, "preview", options)
 
 
 @router.delete("/v1/files/{file_id}", status_code=204)

@@ -12,10 +12,13 @@ from app.routers.queries import Paging
 from app.services import Reader, Service, Submitter
 from core.options import Options
 from core.text import LABEL, Name
+from store import keys
+from store.database import Database
 from store.errors import DATABASE_ERRORS, ServiceError
 from store.jobs import lifecycle, queries, submission
-from store.jobs.models import UNFINISHED, Job, JobSummary, JobType, State
+from store.jobs.models import Job, JobSummary, JobType, State
 from store.records import Page
+from store.tables import UNFINISHED
 
 router = APIRouter(tags=["jobs"])
 
@@ -61,9 +64,10 @@ def _submitter(job_type: JobType, model: Any, plan: Any) -> Callable[..., Job]:
         if not (job := submission.earlier(service.database, new)):
             planning = Planning(service.store, service.limits, key, body)
             steps = plan(planning, body)
-            limit = service.store.settings.max_queued_jobs
-            job, tickets = submission.submit(service.database, new, planning.inputs, steps, limit)
-            afterwards.add_task(service.publisher.publish, tickets)
+            job, queued = submission.submit(
+                service.database, new, planning.inputs, steps, service.store.settings, planning.result_size
+            )
+            afterwards.add_task(service.wake_workers, len(queued))
         request.state.job_id = job.id
         response.headers["Location"] = f"/v1/jobs/{job.id}"
         return job
@@ -84,12 +88,19 @@ def list_jobs(service: Service, key: Reader, filters: Annotated[Filters, Query()
     return queries.find(service.database, key, labelled=labelled, **filters.model_dump(exclude={"label"}))
 
 
+def _get_again(database: Database, key: keys.Key, job_id: str) -> Job:
+    """The key is checked after the job is read, so that it learns nothing from after its end."""
+    job = queries.get(database, key, job_id)
+    keys.require_live(database, key)
+    return job
+
+
 @router.get("/v1/jobs/{job_id}")
 async def get_job(service: Service, key: Reader, job_id: str, waiting: Annotated[Waiting, Query()]) -> Job:
     job = await service.look_up(queries.get, key, job_id)
     if waiting.wait and job.state in UNFINISHED:
-        await service.watcher.until_ended(job, waiting.wait)
-        job = await service.look_up(queries.get, key, job_id)
+        await service.watcher.until_ended(job, key, waiting.wait)
+        job = await service.look_up(_get_again, key, job_id)
     return job
 
 
@@ -108,12 +119,12 @@ async def follow_job(service: Service, key: Reader, job_id: str) -> Response:
             yield ": waiting\n\n" if job == sent else f"data: {job.model_dump_json()}\n\n"
             if (sent := job).state not in UNFINISHED:
                 return
-            await service.watcher.until_moved(job, KEEP_ALIVE_SECONDS)
+            await service.watcher.until_moved(job, key, KEEP_ALIVE_SECONDS)
             try:
-                job = await service.look_up(queries.get, key, job_id)
+                job = await service.look_up(_get_again, key, job_id)
             except DATABASE_ERRORS:
                 continue
-            except ServiceError:  # deleted
+            except ServiceError:  # the job is deleted, or the key has ended
                 return
 
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
@@ -129,10 +140,10 @@ def cancel_job(service: Service, key: Submitter, job_id: str) -> Job:
 
 @router.post("/v1/jobs/{job_id}/retry", status_code=202)
 def retry_job(service: Service, key: Submitter, job_id: str, afterwards: BackgroundTasks) -> Job:
-    """Queue a failed or cancelled job again. It keeps its id, its finished chunks and its checkpoint."""
+    """Queue a failed or cancelled job again. It keeps its id, and for a while its finished work."""
     job = queries.get(service.database, key, job_id)
-    tickets = lifecycle.retry(service.database, job.id, service.store.settings.max_queued_jobs)
-    afterwards.add_task(service.publisher.publish, tickets)
+    queued = lifecycle.retry(service.database, job.id, service.store.settings)
+    afterwards.add_task(service.wake_workers, len(queued))
     return queries.get(service.database, key, job_id)
 
 

@@ -26,12 +26,12 @@ class Folder:
         self.root = root
         root.mkdir(parents=True, exist_ok=True)
 
-    def path(self, sha256: str) -> Path:
-        return self.root / sha256[:2] / sha256
+    def path(self, name: str) -> Path:
+        return self.root / name[:2] / name
 
-    def write(self, sha256: str, source: Path) -> None:
+    def write(self, name: str, source: Path) -> None:
         """The artifact appears whole or not at all, and is on the disk when this returns."""
-        target = self.path(sha256)
+        target = self.path(name)
         target.parent.mkdir(exist_ok=True)
         partial = target.with_suffix(f".{secrets.token_hex(4)}")
         try:
@@ -43,12 +43,12 @@ class Folder:
         finally:
             partial.unlink(missing_ok=True)
 
-    def read(self, sha256: str, start: int, stop: int) -> Iterator[bytes]:
-        return read_range(self.path(sha256), start, stop)
+    def read(self, name: str, start: int, stop: int) -> Iterator[bytes]:
+        return read_range(self.path(name), start, stop)
 
-    def delete(self, sha256: str) -> None:
-        # The pattern also takes what a killed writer left.
-        for path in self.path(sha256).parent.glob(f"{sha256}*"):
+    def delete(self, name: str) -> None:
+        # The pattern takes what a killed writer left.
+        for path in (self.path(name), *self.path(name).parent.glob(f"{name}.*")):
             path.unlink(missing_ok=True)
 
     def check(self) -> None:

@@ -5,24 +5,29 @@ so two never deadlock, and a step's last commit is the job's one result.
 """
 
 import secrets
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from core.steps import Step
-from store import dictionaries, files
+from store import dictionaries, files, members
 from store.database import Database, Now
 from store.errors import Failure, ServiceError
-from store.jobs.models import UNFINISHED, Claim, Inputs, Outcome, Result, State, Ticket
-from store.tables import jobs, pins, steps
+from store.jobs.models import Claim, Inputs, Outcome, Result, State
+from store.settings import Settings
+from store.tables import UNFINISHED, artifacts, jobs, pins, steps
 
 AnyRow = Row[*tuple[Any, ...]]
 _UNHELD = {"token": None, "host": None, "lease_until": None}
 
 
-def require_room(connection: Connection, owner: str, max_queued: int) -> None:
+def admit(connection: Connection, owner: str, reserved: int, settings: Settings) -> None:
+    """Before a job is queued: refuse it if its member is at a limit, and else give them their place."""
+    members.arrive(connection, owner)
+    members.require_quota(connection, owner, reserved, settings.member_quota)
+    max_queued = settings.max_queued_jobs
     count = select(func.count()).where(jobs.c.owner == owner, jobs.c.state.in_(UNFINISHED))
     if connection.execute(count).scalar_one() >= max_queued:
         raise ServiceError(
@@ -30,8 +35,8 @@ def require_room(connection: Connection, owner: str, max_queued: int) -> None:
         )
 
 
-def start(connection: Connection, job_id: str, inputs: Inputs) -> list[Ticket]:
-    """Pin the job's files and queue its first unfinished phase."""
+def start(connection: Connection, job_id: str, inputs: Inputs) -> list[str]:
+    """Pin the job's files and queue its first unfinished phase. Returns the ids of the queued steps."""
     try:
         if inputs.files:
             connection.execute(insert(pins).values(job_id=job_id), [{"file_id": id} for id in inputs.files])
@@ -56,17 +61,21 @@ def cancel(database: Database, job_id: str) -> None:
             _end(connection, job_id, "cancelled")
 
 
-def retry(database: Database, job_id: str, max_queued: int) -> list[Ticket]:
-    """Queue a failed or cancelled job again. It keeps its finished slabs and its checkpoint."""
+def retry(database: Database, job_id: str, settings: Settings) -> list[str]:
+    """Queue a failed or cancelled job again, with such slabs and checkpoints as it still has."""
     with database.writing() as connection:
-        job = _lock(connection, job_id)
+        job = _lock(connection, job_id, jobs.c.type, jobs.c.request, jobs.c.reserved)
         if not job or job.state not in ("failed", "cancelled"):
             raise ServiceError("conflict", "only a failed or cancelled job can be retried; submit a new one")
-        require_room(connection, job.owner, max_queued)
-        own = update(steps).where(steps.c.job_id == job_id)
-        connection.execute(own.values(attempts=0))
+        if job.type == "learn":
+            dictionaries.require_name_for_job(connection, job.owner, job.request.get("name", ""), "name")
+        elif name := (job.request.get("method") or {}).get("save_as"):
+            dictionaries.require_name_for_job(connection, job.owner, name, "method.save_as")
+        admit(connection, job.owner, job.reserved or 0, settings)
+        connection.execute(update(steps).where(steps.c.job_id == job_id).values(attempts=0))
         if job.error and job.error["code"] == "corrupted_artifact":  # it may be one of those that we kept
-            connection.execute(own.values(state="waiting", progress=0, sha256=None, outcome=None))
+            _forget_work(connection, job_id)
+        _set(connection, job_id, progress=_progress(job_id))
         _set(connection, job_id, state="queued", attempts=0, error=None, finished_at=None, expires_at=None)
         inputs = connection.execute(select(jobs.c.inputs).where(jobs.c.id == job_id)).scalar_one()
         return start(connection, job_id, Inputs.model_validate(inputs))
@@ -85,8 +94,35 @@ def remove(database: Database, job_id: str) -> None:
         ) from None
 
 
+def free_scratch(database: Database, ended_for: float) -> None:
+    """Give up the slabs and checkpoints of jobs that ended so long ago. A retry computes them again."""
+    is_due = jobs.c.state.in_(("failed", "cancelled")) & (jobs.c.finished_at <= Now() - ended_for)
+    kept = select(steps.c.sha256).where(steps.c.sha256.is_not(None))
+    with database.reading() as connection:
+        found = connection.scalars(select(jobs.c.id).join(steps).where(is_due, steps.c.sha256 > "")).all()
+    for job_id in set(found):
+        with database.writing() as connection:
+            job = _lock(connection, job_id, is_due.label("is_due"), jobs.c.finished_at)
+            if job and job.is_due:
+                # They have waited their time already. Rows that are locked are being written again.
+                own = select(artifacts.c.sha256).where(
+                    artifacts.c.sha256.in_(kept.where(steps.c.job_id == job_id))
+                )
+                free = artifacts.c.sha256.in_(own.with_for_update(skip_locked=True).correlate(None))
+                connection.execute(update(artifacts).where(free).values(unused_since=job.finished_at))
+                _forget_work(connection, job_id)
+
+
+def claim_next(database: Database, host: str, lease: float) -> Claim | None:
+    """Take the step whose turn it is, if any is queued."""
+    while step_id := members.next_step(database):
+        if taken := claim(database, step_id, host, lease):
+            return taken
+    return None
+
+
 def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | None:
-    """Take a queued step. None means that the message was stale or a duplicate."""
+    """Take a queued step. None means that another worker was quicker."""
     job_id = step_id.partition(".")[0]
     with database.writing() as connection:
         job = _lock(connection, job_id, jobs.c.request, jobs.c.inputs, jobs.c.attempts)
@@ -131,7 +167,7 @@ def heartbeat(
         return True
 
 
-def commit(database: Database, claim: Claim, outcome: Outcome) -> list[Ticket] | None:
+def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | None:
     """Record a step's outcome, and return the steps that can start. None means that the claim had lapsed."""
     with database.writing() as connection:
         made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json", exclude={"then"})}
@@ -145,6 +181,23 @@ def commit(database: Database, claim: Claim, outcome: Outcome) -> list[Ticket] |
             return []
         _set(connection, claim.job_id, progress=_progress(claim.job_id))
         return _queue_next_phase(connection, claim.job_id) if left == {"waiting"} else []
+
+
+def start_again(database: Database, claim: Claim, max_attempts: int) -> list[str]:
+    """What an earlier step made is damaged. Compute all again, unless that has happened too often."""
+    with database.writing() as connection:
+        if not _change(connection, claim, attempts=steps.c.attempts - 1):
+            return []
+        own = steps.c.job_id == claim.job_id
+        starts = connection.scalar(select(func.max(steps.c.attempts)).where(own, steps.c.phase == 0)) or 0
+        _forget_work(connection, claim.job_id)
+        if starts < max_attempts:
+            _set(connection, claim.job_id, state="queued", progress=0, stage="starting again after damage")
+            return _queue_next_phase(connection, claim.job_id)
+        detail = f"the job's slabs were damaged in the store {starts} times; check its disks, then retry"
+        error = Failure(code="corrupted_artifact", detail=detail)
+        _end(connection, claim.job_id, "failed", error=error.model_dump())
+        return []
 
 
 def fail(database: Database, claim: Claim, failure: Failure) -> None:
@@ -167,31 +220,35 @@ def abandon(database: Database, claim: Claim, cause: str, max_attempts: int) -> 
             _retry_or_fail(connection, claim.job_id, claim.step_id, claim.attempt, cause, max_attempts)
 
 
-def expire_leases(database: Database, max_attempts: int) -> list[str]:
-    """Take back the steps of silent workers, and return their jobs' ids."""
-    lapsed = select(steps.c.id, steps.c.job_id, steps.c.attempts).where(
+def lapsed_leases(database: Database) -> set[tuple[str, float]]:
+    """Each step whose worker is silent, with the time at which its lease ran out."""
+    query = select(steps.c.id, steps.c.lease_until).where(
         steps.c.state == "running", steps.c.lease_until < Now()
     )
     with database.reading() as connection:
-        found = connection.execute(lapsed).all()
+        return {(step_id, until) for step_id, until in connection.execute(query)}
+
+
+def expire_leases(database: Database, lapsed: Collection[tuple[str, float]], max_attempts: int) -> list[str]:
+    """Take back those of the steps whose lease has not been renewed since, and return their jobs' ids."""
     expired = []
-    for step_id, job_id, _ in found:
+    for step_id, until in lapsed:
+        job_id = step_id.partition(".")[0]
+        same = select(steps.c.attempts).where(steps.c.id == step_id, steps.c.lease_until == until)
         with database.writing() as connection:
             _lock(connection, job_id)
-            if step := connection.execute(lapsed.where(steps.c.id == step_id)).first():
+            if (attempts := connection.scalar(same)) is not None:
                 cause = "its worker stopped answering"
-                _retry_or_fail(connection, job_id, step_id, step.attempts, cause, max_attempts)
+                _retry_or_fail(connection, job_id, step_id, attempts, cause, max_attempts)
                 expired.append(job_id)
     return expired
 
 
-def queued(database: Database, at_least: float) -> list[Ticket]:
-    """The steps that have been queued for `at_least` seconds, oldest job first."""
-    query = select(steps.c.id, steps.c.bulk).where(
-        steps.c.state == "queued", steps.c.queued_at <= Now() - at_least
-    )
+def count_queued(database: Database, at_least: float) -> int:
+    """The steps that have been queued for `at_least` seconds."""
+    query = select(func.count()).where(steps.c.state == "queued", steps.c.queued_at <= Now() - at_least)
     with database.reading() as connection:
-        return [_ticket(row) for row in connection.execute(query.order_by(steps.c.job_id, steps.c.position))]
+        return connection.execute(query).scalar_one()
 
 
 def _lock(connection: Connection, job_id: str, *columns: ColumnElement[Any]) -> AnyRow | None:
@@ -219,8 +276,9 @@ def _progress(job_id: str) -> ColumnElement[Any]:
     return select(mean).where(steps.c.job_id == job_id).scalar_subquery()
 
 
-def _ticket(step: AnyRow) -> Ticket:
-    return Ticket(step_id=step.id, bulk=step.bulk)
+def _forget_work(connection: Connection, job_id: str) -> None:
+    nothing = {"state": "waiting", "progress": 0, "sha256": None, "outcome": None, **_UNHELD}
+    connection.execute(update(steps).where(steps.c.job_id == job_id).values(nothing))
 
 
 def _replace_others(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
@@ -232,7 +290,7 @@ def _replace_others(connection: Connection, claim: Claim, plan: Sequence[Step]) 
     add_steps(connection, claim.job_id, plan, last + 1)
 
 
-def _queue_next_phase(connection: Connection, job_id: str) -> list[Ticket]:
+def _queue_next_phase(connection: Connection, job_id: str) -> list[str]:
     phase = connection.execute(select(func.min(steps.c.phase)).where(_unfinished(job_id))).scalar_one()
     # No step will be given these any more, so their artifacts may be collected.
     spent = (steps.c.job_id == job_id) & steps.c.phase.between(1, phase - 2)
@@ -241,9 +299,9 @@ def _queue_next_phase(connection: Connection, job_id: str) -> list[Ticket]:
         update(steps)
         .where(_unfinished(job_id), steps.c.phase == phase)
         .values(state="queued", queued_at=Now())
-        .returning(steps.c.id, steps.c.bulk, steps.c.position)
+        .returning(steps.c.id, steps.c.position)
     )
-    return [_ticket(row) for row in sorted(rows, key=lambda row: row.position)]
+    return [row.id for row in sorted(rows, key=lambda row: row.position)]
 
 
 def _requeue(connection: Connection, job_id: str, step_id: str, stage: str, delay: float = 0) -> None:
@@ -268,15 +326,24 @@ def _retry_or_fail(
 
 
 def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
+    reference, warnings = None, outcome.warnings
+    try:
+        if outcome.dictionary:
+            with connection.begin_nested():
+                reference = dictionaries.add(connection, claim.owner, outcome.dictionary)
+    except ServiceError:
+        if claim.kind == "learn":
+            raise
+        # A volume is not thrown away for the name of its by-product.
+        advice = "Import the job's dictionary file under another name."
+        warnings = [*warnings, f"The dictionary was not saved, as another member took its name. {advice}"]
     result = Result(
         files={
             role: files.add(connection, claim.owner, f, claim.job_id).id for role, f in outcome.files.items()
         },
-        dictionary=dictionaries.add(connection, claim.owner, outcome.dictionary)
-        if outcome.dictionary
-        else None,
+        dictionary=reference,
         report=outcome.report,
-        warnings=outcome.warnings,
+        warnings=warnings,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
     _end(connection, claim.job_id, "succeeded", progress=1.0, result=result.model_dump(mode="json"))

@@ -13,7 +13,6 @@ from store.records import Record, Time
 
 JobType = Literal["learn", "reconstruct", "simulate", "compare", "sweep"]
 State = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-UNFINISHED = ("queued", "running")
 
 
 class Result(Record):
@@ -48,6 +47,7 @@ class Job(JobSummary):
 class InputFile(BaseModel):
     name: str
     sha256: str
+    source: str | None = None
 
 
 class InputDictionary(BaseModel):
@@ -70,14 +70,8 @@ class Outcome(BaseModel):
     files: dict[str, NewFile] = {}
     dictionary: NewDictionary | None = None
     sha256: str | None = Field(None, description="An artifact for a later phase.")
+    lost: bool = Field(False, description="What an earlier step made is damaged, so the job starts again.")
     then: list[Step] | None = Field(None, description="Steps that take the place of all the job's others.")
-
-
-class Ticket(BaseModel):
-    """A queued step, as the broker is told of it."""
-
-    step_id: str
-    bulk: bool
 
 
 class Claim(BaseModel):

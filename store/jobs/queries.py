@@ -7,10 +7,10 @@ from sqlalchemy import ColumnElement, Select, exists, func, select, true
 
 from store.database import Database, Now, is_id
 from store.errors import ServiceError
-from store.jobs.models import UNFINISHED, Job, JobSummary, JobType, State
+from store.jobs.models import Job, JobSummary, JobType, State
 from store.keys import Key
 from store.records import Page, page_of
-from store.tables import jobs, labels
+from store.tables import UNFINISHED, jobs, labels
 
 Query = TypeVar("Query", bound=Select[*tuple[Any, ...]])
 _SUMMARY = [jobs.c[name] for name in JobSummary.model_fields]

@@ -11,8 +11,9 @@ from core.steps import Step
 from store.database import Database, Now, new_id
 from store.errors import ServiceError
 from store.jobs import lifecycle
-from store.jobs.models import Inputs, Job, JobType, Ticket
+from store.jobs.models import Inputs, Job, JobType
 from store.jobs.queries import WHOLE
+from store.settings import Settings
 from store.tables import jobs, labels
 
 
@@ -41,19 +42,26 @@ def earlier(database: Database, submission: Submission) -> Job | None:
 
 
 def submit(
-    database: Database, submission: Submission, inputs: Inputs, plan: Sequence[Step], max_queued: int
-) -> tuple[Job, list[Ticket]]:
+    database: Database,
+    submission: Submission,
+    inputs: Inputs,
+    plan: Sequence[Step],
+    settings: Settings,
+    reserved: int = 0,
+) -> tuple[Job, list[str]]:
+    """The job, and the ids of its queued steps. `reserved` is about the size of its result."""
     job_id = new_id()
     try:
         with database.writing() as connection:
-            lifecycle.require_room(connection, submission.owner, max_queued)
+            lifecycle.admit(connection, submission.owner, reserved, settings)
             job = {
                 **vars(submission),
                 "progress": 0.0,
                 "attempts": 0,
                 "id": job_id,
-                "inputs": inputs.model_dump(),
+                "inputs": inputs.model_dump(exclude_none=True),
                 "stage": "",
+                "reserved": reserved,
             }
             job["subject"] = _subject(submission, inputs)
             row = connection.execute(

@@ -1,10 +1,11 @@
 """Every route against every role, and against another member's things."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.samples import HALF_TURN, fbp_request, learn_request, refusal
+from tests.samples import ENDLESS_MODEL, HALF_TURN, fbp_request, learn_request, refusal
 from tests.servers import eventually
 from tests.service import Api, checked
 
@@ -14,6 +15,10 @@ LEAST_ROLE = {
     "read": [
         "GET /metrics",
         "GET /v1/keys/current",
+        "GET /v1/usage",
+        "GET /v1/uploads",
+        "OPTIONS /v1/uploads",
+        "HEAD /v1/uploads/{upload_id}",
         *(f"GET /v1/files{rest}" for rest in ("", "/{file_id}", "/{file_id}/content", "/{file_id}/preview")),
         *(f"GET /v1/jobs{rest}" for rest in ("", "/{job_id}", "/{job_id}/events")),
         *(
@@ -23,6 +28,10 @@ LEAST_ROLE = {
     ],
     "submit": [
         "POST /v1/files",
+        "POST /v1/files/register",
+        "POST /v1/uploads",
+        "PATCH /v1/uploads/{upload_id}",
+        "DELETE /v1/uploads/{upload_id}",
         "DELETE /v1/files/{file_id}",
         *(f"POST /v1/jobs/{type}" for type in ("learn", "reconstruct", "simulate", "compare", "sweep")),
         "POST /v1/jobs/{job_id}/cancel",
@@ -39,7 +48,8 @@ ROUTES = {route: role for role, routes in LEAST_ROLE.items() for route in routes
 def call(api, route, **ids):
     method, path = route.split()
     body = {"json": {}} if method in ("POST", "PATCH") else {}
-    return api.request(method, re.sub(r"{(\w+)}", lambda match: ids.get(match[1], "none"), path), **body)
+    path = re.sub(r"{(\w+)}", lambda match: ids.get(match[1], "none"), path)
+    return api.request(method, path, headers={"Tus-Resumable": "1.0.0"}, **body)
 
 
 @pytest.fixture(scope="module")
@@ -135,3 +145,21 @@ def test_a_key_stops_when_it_is_revoked_or_expires_and_its_member_keeps_their_th
     with Api(service.url, secret) as guest:
         eventually(lambda: "expired" in guest.get("/v1/files").text)
     assert secret not in service.api.get("/v1/keys").text
+
+
+def test_revoking_a_key_ends_its_stream_and_its_wait(service, api):
+    job = api.submit("learn", learn_request(api, ENDLESS_MODEL))
+    with (
+        service.api.member(name=api.get("/v1/keys/current").json()["name"]) as leaver,
+        leaver.stream("GET", f"/v1/jobs/{job}/events") as stream,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        waiting = pool.submit(leaver.get, f"/v1/jobs/{job}?wait=280")
+        lines = stream.iter_lines()
+        assert job in next(lines)
+        checked(service.api.post(f"/v1/keys/{leaver.get('/v1/keys/current').json()['id']}/revoke"))
+        try:
+            refusal(waiting.result(), 401)
+        finally:
+            checked(api.post(f"/v1/jobs/{job}/cancel"))
+        assert "cancelled" not in "".join(lines)

@@ -167,3 +167,13 @@ def test_files_are_listed_in_pages_and_deleted(api):
     checked(api.delete(f"/v1/files/{ids[0]}"), 204)
     refusal(api.get(f"/v1/files/{ids[0]}/content"), 404)
     np.testing.assert_array_equal(api.download(ids[1]), VOLUME)
+
+
+@pytest.mark.parametrize("rest", ["content", "content?format=tiff", "preview"])
+def test_head_gives_the_length_and_the_etag_of_get(api, rest):
+    url = f"/v1/files/{api.upload(np.eye(5))}/{rest}"
+    head, whole = checked(api.head(url)), checked(api.get(url))
+    assert (head.headers["etag"], int(head.headers["content-length"])) == (
+        whole.headers["etag"],
+        len(whole.content),
+    )

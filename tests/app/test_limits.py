@@ -1,19 +1,26 @@
 """Past a limit, and after damage, the error is clear and the service goes on."""
 
+import io
+import os
 import shutil
+import socket
 import subprocess
+import time
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 from tests.samples import ENDLESS_MODEL, HALF_TURN, fbp_request, learn_request, refusal
 from tests.servers import eventually
 from tests.service import TOMOLEX, Service, checked
+from tomolex.cli import cli
 
 
 @pytest.fixture(scope="module")
 def service(tmp_path_factory):
     limits = {"max_file_size": "3MB", "max_queued_jobs": 2, "requests_per_second": 20, "max_image_side": 600}
+    limits |= {"member_quota": "4MB", "silence_seconds": 2, "upload_seconds": 4}
     with Service(tmp_path_factory.mktemp("limits"), collect_seconds=1, **limits) as service:
         yield service
 
@@ -74,6 +81,64 @@ def test_a_damaged_artifact_is_named_and_an_upload_repairs_it(service, api):
     api.upload(sinogram)
     checked(api.post(f"/v1/jobs/{job}/retry"), 202)
     api.result(job)
+
+
+def test_damage_that_keeps_size_and_times_spoils_every_way_of_reading_and_verify_names_it(service, api):
+    file = api.upload(np.random.default_rng(4).random((8, 8)), "rotten.npy")
+    content, path = api.content(file), artifact_of(service, api, file)
+    before = path.stat()
+    path.write_bytes(content[:-8] + bytes([content[-8] ^ 1]) + content[-7:])
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    for rest, headers in [
+        ("content", {}),
+        ("content", {"Range": "bytes=-20"}),
+        ("content?format=tiff", {}),
+        ("preview", {}),
+    ]:
+        assert (
+            refusal(api.get(f"/v1/files/{file}/{rest}", headers=headers), 500)["code"] == "corrupted_artifact"
+        )
+    verified = CliRunner().invoke(cli, ["verify", "--data", str(service.data)])
+    assert verified.exit_code == 1
+    assert f"file {file} ('rotten.npy' of member-" in verified.stdout
+    api.upload(content)
+    assert CliRunner().invoke(cli, ["verify", "--data", str(service.data)]).exit_code == 0
+
+
+def test_a_quota_counts_one_members_files_uploads_and_coming_results(service, api):
+    file = api.upload(array := np.ones((500, 700)))
+    assert api.get("/v1/usage").json() == {"used": 2_800_128, "quota": 4_000_000}
+    large_result = fbp_request(api, image={"shape": [600, 600]})
+    for reply in (
+        api.post("/v1/files", content=bytes(2_000_000)),
+        api.post("/v1/files", content=iter([bytes(1_000_000)] * 2)),
+        api.post("/v1/uploads", headers={"Tus-Resumable": "1.0.0", "Upload-Length": "2000000"}),
+        api.post("/v1/jobs/reconstruct", json=large_result),
+    ):
+        assert refusal(reply, 413)["code"] == "over_quota"
+    with service.api.member() as colleague:
+        colleague.upload(array)
+    checked(api.delete(f"/v1/files/{file}"), 204)
+    api.run("reconstruct", large_result)
+
+
+def test_silence_ends_an_upload_and_frees_its_space_while_a_slow_one_goes_on(service, api):
+    np.save(buffer := io.BytesIO(), np.eye(4))
+    abandoned = api.post("/v1/uploads", headers={"Tus-Resumable": "1.0.0", "Upload-Length": "99"})
+
+    def slowly():
+        for start in range(0, buffer.tell(), 26):
+            time.sleep(0.3)
+            yield buffer.getvalue()[start : start + 26]
+
+    with socket.create_connection((api.base_url.host, api.base_url.port), 120) as silent:
+        head = f"POST /v1/files HTTP/1.1\r\nHost: x\r\nAuthorization: Bearer {api.key}\r\n"
+        silent.sendall(f"{head}Content-Length: 3000000\r\n\r\n".encode() + bytes(1_500_000))
+        checked(api.post("/v1/files", content=slowly()), 201)
+        assert silent.makefile("rb").read().startswith(b"HTTP/1.1 408")
+    eventually(lambda: not list((service.data / "scratch").glob("*/upload")))
+    eventually(lambda: not list((service.data / "artifacts/uploads").iterdir()))
+    assert api.head(abandoned.headers["location"], headers={"Tus-Resumable": "1.0.0"}).status_code == 404
 
 
 def test_what_expires_is_deleted_and_its_bytes_are_collected(service, api):

@@ -12,6 +12,7 @@ from schemathesis import GenerationMode, checks
 from tests.samples import fbp_request, learn_request
 
 EXAMPLES = 10
+TUS = {"Tus-Resumable": "1.0.0"}
 FILE_FIELDS = {"file", "image", "images", "support", "reference", "flats", "darks"}
 CHECKS = [
     checks.not_a_server_error,
@@ -19,6 +20,7 @@ CHECKS = [
     checks.content_type_conformance,
     checks.response_schema_conformance,
 ]
+schemathesis.serializer.alias("application/offset+octet-stream", "application/octet-stream")
 
 
 def with_real_ids(value, ids, field=None):
@@ -36,6 +38,7 @@ def with_real_ids(value, ids, field=None):
 def test_no_request_gives_a_server_error_or_an_undocumented_reply(service, api, mode):
     ids = {
         "file_id": api.upload(np.random.default_rng(0).random((16, 16))),
+        "upload_id": api.post("/v1/uploads", headers=TUS | {"Upload-Length": "9"}).headers["location"][-32:],
         "job_id": (job := api.submit("reconstruct", fbp_request(api))),
         "reference": api.run("learn", learn_request(api, private=True))["dictionary"],
     }
@@ -62,7 +65,9 @@ def test_no_request_gives_a_server_error_or_an_undocumented_reply(service, api, 
             case.path_parameters = {name: ids.get(name, own) for name, own in case.path_parameters.items()}
             if case.path.startswith("/v1/jobs/"):
                 case.body = with_real_ids(case.body, ids)
-            reply = case.call(base_url=service.url, headers={"Authorization": f"Bearer {key}"}, timeout=200)
+            reply = case.call(
+                base_url=service.url, headers={"Authorization": f"Bearer {key}", **TUS}, timeout=200
+            )
             statuses.add(reply.status_code)
             if reply.status_code == 202:
                 api.post(f"/v1/jobs/{reply.json()['id']}/cancel")

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from types import SimpleNamespace
 from unittest.mock import Mock
 
@@ -12,15 +13,9 @@ import pytest
 
 from store import files, housekeeping, schema, tables
 from store.errors import ServiceError
-from tests.store.things import add_file, put
+from tests.store.things import add_file, damage, put
 
 CONTENT = random.Random(0).randbytes(9 * 2**20)  # more than one part on S3
-
-
-def damage(store, sha256, content):
-    with store.scratch.folder() as folder:
-        (folder / "bad").write_bytes(content)
-        store.artifacts.storage.write(sha256, folder / "bad")
 
 
 def test_bytes_come_back_whole_and_in_ranges(store):
@@ -28,7 +23,10 @@ def test_bytes_come_back_whole_and_in_ranges(store):
     assert artifact.sha256 == hashlib.sha256(CONTENT).hexdigest()
     assert store.artifacts.fetch(artifact.sha256).read_bytes() == CONTENT
     for start, stop in ((0, 1), (5, len(CONTENT) - 7), (len(CONTENT) - 1, len(CONTENT))):
-        assert b"".join(store.artifacts.read(artifact, start, stop)) == CONTENT[start:stop]
+        assert (
+            b"".join(store.artifacts.read(store.artifacts.find(artifact.sha256), start, stop))
+            == CONTENT[start:stop]
+        )
     assert list(store.scratch.root.iterdir()) == []
 
 
@@ -45,11 +43,29 @@ def test_damage_is_reported_and_the_same_bytes_repair_it(store, damaged):
         store.artifacts.fetch(artifact.sha256)
     sent = []
     with pytest.raises(ServiceError, match="damaged or missing"):
-        sent.extend(store.artifacts.read(artifact, 0, artifact.size))
+        sent.extend(store.artifacts.read(store.artifacts.find(artifact.sha256), 0, artifact.size))
     assert sum(map(len, sent)) < artifact.size
 
     put(store, CONTENT)
     assert store.artifacts.fetch(artifact.sha256).read_bytes() == CONTENT
+
+
+def test_no_range_and_no_reader_gets_a_damaged_byte(store):
+    chance, sha256 = random.Random(1), put(store, CONTENT).sha256
+    local, stored, place = store.artifacts.local(sha256), store.artifacts.find(sha256), 5_000_000
+    damaged = CONTENT[:place] + bytes([CONTENT[place] ^ 1]) + CONTENT[place + 1 :]
+    damage(store, sha256, damaged)
+    local.path.write_bytes(damaged)
+    for start in (place, *(chance.randrange(place) for _ in range(4))):
+        sent = []
+        with pytest.raises(ServiceError, match="damaged"):
+            sent.extend(store.artifacts.read(stored, start, place + 1))
+        assert CONTENT[start:place].startswith(b"".join(sent))
+    with local.opened() as path, path.open("rb") as file:
+        assert file.read(1000) == CONTENT[:1000]
+    # A reader that swallows the error does not hide it.
+    with pytest.raises(ServiceError, match="damaged"), local.opened() as path, suppress(Exception):
+        path.open("rb").read()
 
 
 def test_only_what_has_long_been_unused_is_collected(store):

@@ -2,10 +2,12 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from store import dictionaries
+from store import dictionaries, keys
 from store.dictionaries import Changes
 from store.errors import ServiceError
-from tests.store.things import add_dictionary
+from store.jobs import lifecycle, queries
+from store.jobs.models import Outcome
+from tests.store.things import add_dictionary, new_dictionary, submit
 
 
 def listed(database, key, words="", tags=(), retired=False):
@@ -64,3 +66,42 @@ def test_search_takes_words_as_they_are(store, database, bob):
 def test_a_malformed_reference_is_not_found(new_store, reference):
     with pytest.raises(ServiceError, match="give name or name@version"):
         dictionaries.get(new_store("local").database, None, reference)
+
+
+def test_an_admins_version_of_a_private_name_stays_private_and_its_owners(store, database, ada, bob):
+    keys.create(database, keys.KeyRequest(name="root", role="admin"))
+    add_dictionary(store, private=True)
+    add_dictionary(store, "root")
+    assert listed(database, bob) == []
+    assert dictionaries.get(database, ada, "steel").id == "steel@2"
+    assert add_dictionary(store) == "steel@3"
+    assert listed(database, bob) == []
+
+
+@pytest.mark.parametrize(
+    ("type", "request_"), [("learn", {"name": "steel"}), ("reconstruct", {"method": {"save_as": "steel"}})]
+)
+def test_a_name_is_held_while_its_job_runs_and_a_retry_cannot_take_it_back(
+    store, database, bob, type, request_
+):
+    job, _ = submit(store, type=type, request=request_)
+    with pytest.raises(ServiceError, match="another member"):
+        add_dictionary(store, "bob")
+    lifecycle.cancel(database, job.id)
+    assert add_dictionary(store, "bob") == "steel@1"
+    with pytest.raises(ServiceError, match="another member") as raised:
+        lifecycle.retry(database, job.id, store.settings)
+    assert raised.value.failure.code == "conflict"
+
+
+def test_the_commit_checks_the_name_too_and_a_volume_outlives_the_refusal(store, database, ada, bob):
+    add_dictionary(store, "bob")
+    (_, learning), (volume, solving) = submit(store, type="learn"), submit(store)
+    outcome = Outcome(dictionary=new_dictionary(store))
+    with pytest.raises(ServiceError, match="another member"):
+        lifecycle.commit(database, lifecycle.claim(database, *learning, "host", 600), outcome)
+    lifecycle.commit(database, lifecycle.claim(database, *solving, "host", 600), outcome)
+    result = queries.get(database, ada, volume.id).result
+    assert result.dictionary is None
+    assert "another member took its name" in result.warnings[0]
+    assert add_dictionary(store, "bob") == "steel@2"

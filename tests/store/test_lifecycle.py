@@ -19,8 +19,12 @@ VOLUME = [
 ]
 
 
-def claim(database, ticket, lease=HELD):
-    return lifecycle.claim(database, ticket.step_id, "host", lease)
+def claim(database, step, lease=HELD):
+    return lifecycle.claim(database, step, "host", lease)
+
+
+def expire(database, max_attempts):
+    return lifecycle.expire_leases(database, lifecycle.lapsed_leases(database), max_attempts)
 
 
 def at_once(function, items):
@@ -29,8 +33,8 @@ def at_once(function, items):
 
 
 def test_a_job_runs_to_one_result(store, database, ada):
-    job, (ticket,) = submit(store, request={"a": 1})
-    held = claim(database, ticket)
+    job, (step,) = submit(store, request={"a": 1})
+    held = claim(database, step)
     assert (held.request, held.attempt, held.owner) == ({"a": 1}, 1, "ada")
     assert lifecycle.heartbeat(database, held, HELD, 0.25, "solving", None)
     seen = queries.get(database, ada, job.id)
@@ -47,17 +51,17 @@ def test_a_job_runs_to_one_result(store, database, ada):
 
 
 def test_one_of_many_workers_gets_a_step(store, database):
-    _, tickets = submit(store)
-    assert sum(map(bool, at_once(lambda ticket: claim(database, ticket), tickets * 8))) == 1
+    _, steps = submit(store)
+    assert sum(map(bool, at_once(lambda step: claim(database, step), steps * 8))) == 1
 
 
 def test_a_worker_that_lost_its_lease_can_change_nothing(store, database, ada):
-    job, (ticket,) = submit(store)
-    first = claim(database, ticket, LAPSED)
-    assert lifecycle.expire_leases(database, 5) == [job.id]
-    assert lifecycle.queued(database, 0) == [ticket]
-    second = claim(database, ticket)
-    assert lifecycle.expire_leases(database, 5) == []
+    job, (step,) = submit(store)
+    first = claim(database, step, LAPSED)
+    assert expire(database, 5) == [job.id]
+    assert lifecycle.count_queued(database, 0) == 1
+    second = claim(database, step)
+    assert expire(database, 5) == []
 
     assert not lifecycle.heartbeat(database, first, HELD, 0.9, "late", None)
     assert lifecycle.commit(database, first, Outcome(report={"by": 1})) is None
@@ -72,13 +76,13 @@ def test_a_worker_that_lost_its_lease_can_change_nothing(store, database, ada):
 
 
 def test_a_job_that_kills_its_workers_fails_with_the_reason(store, database, ada):
-    job, (ticket,) = submit(store)
+    job, (step,) = submit(store)
     for _ in range(5):  # giving a step back is not an attempt
-        lifecycle.release(database, claim(database, ticket), "shutting down")
-    lifecycle.abandon(database, claim(database, ticket), "its process was killed", 2)
+        lifecycle.release(database, claim(database, step), "shutting down")
+    lifecycle.abandon(database, claim(database, step), "its process was killed", 2)
     assert queries.get(database, ada, job.id).state == "queued"
-    claim(database, ticket, LAPSED)
-    lifecycle.expire_leases(database, 2)
+    claim(database, step, LAPSED)
+    expire(database, 2)
     error = queries.get(database, ada, job.id).error
     assert error.code == "crashed"
     assert "started 2 times, and the last time its worker stopped answering" in error.detail
@@ -87,14 +91,14 @@ def test_a_job_that_kills_its_workers_fails_with_the_reason(store, database, ada
 def test_phases_run_in_order_and_hand_their_outcomes_on(store, database, ada):
     job, (first,) = submit(store, plan=VOLUME)
     chunks = lifecycle.commit(database, claim(database, first), Outcome(report={"centre": 7}))
-    assert [ticket.bulk for ticket in (first, *chunks)] == [False, True, True, True, True]
-    held = [claim(database, ticket) for ticket in chunks]
+    assert len(chunks) == 4
+    held = [claim(database, step) for step in chunks]
     assert all(one.earlier[0].report == {"centre": 7} for one in held)
     lifecycle.commit(database, held.pop(), Outcome(report={"row": 3}))
     assert queries.get(database, ada, job.id).progress == 0.25
 
     following = at_once(lambda one: lifecycle.commit(database, one, Outcome(report=one.arguments)), held)
-    (last,) = (ticket for tickets in following for ticket in tickets)
+    (last,) = (step for steps in following for step in steps)
     assert [outcome.report.get("row") for outcome in claim(database, last).earlier] == [None, 0, 1, 2, 3]
 
 
@@ -104,25 +108,25 @@ def test_phases_run_in_order_and_hand_their_outcomes_on(store, database, ada):
 def test_a_retry_keeps_finished_chunks_unless_they_may_be_damaged(store, database, ada, code, kinds):
     job, (first,) = submit(store, plan=VOLUME)
     chunks = lifecycle.commit(database, claim(database, first), Outcome())
-    good, bad, bystander = (claim(database, ticket) for ticket in chunks[:3])
+    good, bad, bystander = (claim(database, step) for step in chunks[:3])
     lifecycle.commit(database, good, Outcome(sha256=put(store, b"rows").sha256))
     lifecycle.fail(database, bad, Failure(code=code, detail="why"))
     assert not lifecycle.heartbeat(database, bystander, HELD, 0, "", None)
     assert claim(database, chunks[3]) is None
 
-    assert [claim(database, ticket).kind for ticket in lifecycle.retry(database, job.id, 9)] == kinds
+    assert [claim(database, step).kind for step in lifecycle.retry(database, job.id, store.settings)] == kinds
     assert queries.get(database, ada, job.id).error is None
     with pytest.raises(ServiceError, match="only a failed or cancelled job"):
-        lifecycle.retry(database, job.id, 9)
+        lifecycle.retry(database, job.id, store.settings)
 
 
 def test_a_checkpoint_reaches_the_next_attempt_and_goes_with_success(store, database):
-    _, (ticket,) = submit(store)
+    _, (step,) = submit(store)
     checkpoint = put(store, b"half way").sha256
-    lifecycle.heartbeat(database, claim(database, ticket), LAPSED, 0.5, "", checkpoint)
-    lifecycle.expire_leases(database, 5)
+    lifecycle.heartbeat(database, claim(database, step), LAPSED, 0.5, "", checkpoint)
+    expire(database, 5)
     assert store.artifacts.collect(0) + store.artifacts.collect(0) == 0
-    second = claim(database, ticket)
+    second = claim(database, step)
     assert second.checkpoint == checkpoint
     lifecycle.commit(database, second, Outcome())
     assert store.artifacts.collect(0) + store.artifacts.collect(0) == 1
@@ -131,8 +135,8 @@ def test_a_checkpoint_reaches_the_next_attempt_and_goes_with_success(store, data
 def test_cancelling_and_committing_at_once_agree_on_the_winner(store, database, ada):
     outcome = Outcome(files={"image": new_file(store)})
     for seed in range(10):
-        job, (ticket,) = submit(store)
-        held = claim(database, ticket)
+        job, (step,) = submit(store)
+        held = claim(database, step)
         calls = [(lifecycle.commit, held, outcome), (lifecycle.cancel, job.id)]
         random.Random(seed).shuffle(calls)
         committed = [] in at_once(lambda call: call[0](database, *call[1:]), calls)
@@ -141,8 +145,8 @@ def test_cancelling_and_committing_at_once_agree_on_the_winner(store, database, 
 
 
 def test_what_a_job_needs_cannot_be_deleted_under_it(store, database, ada):
-    maker, (ticket,) = submit(store)
-    lifecycle.commit(database, claim(database, ticket), Outcome(files={"image": new_file(store)}))
+    maker, (step,) = submit(store)
+    lifecycle.commit(database, claim(database, step), Outcome(files={"image": new_file(store)}))
     (made,) = files.find(database, ada, None, 9).items
     user, _ = submit(store, needs=[made])
     for remove, target in ((files.remove, made), (lifecycle.remove, maker), (lifecycle.remove, user)):
@@ -153,7 +157,7 @@ def test_what_a_job_needs_cannot_be_deleted_under_it(store, database, ada):
     lifecycle.remove(database, maker.id)
     assert files.find(database, ada, None, 9).items == []
     with pytest.raises(ServiceError, match="was deleted"):
-        lifecycle.retry(database, user.id, 9)
+        lifecycle.retry(database, user.id, store.settings)
     assert queries.get(database, ada, user.id).state == "cancelled"
 
 
@@ -174,7 +178,7 @@ def test_expiry_waits_for_the_job_that_needs_the_file(store, database, ada):
 def test_an_idempotency_key_makes_one_job(store):
     replies = at_once(lambda _: submit(store, idempotency_key="k", request={"a": 1}), range(6))
     assert len({job.id for job, _ in replies}) == 1
-    assert sum(len(tickets) for _, tickets in replies) == 1
+    assert sum(len(steps) for _, steps in replies) == 1
     assert submit(store, "bob", idempotency_key="k")[0].id != replies[0][0].id
     with pytest.raises(ServiceError, match="another request"):
         submit(store, idempotency_key="k", request={"a": 2})
@@ -215,21 +219,20 @@ def test_jobs_are_listed_by_filters_and_pages(store, database, ada):
 def test_a_step_can_plan_the_rest_and_each_round_sees_only_the_one_before(store, database, ada):
     job, (first,) = submit(store)
     rounds = [Step(kind="slab", phase=phase, share=0.1) for phase in (1, 1, 2, 2, 3)]
-    tickets = lifecycle.commit(database, claim(database, first), Outcome(report={"by": 0}, then=rounds))
+    steps = lifecycle.commit(database, claim(database, first), Outcome(report={"by": 0}, then=rounds))
     assert queries.get(database, ada, job.id).progress == pytest.approx(0.5)
     for phase in (1, 2):
-        for ticket in tickets:
+        for step in steps:
             made = Outcome(report={"by": phase}, sha256=put(store, f"round {phase}".encode()).sha256)
-            tickets = lifecycle.commit(database, claim(database, ticket), made)
-    assert [each.report["by"] for each in claim(database, *tickets).earlier] == [0, 2, 2]
+            steps = lifecycle.commit(database, claim(database, step), made)
+    assert [each.report["by"] for each in claim(database, *steps).earlier] == [0, 2, 2]
     assert store.artifacts.collect(0) + store.artifacts.collect(0) == 1  # the first round's
 
 
 def test_a_step_that_plans_anew_takes_the_others_from_their_workers(store, database, ada):
     job, (first,) = submit(store, plan=VOLUME)
     one, other = (
-        claim(database, ticket)
-        for ticket in lifecycle.commit(database, claim(database, first), Outcome())[:2]
+        claim(database, step) for step in lifecycle.commit(database, claim(database, first), Outcome())[:2]
     )
     assert lifecycle.commit(database, one, Outcome(report={"by": 1}, then=[])) == []
     assert lifecycle.commit(database, other, Outcome(report={"by": 2}, then=[])) is None

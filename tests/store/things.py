@@ -10,9 +10,15 @@ from store.jobs.models import InputFile, Inputs
 
 
 def put(store, content):
-    with store.scratch.folder() as folder:
+    with store.scratch.folder() as folder, store.artifacts.ledger.holder() as holder:
         (folder / "bytes").write_bytes(content)
-        return store.artifacts.put(folder / "bytes")
+        return store.artifacts.put(folder / "bytes", holder)
+
+
+def damage(store, sha256, content=b"damaged"):
+    with store.scratch.folder() as folder:
+        (folder / "bad").write_bytes(content)
+        store.artifacts.storage.write(sha256, folder / "bad")
 
 
 def new_file(store, content=b"bytes"):
@@ -46,4 +52,5 @@ def add_dictionary(store, author="ada", name="steel", **details):
 def submit(store, owner="ada", type="reconstruct", needs=(), plan=None, request=None, limit=1000, **options):
     inputs = Inputs(files={file.id: InputFile(name=file.name, sha256=file.sha256) for file in needs})
     new = submission.Submission(type, owner, request or {}, **options)
-    return submission.submit(store.database, new, inputs, plan or [Step(kind=type)], limit)
+    settings = store.settings.model_copy(update={"max_queued_jobs": limit})
+    return submission.submit(store.database, new, inputs, plan or [Step(kind=type)], settings)

@@ -48,12 +48,12 @@ def api(data: Data = None, host: Host = "127.0.0.1", port: Port = 8000) -> None:
         os.environ.update(kernel_cache(store.settings))
         from app.main import run_api
 
-        if store.settings.api_key:
-            keys.adopt(store.database, store.settings.api_key.get_secret_value())
-        elif not keys.any_exist(store.database):
+        keys.adopt(store.database, store.settings)
+        if not keys.any_exist(store.database):
             typer.echo(
                 "There is no key yet. Make one with `tomolex keys create NAME --role admin`.", err=True
             )
+        store.database.engine.dispose()
         run_api(store.settings, listen(host, port))
 
 
@@ -66,6 +66,7 @@ def worker(
 
     with existing_store(data) as store:
         store.settings.require_broker()
+        store.database.engine.dispose()
         with until_interrupted(), Supervisor(store.settings) as supervisor:
             for _ in range(workers):
                 supervisor.add("worker")

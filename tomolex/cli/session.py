@@ -27,8 +27,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, as the API doe
 FAILED, BAD_INPUT, REFUSED, UNREACHABLE, INTERRUPTED = 1, 2, 3, 4, 130
 _STATUS = {
     **dict.fromkeys(("invalid_input", "bad_request", "over_limit", "not_found", "conflict"), BAD_INPUT),
+    **dict.fromkeys(("over_quota", "source_changed"), BAD_INPUT),
     **dict.fromkeys(("unauthenticated", "forbidden"), REFUSED),
-    **dict.fromkeys(("unreachable", "unavailable", "too_many_requests"), UNREACHABLE),
+    **dict.fromkeys(("unreachable", "unavailable", "too_many_requests", "timed_out"), UNREACHABLE),
 }
 
 

@@ -82,8 +82,7 @@ class LocalService:
                 if error.failure.code != "disk_full":  # it takes a running service to delete files
                     raise
                 log.warning("%s", error)
-            if self.settings.api_key:
-                keys.adopt(store.database, self.settings.api_key.get_secret_value())
+            keys.adopt(store.database, self.settings)
 
     def _make_first_key(self) -> None:
         """Last, since a key made by a start that then failed would never be shown."""

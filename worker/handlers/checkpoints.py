@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from core.arrays import Array
+from store.artifacts import DamagedError
+from store.errors import DATABASE_ERRORS, ServiceError, explain
 from worker.handlers.work import Work
 
 _LONGEST_WAIT = 240  # seconds
@@ -19,20 +21,36 @@ class StoredCheckpoint:
         self._work = work
         self._interval = min(work.store.settings.lease_seconds * leases, _LONGEST_WAIT)
         self._due = time.monotonic() + self._interval
+        self._held: list[str] = []
         self.resumed = False
 
     def load(self) -> dict[str, Array] | None:
         if not self._work.claim.checkpoint:
             return None
+        try:
+            path = self._work.store.artifacts.fetch(self._work.claim.checkpoint)
+        except DamagedError:  # the step can do without
+            return None
         self.resumed = True
-        with np.load(self._work.store.artifacts.fetch(self._work.claim.checkpoint)) as saved:
+        with np.load(path) as saved:
             return dict(saved)
 
     def save(self, state: Mapping[str, Any]) -> None:
         if (began := time.monotonic()) < self._due:
             return
-        with self._work.store.scratch.folder() as folder:
-            np.savez(folder / "state.npz", allow_pickle=False, **state)
-            self._work.note_checkpoint(self._work.store.artifacts.put(folder / "state.npz").sha256)
+        try:
+            self._store(state)
+        except (ServiceError, *DATABASE_ERRORS) as error:
+            if explain(error).code != "unavailable":  # the work goes on through an outage
+                raise
         ended = time.monotonic()
         self._due = ended + max(self._interval, min(20 * (ended - began), _LONGEST_WAIT))
+
+    def _store(self, state: Mapping[str, Any]) -> None:
+        with self._work.store.scratch.folder() as folder:
+            np.savez(folder / "state.npz", allow_pickle=False, **state)
+            self._held.append(self._work.put(folder / "state.npz").sha256)
+        self._work.note_checkpoint(self._held[-1])
+        # The one before may be in a heartbeat that is still on its way.
+        if len(self._held) > 2 and (spent := self._held.pop(0)) not in self._held:
+            self._work.store.artifacts.ledger.let_go(spent, self._work.claim.token)

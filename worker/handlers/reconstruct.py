@@ -1,11 +1,14 @@
 """A step of the reconstruction pipeline, with its files in the artifact store."""
 
+from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from core import pipeline
 from core.details import Details
 from core.figures import preview_png
 from core.requests import ReconstructRequest
+from store.artifacts import DamagedError
 from store.jobs.models import Outcome
 from store.scratch import require_space
 from worker.handlers.checkpoints import StoredCheckpoint
@@ -21,8 +24,31 @@ KINDS = (*pipeline.STEPS, *_RESTARTING)
 
 
 def reconstruct_step(work: Work) -> Outcome:
+    verified: set[str] = set()
+    failures: list[Exception] = []
+
+    def fetch(sha256: str) -> Path:
+        try:
+            path = work.store.artifacts.fetch(sha256, verify=sha256 not in verified)
+        except Exception as error:
+            failures.append(error)
+            raise
+        verified.add(sha256)
+        return path
+
+    try:
+        return _run(work, fetch)
+    except Exception:
+        if not failures:
+            raise
+    # The pipeline may have reworded it as a fault of the scan.
+    if isinstance(failures[0], DamagedError):
+        return Outcome(lost=True)
+    raise failures[0]
+
+
+def _run(work: Work, fetch: Callable[[str], Path]) -> Outcome:
     claim, request = work.claim, ReconstructRequest.model_validate(work.claim.request)
-    fetch = work.store.artifacts.fetch
     earlier = [
         pipeline.Earlier(each.report, each.warnings, partial(fetch, str(each.sha256)))
         for each in claim.earlier
@@ -40,7 +66,7 @@ def reconstruct_step(work: Work) -> Outcome:
         made = step(scan.job(request.method), attempt)
     if isinstance(made, pipeline.Volume):
         return _finish(scan, made, request.method.saves_as())
-    sha256 = work.store.artifacts.put(made.path).sha256 if made.path else None
+    sha256 = work.put(made.path).sha256 if made.path else None
     return Outcome(report=made.report, warnings=made.warnings, sha256=sha256, then=made.then)
 
 

@@ -3,7 +3,8 @@
 import math
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from core.options import Report
 from core.preparation import Plan
 from core.progress import Progress
 from core.version import VERSION
-from store.files import NewFile
+from store.artifacts import Artifact
+from store.files import NewFile, listing
 from store.jobs.models import Claim
 from store.limits import LimitSettings
 from store.scratch import require_space
@@ -37,6 +39,7 @@ class Work:
     store: Store
     claim: Claim
     folder: Path
+    cleanup: ExitStack
     progress: Progress
     note_checkpoint: Callable[[str], None]
     began: float = field(default_factory=time.perf_counter)
@@ -45,13 +48,25 @@ class Work:
         return time.perf_counter() - self.began
 
     def file(self, file_id: str) -> tuple[Path, str]:
-        """An input's verified bytes, and its name."""
-        file = self.claim.inputs.files[file_id]
-        return self.store.artifacts.fetch(file.sha256), file.name
+        """An input for `core.formats`, and its name. If it proves damaged or changed, the step fails."""
+        file, store = self.claim.inputs.files[file_id], self.store
+        if file.source:
+            opened = store.sources.opened(listing(store.artifacts, file.sha256))
+        else:
+            opened = store.artifacts.local(file.sha256).opened()
+        return self.cleanup.enter_context(opened), file.name
+
+    def put(self, path: Path) -> Artifact:
+        """Store a file, safe from collection for as long as this attempt has the step."""
+        return self.store.artifacts.put(path, self.claim.token, is_step=True)
 
     def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[str]]:
         """Every image in the sources, and the notes on how they were read."""
-        read = [formats.read_images(*self.file(source.file), source, limits()) for source in sources]
+        read = []
+        for source in sources:
+            with ExitStack() as cleanup:  # there may be more of them than may be open
+                path, name = replace(self, cleanup=cleanup).file(source.file)
+                read.append(formats.read_images(path, name, source, limits()))
         return [image for images, _ in read for image in images], distinct(*(notes for _, notes in read))
 
     def dictionaries(self, unit: LengthUnit | None) -> dict[str, Dictionary]:
@@ -63,7 +78,7 @@ class Work:
         inputs = self.claim.inputs
         return {
             "inputs": {
-                "files": inputs.model_dump()["files"],
+                "files": inputs.model_dump(exclude_none=True)["files"],
                 "dictionaries": {entry.id: entry.sha256 for entry in inputs.dictionaries.values()},
             },
             "version": VERSION,
@@ -76,7 +91,7 @@ class Work:
         is_array = name.endswith((".tiff", ".png"))
         contents = formats.describe(self.folder / name, name, limits()) if is_array else None
         return NewFile(
-            **vars(self.store.artifacts.put(self.folder / name)),
+            **vars(self.put(self.folder / name)),
             name=name,
             contents=contents.model_dump(mode="json") if contents else None,
         )

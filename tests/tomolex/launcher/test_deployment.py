@@ -4,14 +4,19 @@ import json
 import re
 import subprocess
 import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 import yaml
 
 from store.limits import LimitSettings
 from store.settings import PREFIX, Settings
+from tests.proxy import Proxy
 from tests.samples import ENDLESS_MODEL, fbp_request, learn_request, refusal
 from tests.servers import eventually
 from tests.service import checked
@@ -72,9 +77,32 @@ def test_readiness_names_the_failing_part_and_jobs_wait_for_it(team):
     checked(api.get("/health"))
     job = api.submit("reconstruct", fbp_request(api))
     team.broker.start()
-    with team.worker():
+    with Proxy(team.broker.url) as own, team.worker(broker_url=own.url, call_seconds=2):
         api.result(job)
         eventually(lambda: api.get("/ready").is_success, ignoring=[httpx.TransportError])
+        with own.frozen():  # the worker lives, and cannot take work
+            eventually(lambda: api.get("/ready").status_code == 503)
+            assert failing() == ["workers"]
+        api.run("reconstruct", fbp_request(api))
+        own.silence()
+        api.run("reconstruct", fbp_request(api))
+    with ExitStack() as frozen:
+        for proxy in team.proxies.values():
+            frozen.enter_context(proxy.frozen())
+        assert failing() == ["database", "artifacts", "broker"]
+
+
+def test_an_upload_passes_downloads_conversions_and_previews_that_are_stuck(team):
+    api = team.api
+    file = api.upload(np.eye(9))
+    paths = ["content"] * 45 + ["content?format=tiff", "preview"] * 16
+    with ThreadPoolExecutor(len(paths)) as pool, team.proxies["S3"].frozen(b"GET", b"HEAD") as holding:
+        stuck = [pool.submit(api.get, f"/v1/files/{file}/{path}") for path in paths]
+        assert holding.wait(60)
+        time.sleep(0.5)  # for the others to arrive
+        api.upload(np.eye(10))
+        assert not any(each.done() for each in stuck)
+    assert {each.result().status_code for each in stuck} == {200}
 
 
 @pytest.mark.parametrize(

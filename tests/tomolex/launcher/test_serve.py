@@ -28,7 +28,7 @@ def tomolex(*arguments, **environment):
 def test_a_service_is_stopped_killed_and_restored_without_losing_a_job_or_leaving_a_process(tmp_path):
     for name in ("app", "core", "store", "worker"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the user has a module of this name')")
-    no_key = {"TOMOLEX_API_KEY": ""}
+    no_key = {"TOMOLEX_ADMIN_KEY": ""}
 
     with Service(tmp_path, program=INSTALLED, environment=no_key) as service:
         key = re.search(r"shown only this once: (\S+)", service.log.read_text())[1]
