@@ -8,7 +8,19 @@ from typing import Annotated
 import typer
 
 from core.version import VERSION
-from tomolex.cli import backup, demo, dictionaries, inspection, jobs, keys, operating, service, session, work
+from tomolex.cli import (
+    backup,
+    demo,
+    dictionaries,
+    files,
+    inspection,
+    jobs,
+    keys,
+    operating,
+    service,
+    session,
+    work,
+)
 
 cli = typer.Typer(
     name="tomolex",
@@ -21,6 +33,7 @@ cli.add_typer(demo.commands)
 cli.add_typer(inspection.commands)
 cli.add_typer(work.commands)
 cli.add_typer(jobs.commands, name="jobs", rich_help_panel=session.PANEL)
+cli.add_typer(files.commands, name="files", rich_help_panel=session.PANEL)
 cli.add_typer(dictionaries.commands, name="dictionaries", rich_help_panel=session.PANEL)
 cli.add_typer(service.commands)
 cli.add_typer(backup.commands)

@@ -16,6 +16,7 @@ from tomolex.bars import Progress, showing
 from tomolex.client.connection import Connection, route
 from tomolex.client.files import LARGE_BYTES, File, save
 from tomolex.client.jobs import Job, Result, main_file
+from tomolex.client.resumable import send_resumably
 from tomolex.client.uploads import Upload, packed
 from tomolex.errors import TomolexError
 
@@ -116,11 +117,20 @@ class Client:
     def upload(
         self, data: ArrayLike | StrPath, *, name: str | None = None, expires_in: float | None = None
     ) -> File:
-        """Store an array, a file or a folder, to look inside it or to use it in many jobs."""
-        with packed(data, "data") as upload:
-            return self._file(
-                self._send("files", upload, {"name": name or upload.name, "expires_in": expires_in})
-            )
+        """Store an array, a file or a folder, to look inside it or to use it in many jobs.
+
+        A large upload goes on after a break. That of a path does so even in a later process.
+        """
+        upload = packed(data, "data")
+        return self._file(self._store(upload, name or upload.name, expires_in))
+
+    def register(self, path: StrPath, *, name: str | None = None, expires_in: float | None = None) -> File:
+        """Use a file or a folder in one of the service's source folders, with no upload.
+
+        `path` is as the service's machine sees it, or relative to a source folder.
+        """
+        scan = {"path": os.fspath(path), "name": name, "expires_in": expires_in}
+        return self._file(self._connection.call("POST", route("files", "register"), json=scan, is_slow=True))
 
     def file(self, id: str) -> File:
         return self._file(self._connection.call("GET", route("files", id)))
@@ -138,8 +148,8 @@ class Client:
         self, path: StrPath, *, name: str | None = None, private: bool | None = None
     ) -> Document:
         """Add a dictionary's file as the next version of `name`, by default of the name inside it."""
-        with packed(path, "path") as upload:
-            return self._send("dictionaries", upload, {"name": name, "private": private}, repeatable=False)
+        options = {"name": name, "private": private}
+        return self._send("dictionaries", packed(path, "path"), options, repeatable=False)
 
     def request(
         self, method: str, path: str, *, params: Mapping[str, Any] | None = None, json: Any = None
@@ -164,11 +174,18 @@ class Client:
             return (main_file(data) if isinstance(data, Result) else data).id
         if isinstance(data, str) and _ID.fullmatch(data) and not Path(data).exists():
             return data
-        with packed(data, field) as upload:
-            known = self._sent_before(upload) if upload.size >= LARGE_BYTES and not expires_in else None
-            return str(
-                (known or self._send("files", upload, {"name": upload.name, "expires_in": expires_in}))["id"]
+        upload = packed(data, field)
+        known = self._sent_before(upload) if upload.size >= LARGE_BYTES and not expires_in else None
+        return str((known or self._store(upload, upload.name, expires_in))["id"])
+
+    def _store(self, upload: Upload, name: str, expires_in: float | None) -> Document:
+        if upload.size < LARGE_BYTES:  # one request, where resuming would take three
+            return self._send("files", upload, {"name": name, "expires_in": expires_in})
+        with showing(self._progress is True, f"Upload {upload.name}") as bar:
+            file_id = send_resumably(
+                self._connection, upload, {"filename": name, "expires_in": expires_in}, bar
             )
+        return self.file(file_id).info
 
     def _sent_before(self, upload: Upload) -> Document | None:
         """Trying other options on a large scan should not send it again each time."""
@@ -179,6 +196,7 @@ class Client:
             "size": upload.size,
             "owner": member,
             "job_id": None,
+            "source": None,
             "expires_at": None,
         }
         alike = {file["sha256"]: file for file in recent if wanted.items() <= file.items()}

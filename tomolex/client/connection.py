@@ -12,7 +12,7 @@ from tomolex.arguments import Document
 from tomolex.bars import Callback
 from tomolex.errors import TomolexError, invalid
 
-_PASSING = (429, 502, 503, 504)
+PASSING = (429, 502, 503, 504)
 _UNSENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 # An address that has never answered is more likely mistyped than restarting.
 _FIRST_CONTACT_SECONDS = 2
@@ -51,7 +51,11 @@ class Connection:
     def close(self) -> None:
         self._http.close()
 
-    def call(
+    def call(self, method: str, path: str, **options: Any) -> Any:
+        """The JSON of the reply to `request`."""
+        return self._document(self.request(method, path, **options))
+
+    def request(
         self,
         method: str,
         path: str,
@@ -61,11 +65,12 @@ class Connection:
         body: Callable[[], Iterable[bytes]] | None = None,
         headers: Mapping[str, str] | None = None,
         repeatable: bool = True,
-    ) -> Any:
-        """The reply's JSON. What is not `repeatable` is sent again only if it surely had no effect."""
+        is_slow: bool = False,
+    ) -> httpx.Response:
+        """A successful reply. What is not `repeatable` is sent again only if it surely had no effect."""
         query = {name: value for name, value in (params or {}).items() if value is not None}
-        timeout = httpx.Timeout(120, connect=10) if body is None else self._http.timeout
-        patience = _Patience(self)
+        timeout = self._http.timeout if body or is_slow else httpx.Timeout(120, connect=10)
+        patience = Patience(self)
         while True:
             try:
                 content = body() if body else None
@@ -79,13 +84,20 @@ class Connection:
                     timeout=timeout,
                 )
             except httpx.TransportError as error:
-                patience.pause(self._unreachable(error), repeatable or isinstance(error, _UNSENT))
+                patience.pause(self.unreachable(error), repeatable or isinstance(error, _UNSENT))
                 continue
             self._has_answered = True
             if reply.is_success:
-                return self._document(reply)
-            passes = reply.status_code in (_PASSING if repeatable else (429,))
-            patience.pause(self._refusal(reply), passes, reply)
+                return reply
+            passes = reply.status_code in ((408, *PASSING) if repeatable else (408, 429))
+            patience.pause(self.refusal(reply), passes, reply)
+
+    def attempt(
+        self, method: str, path: str, headers: Mapping[str, str], body: Iterable[bytes] | None = None
+    ) -> httpx.Response:
+        """One try, whatever comes of it."""
+        timeout = self._http.timeout if body else httpx.Timeout(120, connect=10)
+        return self._http.request(method, path, headers=headers, content=body, timeout=timeout)
 
     def pages(self, path: str, params: Mapping[str, Any]) -> Iterator[Document]:
         """Every item of a list. Each page is fetched when it is reached."""
@@ -98,7 +110,7 @@ class Connection:
 
     def download(self, path: str, params: Mapping[str, str], target: IO[bytes], progress: Callback) -> None:
         """Write the reply to `target`. A broken transfer goes on where it stopped."""
-        patience, etag, furthest = _Patience(self), None, 0
+        patience, etag, furthest = Patience(self), None, 0
         while True:
             headers = {"Accept-Encoding": "identity"}
             if etag and target.tell():
@@ -108,7 +120,7 @@ class Connection:
                     self._has_answered = True
                     if not reply.is_success:
                         reply.read()
-                        patience.pause(self._refusal(reply), reply.status_code in _PASSING, reply)
+                        patience.pause(self.refusal(reply), reply.status_code in PASSING, reply)
                         continue
                     etag = reply.headers.get("etag")
                     if reply.status_code != 206:
@@ -121,8 +133,8 @@ class Connection:
                     return
             except httpx.TransportError as error:
                 if target.tell() > furthest:
-                    patience, furthest = _Patience(self), target.tell()
-                patience.pause(self._unreachable(error), True)
+                    patience, furthest = Patience(self), target.tell()
+                patience.pause(self.unreachable(error), True)
 
     def seconds_to_retry(self) -> float:
         return self._retry_for if self._has_answered else min(self._retry_for, _FIRST_CONTACT_SECONDS)
@@ -133,9 +145,11 @@ class Connection:
         except ValueError:
             raise self._stranger(reply) from None
 
-    def _refusal(self, reply: httpx.Response) -> TomolexError:
+    def refusal(self, reply: httpx.Response) -> TomolexError:
         if not reply.headers.get("content-type", "").startswith("application/problem+json"):
             return self._stranger(reply)
+        if reply.request.method == "HEAD":  # its reply has no body
+            return TomolexError(f"{self.url} answered {reply.status_code}; try again", "unavailable")
         problem = self._document(reply)
         if "code" not in problem:
             return self._stranger(reply)
@@ -149,7 +163,7 @@ class Connection:
             "unreachable",
         )
 
-    def _unreachable(self, error: httpx.TransportError) -> TomolexError:
+    def unreachable(self, error: httpx.TransportError) -> TomolexError:
         return TomolexError(
             f"no answer from {self.url} ({error or type(error).__name__}); "
             "start the service with `tomolex serve`, or give its address in TOMOLEX_URL",
@@ -157,7 +171,7 @@ class Connection:
         )
 
 
-class _Patience:
+class Patience:
     """The pauses between the attempts at one request, which grow until its time is up."""
 
     def __init__(self, connection: Connection) -> None:

@@ -2,6 +2,8 @@
 
 const KEY = "tomolex-key";
 const ATTEMPTS = 4;
+const UPLOAD_ATTEMPTS = 60; // about five minutes without progress
+const [LARGE_BYTES, PIECE_BYTES] = [8 * 2 ** 20, 64 * 2 ** 20];
 const PASSING = [429, 502, 503, 504];
 const NO_ANSWER = "The service does not answer. Check that it runs, then try again.";
 
@@ -107,22 +109,69 @@ export async function follow(id, onchange, signal) {
   }
 }
 
-/** Sends a file's bytes. `fetch` cannot tell how far an upload has got. */
-export function upload(resource, blob, query, onprogress = () => {}, signal = undefined) {
+/** One request with a body. It gives the XMLHttpRequest, as `fetch` cannot tell how far an upload has got. */
+function transmit(method, url, headers, body, onbytes, signal) {
   return new Promise((resolve, reject) => {
     signal?.throwIfAborted();
     const request = new XMLHttpRequest();
-    request.open("POST", address([resource], query));
-    request.setRequestHeader("Authorization", `Bearer ${session.key()}`);
-    request.setRequestHeader("Content-Type", "application/octet-stream");
-    request.upload.onprogress = (event) => onprogress(event.loaded / (event.total || 1));
-    request.onload = () =>
-      request.status === 201
-        ? resolve(JSON.parse(request.response))
-        : reject(refusal(request.status, request.response));
-    request.onerror = () => reject(new ApiError({ detail: NO_ANSWER, code: "unreachable" }));
+    const abort = () => request.abort();
+    request.open(method, url);
+    for (const header of Object.entries({ Authorization: `Bearer ${session.key()}`, ...headers })) {
+      request.setRequestHeader(...header);
+    }
+    request.upload.onprogress = (event) => onbytes(event.loaded);
+    request.onload = request.onerror = () => resolve(request);
     request.onabort = () => reject(signal.reason);
-    signal?.addEventListener("abort", () => request.abort());
-    request.send(blob);
+    request.onloadend = () => signal?.removeEventListener("abort", abort);
+    signal?.addEventListener("abort", abort);
+    request.send(body);
   });
+}
+
+const failure = ({ status, response }) =>
+  status ? refusal(status, response) : new ApiError({ detail: NO_ANSWER, code: "unreachable" });
+
+/** Sends a file's bytes in one request. */
+export async function upload(resource, blob, query, onprogress = () => {}, signal = undefined) {
+  const headers = { "Content-Type": "application/octet-stream" };
+  const onbytes = (count) => onprogress(count / (blob.size || 1));
+  const reply = await transmit("POST", address([resource], query), headers, blob, onbytes, signal);
+  if (reply.status !== 201) throw failure(reply);
+  return JSON.parse(reply.response);
+}
+
+/**
+ * Stores a file. A large one goes by the tus protocol, through breaks, and the service knows an unfinished
+ * one by its `fingerprint` when it is chosen again.
+ */
+export async function uploadFile(blob, name, fingerprint, onprogress, signal) {
+  if (blob.size < LARGE_BYTES) return upload("files", blob, { name }, onprogress, signal);
+  const base64 = (text) => btoa(String.fromCharCode(...new TextEncoder().encode(text)));
+  const metadata = `filename ${base64(name)},fingerprint ${base64(fingerprint)}`;
+  let [id, offset, furthest, failures] = [null, null, 0, 0];
+  const tus = (method, headers, body) => {
+    const onbytes = (count) => onprogress((offset + count) / blob.size);
+    const url = address(id ? ["uploads", id] : ["uploads"]);
+    return transmit(method, url, { "Tus-Resumable": "1.0.0", ...headers }, body, onbytes, signal);
+  };
+  const next = () => {
+    if (!id) return tus("POST", { "Upload-Length": blob.size, "Upload-Metadata": metadata });
+    if (offset === null) return tus("HEAD");
+    const headers = { "Upload-Offset": offset, "Content-Type": "application/offset+octet-stream" };
+    return tus("PATCH", headers, blob.slice(offset, offset + PIECE_BYTES));
+  };
+  while (offset !== blob.size) {
+    const reply = await next();
+    if (reply.status >= 200 && reply.status < 300) {
+      id ??= reply.getResponseHeader("Location").split("/").pop();
+      offset = Number(reply.getResponseHeader("Upload-Offset"));
+      if (offset > furthest) [furthest, failures] = [offset, 0];
+      continue;
+    }
+    const mayPass = [0, 404, 408, 409, ...PASSING].includes(reply.status);
+    if (!mayPass || ++failures > UPLOAD_ATTEMPTS) throw failure(reply);
+    [id, offset] = [reply.status === 404 ? null : id, null];
+    await pause(Math.min(0.4 * failures, 5));
+  }
+  return get(["files", id], {}, signal);
 }

@@ -186,3 +186,19 @@ def test_a_terminal_gets_a_bar_and_ctrl_c_cancels(run, api):
             process.kill()
             os.close(screen)
     assert [job["state"] for job in api.get("/v1/jobs").json()["items"]] == ["cancelled"]
+
+
+def test_files_are_uploaded_registered_listed_and_deleted(run, api, rock, source_folder):
+    np.save(source_folder / f"{(name := new_name())}.npy", rock[0])
+    registered, uploaded = (
+        run(f"files {way}.npy").stdout.strip() for way in (f"register {name}", "upload rock")
+    )
+    run(f"reconstruct {registered} --angles 0:180deg --method fbp -o registered.npy")
+    assert error(np.load("registered.npy"), rock[1]) < 0.08
+    assert "outside the folders" in run("files register ../rock.npy", 2).stderr
+    begun = api.post("/v1/uploads", headers={"Tus-Resumable": "1.0.0", "Upload-Length": "9"})
+    ids = (registered, uploaded, begun.headers["location"].rpartition("/")[2])
+    assert all(id in run("files list").stdout for id in ids)
+    for id in ids:
+        run(f"files delete {id}")
+    assert not any(id in run("files list --json").stdout for id in ids)

@@ -1,6 +1,6 @@
 // Getting files from the user to the service: a drop zone, and a small control for one more file.
 
-import { get, upload } from "../api.js";
+import { get, uploadFile } from "../api.js";
 import { attempt, el, fill } from "../dom.js";
 import { counted, percent } from "../words.js";
 import { zip } from "./zip.js";
@@ -25,6 +25,13 @@ async function droppedIn(transfer) {
   return (await Promise.all(entries.map(below))).flat();
 }
 
+/** FNV-1a of the files' paths, sizes and times. A page served over plain HTTP has no `crypto.subtle`. */
+function fingerprint(entries) {
+  const text = JSON.stringify(entries.map(({ path, file }) => [path, file.size, file.lastModified]));
+  const mix = (hash, byte) => BigInt.asUintN(64, (hash ^ BigInt(byte)) * 0x100000001b3n);
+  return new TextEncoder().encode(text).reduce(mix, 0xcbf29ce484222325n).toString(16);
+}
+
 /** One file as it is, or several as a zip. `onprogress` gets a few words and a fraction. */
 async function store(entries, onprogress, signal) {
   let [
@@ -43,7 +50,7 @@ async function store(entries, onprogress, signal) {
   }
   const sent = (done) => onprogress(`${done < 1 ? "Uploading" : "Looking inside"} ${name}`, done);
   sent(0);
-  return upload("files", blob, { name }, sent, signal);
+  return uploadFile(blob, name, fingerprint(entries), sent, signal);
 }
 
 /** A button that opens the browser's own chooser. */
