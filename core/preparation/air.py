@@ -140,8 +140,11 @@ def _is_air_at(end: int, sinogram: Array, height: float) -> bool:
     if np.abs(np.median(outer[1 - end])) < 0.03 * height:
         return False
     unrest = [float(np.subtract(*np.percentile(each, (75, 25)))) for each in outer]
-    is_level = abs(np.median(outer[end] - inner[end])) < 0.05 * height
-    is_highest = np.median(outer[end]) > np.percentile(sinogram[:: max(1, len(sinogram) // 64)], 80)
+    noise = noise_level(sinogram)  # with no flats, that includes the pixels' uneven gains
+    is_level = abs(np.median(outer[end] - inner[end])) < 0.05 * height + 2 * noise
+    is_highest = np.median(outer[end]) + 2 * noise > np.percentile(
+        sinogram[:: max(1, len(sinogram) // 64)], 80
+    )
     return bool(is_level and is_highest and unrest[end] < max(unrest[1 - end], 0.03 * height))
 
 

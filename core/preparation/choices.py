@@ -1,6 +1,5 @@
 """The choices that are made once for a whole volume, from a few of its rows."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Literal
@@ -9,10 +8,9 @@ import numpy as np
 from pydantic import BaseModel
 
 from core.arrays import Array
-from core.errors import InputError
 from core.options import Report
 from core.preparation import doubts
-from core.preparation.air import air_of_cone, measure_air, measure_cone, peak
+from core.preparation.air import air_of_cone, peak
 from core.preparation.amendments import Amendments
 from core.preparation.axis import Axis, settle_axis
 from core.preparation.centre import find_centre
@@ -21,12 +19,13 @@ from core.preparation.direction import turns_the_other_way
 from core.preparation.drift import about_drift
 from core.preparation.hardening import find_strength, straightened
 from core.preparation.kinship import are_related
+from core.preparation.open_beam import settle_air
 from core.preparation.options import Preparation
 from core.preparation.plan import Plan
 from core.preparation.rays import line_integrals
+from core.preparation.record import as_request, what_was_decided
 from core.preparation.samples import Samples, sampled_rows, wanted_rows
 from core.preparation.sequence import about_angles, liveliest
-from core.preparation.stacks import Stack
 from core.preparation.steps import attenuation, prepare_row, upright_rows
 from core.preparation.stripes import has_stripes
 from core.preparation.wide import Reach, farthest, widen
@@ -36,6 +35,7 @@ _GLANCED_PAIRS = 12
 _GLANCED_VIEWS = 32
 _RIM = 0.05  # of the rows at either end, where a collimator's shadow would pass for an object
 _MANY_BAD_RAYS = 0.001
+_MANY_ZINGERS = 1e-4  # most real scans have a few, which the findings count
 
 
 class Choices(BaseModel):
@@ -70,6 +70,11 @@ class Choices(BaseModel):
                 f"{bad_rays:,} of {self.rays:,} rays were left out as bad: not finite, marked as missing, "
                 f"at or below the dark level, or without a flat.{advice}"
             )
+        if zingers > max(_MANY_ZINGERS * self.rays, 4):
+            warnings.append(
+                f"{zingers:,} of {self.rays:,} rays were zingers, far brighter than all round them, and were "
+                "left out. To keep them, set preparation.zingers to false."
+            )
         findings = self.report["findings"] | {"bad_rays": bad_rays, "zingers": zingers}
         return self.report | {"findings": findings}, warnings
 
@@ -81,7 +86,7 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices | 
     warnings = [*notes, *samples.notes, *plan.remarks, *plan.warnings]
     sinograms = {index: line_integrals(each, values != "line_integrals") for index, each in rows.items()}
     fullest = _fullest(sinograms, samples.middle)
-    air = _air(plan, values, sinograms, fullest, warnings)
+    air = settle_air(plan, values, sinograms, fullest, warnings)
     weights = values != "line_integrals" if asked.weights == "auto" else asked.weights
     settled = asked.model_copy(update={"values": values, "air": air, "weights": weights})
     if air == "edges" and plan.layout.cone:
@@ -142,7 +147,7 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices | 
         "added_rays": sum(reach.added),
         "margin": reach.margin,
     }
-    if decided := _decided(plan, amendments, axis):
+    if decided := what_was_decided(plan, amendments, axis):
         findings["decided"] = decided
     return Choices(
         preparation=settled,
@@ -158,7 +163,7 @@ def choose(detector: Detector, samples: Samples, notes: list[str]) -> Choices | 
         related=related,
         typical=typical,
         rays=plan.rows.size * len(plan.views) * (plan.columns.stop - plan.columns.start),
-        report=_report(plan, settled, centre, tilt) | {"findings": findings},
+        report=as_request(plan, settled, centre, tilt) | {"findings": findings},
         warnings=tuple(warnings),
     )
 
@@ -183,17 +188,6 @@ def _hardening(detector: Detector, settled: Preparation, row: int, axis: Axis, w
             "Give preparation.beam_hardening as a number."
         )
     return strength or 0.0
-
-
-def _decided(plan: Plan, amendments: Amendments, axis: Axis) -> Report:
-    """What became of each thing that the file left in doubt."""
-    decided = {}
-    if plan.leaves_open("direction") or amendments.turned:
-        decided["direction"] = "reversed by the data" if amendments.reversed else "as stated"
-    for what in ("centre", "tilt"):
-        if plan.leaves_open(what):
-            decided[what] = "from the data" if axis.findings[what]["sure"] else "as stated"
-    return decided
 
 
 def _fullest(sinograms: Mapping[int, Array], middle: int) -> int:
@@ -243,66 +237,3 @@ def _typical(plan: Plan, fullest: int, glance: Mapping[int, Array]) -> tuple[int
         typical = _fullest(among, -1) if among else int(rows[len(rows) // 2])
     place = int(np.abs(rows - typical).argmin())
     return int(rows[place]), place
-
-
-def _air(
-    plan: Plan, values: str, sinograms: Mapping[int, Array], typical: int, warnings: list[str]
-) -> float | str:
-    asked, logarithm = plan.options.preparation.air, values != "line_integrals"
-    if logarithm and not isinstance(asked, str) and asked <= 0:
-        raise InputError(f"air cannot read {asked:g} in {values}; give a positive number", "preparation.air")
-    if asked != "auto":
-        return asked
-    needs_level = values == "counts" and plan.flats is None
-    if plan.layout.cone:
-        air = measure_cone(list(sinograms.values()))
-        if air.drifts:
-            return "edges"
-    elif (air := measure_air(sinograms[typical])).is_seen and (
-        air.drifts or (needs_level and len(plan.rows) > 1)
-    ):
-        others = (measure_air(each) for each in sinograms.values())
-        if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
-            return "edges"
-    if needs_level and not air.is_seen:
-        if plan.white_level:
-            return plan.white_level
-        brightest = -peak(-sinograms[typical])
-        warnings.append(
-            "There are no flats, and no air at the detector's ends, so the brightest rays are taken for air "
-            "and attenuation comes out too low. Give scan.flats, or the open beam's count as preparation.air."
-        )
-        return min(math.exp(-brightest), 1e30)
-    if needs_level or (air.is_seen and air.is_off):
-        return min(math.exp(-air.level), 1e30) if logarithm else air.level
-    return "none"
-
-
-def _report(plan: Plan, settled: Preparation, centre: float, tilt: float) -> Report:
-    """The parts of a request that would repeat this preparation."""
-
-    def named(stack: Stack | None) -> Report | bool:
-        if stack is None:
-            return False
-        return {"file": stack.file, "array": stack.name} | (
-            {"raw": stack.raw.model_dump()} if stack.raw else {}
-        )
-
-    source = plan.options.scan.model_dump(mode="json", exclude_none=True, exclude={"angles"})
-    source |= {"array": plan.projections.name, "axes": list(plan.projections.axes)}
-    used = {"centre": centre, "detector_spacing": plan.geometry.detector_spacing or 1.0}
-    image: Report = {"shape": list(plan.layout.shape), "pixel_size": plan.layout.pixel_size}
-    if plan.layout.cone or plan.geometry.tilt is not None:
-        row_spacing = plan.geometry.row_spacing or used["detector_spacing"]
-        used |= {"tilt": tilt, "centre_row": plan.centre_row, "row_spacing": row_spacing}
-    if plan.layout.cone:
-        image["slices"] = plan.layout.slices
-    if plan.options.image.region:
-        image["region"] = plan.window.report()
-    return {
-        "scan": source | {"flats": named(plan.flats), "darks": named(plan.darks)},
-        "geometry": plan.geometry.model_copy(update=used).model_dump(mode="json", exclude_defaults=True),
-        "image": image,
-        "preparation": settled.model_dump(mode="json"),
-        "length_unit": plan.length_unit,
-    }

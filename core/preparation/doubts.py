@@ -4,9 +4,10 @@ import json
 import math
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
-from core.preparation.air import ends, is_inverted
+from core.preparation.air import ends, is_inverted, noise_level
 from core.preparation.plan import Plan
 from core.preparation.wide import Reach
 from core.projection import Layout
@@ -20,6 +21,8 @@ def about_values(sinogram: Array, plan: Plan, values: str) -> list[str]:
             "The sinogram looks transposed: its columns have equal sums, as views should, and its views do "
             f"not. If so, set scan.axes to {json.dumps(axes)}."
         ]
+    if plan.flats and (fault := _about_flats(sinogram)):
+        return [f"{fault} Give frames of the open beam as scan.flats, or set it to false."]
     if not is_inverted(sinogram):
         return []
     if values != "line_integrals":
@@ -33,6 +36,20 @@ def about_values(sinogram: Array, plan: Plan, values: str) -> list[str]:
         "Air is brighter than the object, as in counts, but the values were taken for line integrals. "
         'If they are counts or transmission, set preparation.values to "counts".'
     ]
+
+
+def _about_flats(sinogram: Array) -> str | None:
+    """What is wrong with all the flats alike, so that no comparison among them shows it."""
+    air, (low, high) = float(np.median(ends(sinogram))), np.percentile(sinogram, (2, 98))
+    if air < -3:
+        return "The flats seem to have been taken with no beam: the views are far brighter than they are."
+    # Then some view equals the flats, and the others are brighter in places.
+    contrast = uniform_filter1d(sinogram, 5, axis=1).std(axis=1)
+    if air - low > max(
+        0.05, 0.3 * (high - air), 5 * noise_level(sinogram)
+    ) and contrast.min() < 0.25 * np.median(contrast):
+        return "The flats seem to show the object: parts of the views are brighter than they are."
+    return None
 
 
 def about_reach(reach: Reach, layout: Layout) -> list[str]:

@@ -99,7 +99,8 @@ class ScanReader:
         """Transpose the pictures if the rotation axis is horizontal in them. Gives warnings."""
         if self._orientation is None:
             self._orientation, plan = [], self._asked
-            if not plan.options.scan.axes and is_horizontal(self._detector.stacks["projections"], plan.views):
+            stack, is_cone = self._detector.stacks["projections"], bool(plan.layout.cone)
+            if not plan.options.scan.axes and is_horizontal(stack, plan.views, is_cone):
                 try:
                     self.follow(Amendments(turned=True))
                     self._orientation = [_TURNED]

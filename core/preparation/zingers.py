@@ -23,8 +23,8 @@ def find_zingers(values: Array, are_counts: bool) -> Array | None:
         brightness, least = np.sqrt(values, dtype=np.float32), (_LEAST_RISE / 2, 0.0)  # its noise is even
     else:
         # A simulation may have a pore of one pixel, but no ray of it reads far less than air.
-        floor = -_LEAST_RISE * peak(values) / 2
-        if not values.min() < floor < 0:
+        floor = -_LEAST_RISE * max(peak(values), 0.5) / 2
+        if not values.min() < floor:
             return None
         brightness, least = (values / floor).astype(np.float32), (0.0, 2.0)
     rises = np.zeros_like(brightness)

@@ -54,6 +54,14 @@ def counted(integrals, photons=40_000, dark=500):
     return [(each + offset).round().astype(np.uint16) for each in frames]
 
 
+def photons(integrals, beam=20_000, dark=300, uneven=0.05, seed=0):
+    """As `counted`, with photon noise, and clipped as a 16-bit detector clips."""
+    rng, blank = np.random.default_rng(seed), np.zeros((6, *integrals.shape[1:]))
+    light = beam * rng.uniform(1 - uneven, 1 + uneven, blank.shape[1:])
+    shares = (np.exp(-integrals), blank + 1, blank)
+    return [rng.poisson(light * each + dark).clip(0, 65535).astype(np.uint16) for each in shares]
+
+
 def geometry(angles, source=None, **rest):
     """The request's geometry for `sinogram`, with a fan's detector twice as far as the axis."""
     fan = {

@@ -74,7 +74,7 @@ def prepare(store, check):
             choices = choices.model_validate_json(choices.model_dump_json())
             pieces = list(reader.slices(choices))
         assert (promised.shape, promised.slices) == (reader.plan.shape, len(pieces))
-        summary = choices.summary(sum(piece.bad_rays for piece in pieces))
+        summary = choices.summary(sum(each.bad_rays for each in pieces), sum(each.zingers for each in pieces))
         return Prepared(reader.plan, [piece.scan for piece in pieces], *summary)
 
     return prepare
