@@ -33,8 +33,9 @@ def sideways(sinogram: Array, layout: Layout) -> float:
     if len(sinogram) >= FEWEST_VIEWS and (step := even_step(layout.angles)):
         sizes.append(_jitter(sinogram, step))
         is_full = abs(abs(layout.angles[-1] - layout.angles[0]) - 2 * np.pi) < 1.5 * step
-        if is_full and abs((seam := find_seam(sinogram, mirrored=False)).slip) > 5 * seam.slip_error:
-            sizes.append(abs(seam.slip) * _RAMP)
+        if is_full and abs(find_seam(sinogram, mirrored=False).slip) > _HARMFUL:
+            seam = find_seam(sinogram, mirrored=False, checked=True)
+            sizes.append(abs(seam.slip) * _RAMP if abs(seam.slip) > 5 * seam.slip_error else 0.0)
     return max(sizes)
 
 

@@ -50,13 +50,17 @@ def stride(views: int) -> int:
     return max(1, views // _MOST_STEPS)
 
 
-def find_seam(sinogram: Array, mirrored: bool) -> Seam:
-    """`sinogram` has evenly spaced views, in their order."""
+def find_seam(sinogram: Array, mirrored: bool, checked: bool = False) -> Seam:
+    """`sinogram` has evenly spaced views, in their order.
+
+    Small details that move fast can mislead the fit. If `checked`, which is slower, the errors include
+    how far it errs on the views beside the seam, where the answer is known.
+    """
     views, rays = sinogram.shape
     step = stride(views)
     if views < FEWEST_VIEWS or rays < 24:
         return Seam()
-    picked = step * np.arange(_SIDE)
+    picked = step * np.arange(2 * _SIDE)
     first, last = sinogram[picked], sinogram[-1 - picked]
     if mirrored:
         first, last = _mirrored_onto(first, last)
@@ -64,11 +68,13 @@ def find_seam(sinogram: Array, mirrored: bool) -> Seam:
             return Seam()
     fits = []
     for blur in np.geomspace(max(1.0, rays / 200), rays / 12, 5):
-        if free := _fit(first, last, step, blur, may_slip=True):
-            # A mirror image always needs its slip. A repeat needs none, unless that fits clearly better.
-            still = None if mirrored else _fit(first, last, step, blur, may_slip=False)
-            is_still = still and still.misfit < 1.2 * free.misfit and abs(still.gap / step % 1 - 0.5) > 0.25
-            fits.append(still._replace(slip_error=np.inf) if still and is_still else free)
+        if not (fit := _fit(first, last, step, blur, may_slip=True)):
+            continue
+        # A mirror image always needs its slip. A repeat needs none, unless that fits clearly better.
+        still = None if mirrored else _fit(first, last, step, blur, may_slip=False)
+        if still and still.misfit < 1.2 * fit.misfit and abs(still.gap / step % 1 - 0.5) > 0.25:
+            fit = still
+        fits.append(_with_known_errors(fit, first, last, step, blur, fit is not still) if checked else fit)
     if not fits:
         return Seam()
     best, steadiest = min(fits, key=lambda fit: fit.gap_error), min(fits, key=lambda fit: fit.slip_error)
@@ -77,6 +83,19 @@ def find_seam(sinogram: Array, mirrored: bool) -> Seam:
     if _is_open(sinogram, first[0], last[0], rays / 48):
         return Seam(is_open=True)
     return Seam(slip=steadiest.slip, slip_error=steadiest.slip_error)
+
+
+def _with_known_errors(fit: _Fit, first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit:
+    gaps, slips = [], []
+    for run in (first, last):
+        for gap in (0, 1):
+            trial = _fit(run[_SIDE - 1 + gap :], run[_SIDE - 1 :: -1], step, blur, may_slip)
+            gaps.append(trial.gap - step * gap if trial else np.inf)
+            slips.append(trial.slip if trial else np.inf)
+    return fit._replace(
+        gap_error=max(fit.gap_error, float(np.sqrt(np.mean(np.square(gaps))))),
+        slip_error=max(fit.slip_error, float(np.abs(slips).max())),
+    )
 
 
 def _mirrored_onto(first: Array, last: Array) -> tuple[Array, Array]:
@@ -98,7 +117,7 @@ def _details(views: Array, blur: float) -> Array:
 
 def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit | None:
     """The gap and slip with which the views run most smoothly through the seam. Both arrays start there."""
-    slip, ends = 0.0, _details(last, blur)
+    slip, first, ends = 0.0, first[:_SIDE], _details(last[:_SIDE], blur)
     for _ in range(4 if may_slip else 1):
         moved = shift(first, (0, -slip), order=2, mode="nearest")
         views = np.vstack([_details(moved, blur), ends])
@@ -119,11 +138,11 @@ def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _
     beside = misfits[[max(best - _APART, 0), min(best + _APART, len(_GAPS) - 1)]].min()
     # A lone detail that just travels sideways cannot tell turning from slipping.
     motion = float(np.mean(np.sum(np.diff(ends, axis=0) ** 2, axis=1)))
-    is_distinct = beside - lowest > max(_DISTINCT * lowest, 0.002 * motion)
+    is_distinct = beside - lowest > max(_DISTINCT * lowest, may_slip * 0.02 * motion)
     error = float(np.sqrt(variance / (beside - lowest))) if is_distinct else np.inf
     coupling = abs(slips[best + 1] - slips[best - 1]) * _APART / 2
-    slip_error = float(np.hypot(np.sqrt(variance / stiffness[best]), min(error + 0.1, 2) * coupling))
-    return _Fit(step * float(_GAPS[best]), step * error, slip, slip_error, lowest)
+    slip_error = float(np.hypot(np.sqrt(variance / stiffness[best]), min(error + 0.1, 2.5) * coupling))
+    return _Fit(step * float(_GAPS[best]), step * error, slip, slip_error if may_slip else np.inf, lowest)
 
 
 @cache

@@ -144,6 +144,9 @@ def _about_range(sinogram: Array, layout: Layout, step: float, field: str) -> li
             f"The scan does not seem to turn through {claimed}°, since its last views do not {meeting} the "
             f"first, but {stated}. Correct geometry.angles, unless the object changed during the scan."
         ]
+    if seam.gap is None or abs(seam.gap - expected) < 0.6:
+        return []
+    seam = find_seam(sinogram, mirrored=claimed == 180, checked=True)
     if seam.gap is None or abs(seam.gap - expected) < max(0.6, 3 * seam.gap_error):
         return []
     if round(seam.gap) in (0, 1) and round(expected) in (0, 1):

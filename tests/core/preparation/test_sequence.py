@@ -101,3 +101,11 @@ def test_stated_shifts_are_undone_in_the_sense_that_the_views_show(sign, words, 
     assert error(prepared) < 0.03
     if sign == 1:
         assert error(prepare(files, {"centre": CENTRE}, preparation={"shifts": False})) > 0.2
+
+
+def test_lone_beads_that_move_fast_raise_no_alarm():
+    rng = np.random.default_rng(0)
+    for _ in range(20):
+        angles = arc(rng.choice([180, 360]), rng.choice([25, 45, 60, 240]), rng.random() < 0.5)
+        beads = [(*rng.uniform(-28, 28, 2), rng.uniform(1, 6), 0.1) for _ in range(rng.integers(1, 3))]
+        assert said(phantoms.sinogram(angles, beads), angles) == ""
