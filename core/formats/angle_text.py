@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from core.errors import InputError, LimitError
 from core.formats.catalogue import Catalogue, Format
 from core.formats.grid_text import MAX_GRID_BYTES, looks_like_grid, read_grid
+from core.formats.kinds import TITLE
 from core.formats.lazy import in_memory
 from core.formats.parts import Part
 
@@ -27,10 +29,17 @@ _MEASURED = re.compile(r"actual|measured|encoder|read|real", re.IGNORECASE)
 _FILE_NAME = re.compile(
     r"(?<![^\s,;|\"'])[^\s,;|\"']{1,300}\.(tiff?|png|jpe?g|bmp|npy|mrc|h5)\b", re.IGNORECASE
 )
+_KEYED = re.compile(
+    r"(?<!\w)(?P<key>([a-z]{1,12} )?\w{0,20}(angle|theta|winkel)\w{0,20}( ?[(\[][\w°]{1,9}[)\]])?)"
+    r"[\"']?(\s{0,9}[=:]\s{0,9}| )[\"']?(?P<value>[+-]?\d+([.,]\d+)?(e[+-]?\d+)?)",
+    re.IGNORECASE,
+)
 _TILT_LISTS = (".tlt", ".rawtlt")
 _NUMBER = re.compile(r"[+-]?((\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 _UNIT_AFTER_NUMBER = re.compile(r"(?<=\d) ?(°|deg(rees?)?\b|rad(ians?)?\b)", re.IGNORECASE)
 _NO_VALUE = re.compile(r"#(DIV/0!|VALUE!|REF!|NUM!|NAME\?|N/A)|\b[nN]/[aA]\b")
+_ACCOUNTANTS_MINUS = re.compile(r'(?<![^\r\n,;\t"])(?:\((\d+\.\d+)\)|(\d+\.\d+)-)(?![^\r\n,;\t"])')
+_SUMMARY = re.compile(r"(total|summe|sum|mean|average):?", re.IGNORECASE)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -68,7 +77,7 @@ def _is_text(head: bytes) -> bool:
 def _clean_lines(text: str) -> list[str]:
     text = unicodedata.normalize("NFKC", text.replace("º", "°"))
     text = re.sub("[\ufeff\u200b\x1a]", "", re.sub("[−–]", "-", text))
-    text = _NO_VALUE.sub("nan", text)
+    text = _ACCOUNTANTS_MINUS.sub(lambda match: f"-{match[1] or match[2]}", _NO_VALUE.sub("nan", text))
     return [line.strip(" ") for line in text.splitlines()]
 
 
@@ -142,6 +151,7 @@ def _without_log(lines: list[str]) -> list[str]:
 
 def _has_decimal_commas(name: str, lines: list[str]) -> bool:
     numeric = [line for line in lines if re.match(r"[\"'\[\s;,]*[-+.]?\d", line) or _FILE_NAME.search(line)]
+    numeric = numeric or [line for line in lines if re.search(r"[,;\t|] ?[-+.]?\d", line)]
     first = lines.index(numeric[0]) if numeric else 0
     above = next((line for line in lines[:first][::-1] if line), "").replace('"', "")
     if numeric and all(re.search(r"\S[;\t|]+\S", line) for line in numeric):
@@ -154,6 +164,10 @@ def _has_decimal_commas(name: str, lines: list[str]) -> bool:
     return _commas_are_decimal(name, [_FILE_NAME.sub("0", line) for line in numeric])
 
 
+def _file_column(cells: list[str]) -> int | None:
+    return next((index for index, cell in enumerate(cells) if _FILE_NAME.search(cell)), None)
+
+
 def _table(name: str, lines: list[str]) -> tuple[list[str], list[Row]]:
     """The lines above the numbers, and the rows from there on."""
     decimal_commas = _has_decimal_commas(name, lines)
@@ -162,8 +176,10 @@ def _table(name: str, lines: list[str]) -> tuple[list[str], list[Row]]:
         for number, line in enumerate(lines, 1)
         if not line.startswith(("%", "//", "```")) and (cells := _cells(line, decimal_commas))
     ]
+    if rows and _SUMMARY.fullmatch(rows[-1][1][0]):
+        rows.pop()
     in_last_row = _count_numbers(rows[-1][1]) if rows else 0
-    for index, (number, cells) in enumerate(rows):
+    for index, (_, cells) in enumerate(rows):
         numbers = _count_numbers(cells)
         like_the_rest = len(cells) == len(rows[-1][1]) and 2 * numbers > in_last_row
         like_the_rest &= any(
@@ -171,7 +187,11 @@ def _table(name: str, lines: list[str]) -> tuple[list[str], list[Row]]:
         )
         is_pandas_header = cells == ["", "0"] and bool(rows[-1][1][0])
         if numbers and not is_pandas_header and (like_the_rest or numbers == sum(map(bool, cells))):
-            return [line for line in lines[: number - 1] if line.strip(",;\t")], rows[index:]
+            first = index
+            # A file whose angle is blank or mistyped has a row all the same.
+            while first and _file_column(cells) == _file_column(rows[first - 1][1]) is not None:
+                first -= 1
+            return [line for line in lines[: rows[first][0] - 1] if line.strip(",;\t")], rows[first:]
     return lines, []
 
 
@@ -218,6 +238,30 @@ def _angle_column(name: str, header: list[str], rows: list[Row]) -> int | None:
     return columns[0]
 
 
+def _keyed_rows(lines: list[str]) -> tuple[str, list[Row]]:
+    """The commonest key of a log that says `angle = 1.5` on each line, and its values with their files."""
+    found: defaultdict[str, list[Row]] = defaultdict(list)
+    for number, line in enumerate(lines, 1):
+        for match in _KEYED.finditer(line):
+            file = _FILE_NAME.search(line)
+            found[match["key"].lower()].append((number, [match["value"], file[0] if file else ""]))
+    keys = [key for key in found if not _NO_ANGLE.search(key)]
+    key = max(keys, key=lambda key: (len(found[key]), bool(_MEASURED.search(key))), default="")
+    return key, found[key]
+
+
+def _find_angles(name: str, lines: list[str]) -> tuple[list[str], list[Row], int | None]:
+    """The lines that may name the angles' unit, the rows, and the column."""
+    key, rows = _keyed_rows(lines)
+    numeric = sum(bool(re.match(r"[-+.\d\s,;:]+$", line)) for line in lines) if rows else 0
+    if len(rows) > max(2, numeric):
+        return [key], rows, 0
+    header, rows = _table(name, _without_log(lines))
+    if not rows:
+        raise InputError(f"{name} is text with no list of numbers; write one angle per line")
+    return header, rows, _angle_column(name, header, rows)
+
+
 def _counts_rows(cells: list[str]) -> bool:
     numbers = [float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else np.nan for cell in cells]
     return numbers[0] in (0, 1) and bool((np.diff(numbers) == 1).all())
@@ -251,13 +295,12 @@ def _read(part: Part) -> Catalogue:
         raise LimitError(
             f"{part.name} has {len(lines):,} lines, past the limit of {MAX_LINES:,}; keep only the angles"
         )
-    header, rows = _table(part.name, _without_log(lines))
-    if not rows:
-        raise InputError(f"{part.name} is text with no list of numbers; write one angle per line")
-    column = _angle_column(part.name, header, rows)
+    header, rows, column = _find_angles(part.name, lines)
     angles = []
     for number, cells in rows:
         for cell in cells if column is None else cells[column : column + 1] or [""]:
+            if not cell and _file_column(cells) is not None:  # such as a flat, which has no angle
+                cell = "nan"
             if not _NUMBER.fullmatch(cell):
                 raise InputError(
                     f"line {number} of {part.name} has {cell[:40]!r} where an angle should be; "
@@ -266,7 +309,9 @@ def _read(part: Part) -> Catalogue:
             angles.append(float(cell.replace(",", ".")))
     unit = _unit(lines, header, column) or ("deg" if part.extension in _TILT_LISTS else "")
     array = in_memory(part.name, np.array(angles))
-    return Catalogue({"angles": replace(array, attributes={"units": unit}, labels=_file_names(rows))})
+    title = next((line for line in header[-2:] if _TITLES[0].search(line)), "")
+    attributes = {"units": unit} | ({TITLE: title} if title else {})
+    return Catalogue({"angles": replace(array, attributes=attributes, labels=_file_names(rows))})
 
 
 ANGLE_TEXT = Format("text", (".txt", ".csv", ".tsv", ".ang", *_TILT_LISTS), _is_text, _read)

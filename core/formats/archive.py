@@ -9,7 +9,7 @@ import re
 import struct
 import zipfile
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice, pairwise
@@ -18,7 +18,9 @@ from typing import cast
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
+from core.formats.angle_text import ANGLE_TEXT, MAX_TEXT_BYTES
 from core.formats.catalogue import Calibration, Catalogue, Format
+from core.formats.kinds import TITLE
 from core.formats.lazy import Box, LazyArray, joined
 from core.formats.parts import Part, Stream, Window, damaged, decoding
 from core.formats.series import group_series, natural_key
@@ -27,6 +29,7 @@ Identify = Callable[[Part], Format]
 
 PICTURES = (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp")
 _CLUTTER = re.compile(r"(^|/)(__MACOSX/|\.[^./]|Thumbs\.db$|desktop\.ini$)", re.IGNORECASE)
+_LOGS = (".log", ".dat")
 _WITH_NAMES = ("hdf5", "mat")
 # A series larger than this is described from its first and last members, and checked as it is read.
 _INSPECTED_BYTES = 128 * 2**20
@@ -48,7 +51,11 @@ def read_members(members: dict[str, Part], identify: Identify, extensions: set[s
         calibrations.append((sum(member.size for member in series), catalogue.calibration))
     # That of the projections, which are the largest.
     catalogue.calibration = max(calibrations, key=lambda each: each[0], default=(0, Calibration()))[1]
-    if ignored := [name for name, member in members.items() if member.extension not in extensions]:
+    for member in members.values():
+        if member.extension in _LOGS and member.extension not in extensions:
+            _add_logged_angles(catalogue, member, identify)
+    ignored = [name for name, member in members.items() if member.extension not in extensions]
+    if ignored := [name for name in ignored if name not in catalogue.arrays]:
         catalogue.hints.append(f"Members of other formats were ignored: {', '.join(ignored[:5])}.")
     return catalogue
 
@@ -148,6 +155,15 @@ def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> Calib
     for note in inner.notes:
         catalogue.note(note)
     return inner.calibration
+
+
+def _add_logged_angles(catalogue: Catalogue, member: Part, identify: Identify) -> None:
+    """Of a log, only numbers that it calls angles are kept."""
+    with suppress(InputError), decoding(member.name):
+        if member.size <= MAX_TEXT_BYTES and identify(member) is ANGLE_TEXT:
+            angles = ANGLE_TEXT.read(member).arrays.get("angles")
+            if angles is not None and angles.size > 2 and TITLE in angles.attributes:
+                catalogue.arrays[member.name] = angles
 
 
 def _add_series(catalogue: Catalogue, pattern: str, members: list[Part], identify: Identify) -> None:

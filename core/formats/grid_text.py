@@ -65,6 +65,12 @@ def _is_scale(values: Array) -> bool:
     return len(steps) > 1 and bool(0 < abs(steps[0]) < np.inf and np.ptp(steps) < 0.05 * abs(steps[0]))
 
 
+def _is_faulty_row(cells: list[str], width: int) -> bool:
+    """Whether these are measurements with a blank or mistyped cell, and not the columns' titles."""
+    numbers = [value[0] for cell in cells if (value := _numbers([cell])) is not None]
+    return len(cells) == width < 2 * len(numbers) and not _is_scale(np.array(numbers))
+
+
 def _parse(name: str, lines: list[str]) -> tuple[list[str], Array] | None:
     """The titles and the numbers, or None for a list that runs over several lines."""
     rows = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t,;|-")]
@@ -73,6 +79,8 @@ def _parse(name: str, lines: list[str]) -> tuple[list[str], Array] | None:
         return None
     dialect = _Dialect.of(rows[first][1])
     width = len(dialect.cells(rows[first][1]))
+    while first and _is_faulty_row(dialect.cells(rows[first - 1][1]), width):
+        first -= 1
     titles = dialect.cells(rows[first - 1][1].lstrip("#%/ ")) if first else []
     body = [row for row in rows[first:] if not row[1].startswith(_COMMENTS)]
     while not re.search(r"\d.{0,9}\d.{0,9}\d", body[-1][1]) or re.match(r"[^\W\d]{4}", body[-1][1]):

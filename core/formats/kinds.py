@@ -1,5 +1,6 @@
 """What an array could be, by its shape and its name, and the looks at its values that conventions share."""
 
+import json
 import posixpath
 import re
 
@@ -11,6 +12,7 @@ from core.formats.contents import Axis
 from core.formats.lazy import LazyArray, joined
 
 MAX_ANGLES = 100_000
+TITLE = "title_of_angles"  # the attribute of a list that its text calls angles
 _AXES: dict[str, Axis] = {"theta": "angle", "y": "row", "x": "detector"}
 _GLIMPSED_ROWS = 64
 _GLIMPSED_COLUMNS = 4096
@@ -39,15 +41,26 @@ def is_picture(shape: tuple[int, ...]) -> bool:
     return sum(length > 1 for length in shape) in (2, 3)
 
 
+def is_rival(shape: tuple[int, ...], scan: tuple[int, ...]) -> bool:
+    """Whether an array is another scan like the one of this shape, and too long to be its flats."""
+    return len(shape) == len(scan) and shape[1:] == scan[1:] and 2 * shape[0] > scan[0]
+
+
+def likely_entries(angles: Array, views: int) -> str:
+    """Those of too long a list that belong to the views, as a request would give them."""
+    # Beamlines log an angle for flats and darks too, while the stage stands at either end.
+    start = min(int(np.argmax(angles != angles[0])) - 1, len(angles) - views)
+    return json.dumps({"start": max(start, 0), "stop": max(start, 0) + views})
+
+
 def angle_arrays(catalogue: Catalogue) -> list[str]:
-    """The vectors whose name, or whose being alone in the file, says that they are angles."""
-    return [
-        name
-        for name, array in catalogue.arrays.items()
-        if is_vector(array)
-        and (len(catalogue.arrays) == 1 or names_angles(posixpath.basename(name)))
-        and (array.size > 1 or len(catalogue.arrays) == 1)
-    ]
+    """The vectors that are angles by being alone in the file, by their names, or else by their titles."""
+    vectors = {name: array for name, array in catalogue.arrays.items() if is_vector(array)}
+    if len(catalogue.arrays) == 1:
+        return list(vectors)
+    lists = [name for name, array in vectors.items() if array.size > 1]
+    named = [name for name in lists if names_angles(posixpath.basename(name))]
+    return named or [name for name in lists if TITLE in vectors[name].attributes]
 
 
 def ending(catalogue: Catalogue, suffix: str) -> list[str]:

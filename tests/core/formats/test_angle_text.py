@@ -28,6 +28,18 @@ SPELLINGS = {
     "numbered": "1 -4.5\n2 0\n3 7.25\n4 120\n",
     "pandas": ",0\n0,-4.5\n1,0.0\n2,7.25\n3,120.0\n",
     "file names": "p1.tif\t-4.5\np2.tif\t0\np3.tif\t7.25\np4.tif\t120\n",
+    "file names and commas": "file,angle\np_1.tif,-4.5\np_2.tif,0\np_3.tif,7.25\np_4.tif,120\n",
+    "file names with no titles": "a 1.tif,-4.5\na 2.tif,0\na 3.tif,7.25\na 4.tif,120\n",
+    "names with no extension": "Image,Theta (deg)\nimg1,-4.5\nimg2,0\nimg3,7.25\nimg4,120\n",
+    "file names last": "-4,5;p1.tif\n0;p2.tif\n7,25;p3.tif\n120;p4.tif\n",
+    "below settings": "kV,80\nviews,4\n\nangle,time\n-4.5,10:00\n0,10:01\n7.25,10:02\n120,10:03\n",
+    "below settings of angles": "start angle,5\nangle step,1\nangle,mA\n-4.5,1\n0,1\n7.25,1\n120,1\n",
+    "between sections": "[Scan]\nkV=80\n[Views]\nNo\tAngle\n1\t-4.5\n2\t0\n3\t7.25\n4\t120\n[End]\nok=1\n",
+    "above a summary": "kV: 80\ntime theta\n9:01 -4.5\n9:02 0\n9:03 7.25\n9:04 120\n\nDone in 4 min\n",
+    "set and measured": "set angle;actual angle\n-4;-4,5\n0;0\n7;7,25\n120;120\n",
+    "keys on each line": "kV=80\n"
+    + "".join(f"10:0{k} view {k} angle={a} deg\n" for k, a in enumerate(ANGLES)),
+    "an accountant's minus": "file,angle\np1.tif,(4.5)\np2.tif,0\np3.tif,7.25\np4.tif,120\nTotal,122.75\n",
     "remarks": "angle,remark\n-4.5,first\n0,ok\n7.25,ok\n120,last\n",
     "row of units": "time,angle,current\ns,,mA\n9,-4.5,1\n8,0,1\n7,7.25,1\n6,120,1\n",
     "titles with units": "# time (s)  theta (deg)  speed (deg/s)\n9 -4.5 1\n8 0 1\n7 7.25 1\n6 120 1\n",
@@ -68,6 +80,7 @@ def test_the_unit_is_what_the_file_says(name, content, unit, upload):
 
 def test_a_cell_with_no_value_keeps_its_place(upload):
     assert upload("a.csv", b"angle\n#DIV/0!\n1\nn/a\nNaN\n4\n").angles[0].values == (None, 1, None, None, 4)
+    assert upload("a.csv", b"file,angle\nflat.tif,\na.tif,1\nb.tif,2\n").angles[0].values == (None, 1, 2)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +90,7 @@ def test_a_cell_with_no_value_keeps_its_place(upload):
         ("view,angle\n1,0\n2,\n3,2\n", "line 3 of a.txt has ''"),
         ("5.5 9.1\n7.5 3.2\n1.5 8.3\n", '2 columns.*the title "angle"'),
         ("0,0\n1,2\n2,4\n3,6\n", "'1,2' in a.txt could be one number or two"),
+        ("file,angle\na.tif,ca 1\nb.tif,2\nc.tif,3\n", "line 2 of a.txt has 'ca 1'"),
         ("angle\n", "no list of numbers"),
     ],
 )
