@@ -91,3 +91,4 @@ class Contents(BaseModel):
     length_unit: LengthUnit | None = None
     missing: dict[str, str] = Field({}, description="Entries that cannot be read, each with the reason.")
     notes: tuple[str, ...] = ()
+    problems: tuple[str, ...] = Field((), description="Those `notes` that a request has to settle.")

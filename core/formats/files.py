@@ -14,7 +14,7 @@ from core.formats.angle_text import angle_unit
 from core.formats.catalogue import Catalogue
 from core.formats.contents import ArrayInfo, Contents, FoundAngles, FoundScan
 from core.formats.conventions import find_scans
-from core.formats.kinds import angle_arrays, is_picture, is_vector, stated_unit
+from core.formats.kinds import angle_arrays, is_picture, is_vector, likely_entries, stated_unit
 from core.formats.lazy import LazyArray, flat
 from core.formats.limits import Limits
 from core.formats.parts import Part, decoding, printable
@@ -119,6 +119,9 @@ def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
             f"the scans in {part.name} have {count:,} angles, "
             f"past the limit of {_MAX_OTHER_ANGLES:,}; split it"
         )
+    found = [read_angles(name, catalogue.arrays[name]) for name in angles]
+    problems = _problems(catalogue, scan, found) if scan else []
+    catalogue.hints += problems
     # A scanner's reader knows its folder, and says itself what it leaves out.
     made_of = {} if catalogue.scan else _made_of(catalogue)
     return Contents(
@@ -132,13 +135,33 @@ def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
         other_scans=tuple(others),
         other_angles=tuple(read_angles(name, catalogue.arrays[name]) for name in lists),
         pixel_height=catalogue.calibration.pixel_height,
-        angles=tuple(read_angles(name, catalogue.arrays[name]) for name in angles),
+        angles=tuple(found),
         pixel_size=catalogue.calibration.pixel_size,
         slice_spacing=catalogue.calibration.slice_spacing,
         length_unit=catalogue.calibration.unit,
         missing=catalogue.missing,
         notes=_notes(catalogue, scan),
+        problems=tuple(map(printable, problems)),
     )
+
+
+def _problems(catalogue: Catalogue, scan: FoundScan, lists: list[FoundAngles]) -> list[str]:
+    """Why the scan's own angles will not do."""
+    angles = next((each for each in lists if each.array == scan.angles), None)
+    if angles is None or scan.projections not in catalogue.arrays:
+        return []
+    stack, count = catalogue.arrays[scan.projections].squeezed(3), len(angles.values)
+    views = stack.shape[scan.axes.index("angle") if scan.axes and len(scan.axes) == stack.ndim else 0]
+    if views in (count, len(angles.by_file or ())):
+        return []
+    if count in stack.shape:
+        fix = "If its axes are in another order, give scan.axes"
+    elif count > views:
+        entries = likely_entries(np.array(angles.values, float), views)
+        fix = f"Choose the views' angles with scan.angles.entries, such as {entries}"
+    else:
+        fix = "Give one angle for each view, or choose the views that have one with scan.views"
+    return [f"{angles.array} has {count} angles, but {scan.projections} has {views} views. {fix}."]
 
 
 def _made_of(catalogue: Catalogue) -> dict[str, tuple[str, ...]]:

@@ -11,6 +11,7 @@ import numpy as np
 from core.arrays import Array
 from core.errors import InputError
 from core.formats.contents import Contents, FoundAngles, FoundScan
+from core.formats.kinds import likely_entries
 from core.formats.sources import choose_array, select
 from core.preparation.options import AngleSource, ScanOptions
 from core.preparation.stacks import Stack, chosen_scan
@@ -144,9 +145,7 @@ def _mismatch(values: Array, stack: Stack, is_listed: bool) -> str:
     if not is_listed:
         hint = '; for both ends of a range, set "endpoint": true' if count == views + 1 else ""
         return f"{problem}; give geometry.angles one angle per view{hint}"
-    # Beamlines log an angle for flats and darks too, while the stage stands at either end.
-    start = min(int(np.argmax(values != values[0])) - 1, count - views) if values[1] == values[0] else 0
-    entries = json.dumps({"start": max(start, 0), "stop": max(start, 0) + views})
+    entries = likely_entries(values, views)
     return f"{problem}; choose among them with scan.angles.entries, such as {entries}"
 
 

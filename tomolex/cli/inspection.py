@@ -40,7 +40,9 @@ def inspect(
 def _print(contents: "Contents") -> None:
     from core.formats.kinds import is_picture
 
-    scan = contents.scan.model_dump() if contents.scan else {}
+    scan = (
+        contents.scan.model_dump(exclude_defaults=True, exclude={"aliases", "notes"}) if contents.scan else {}
+    )
     facts = {
         "format": contents.format,
         "pixel_size": contents.pixel_size,

@@ -63,6 +63,11 @@ def test_a_reference_image_is_not_taken_for_flats(upload):
     assert (scan.projections, scan.flats) == ("sinogram", None)
 
 
+def test_a_measured_folder_with_more_angles_than_views(data):
+    (problem,) = describe(data / "savu_tiff", "savu", Limits()).problems
+    assert all(words in problem for words in ("111 angles", "91 views", '{"start": 10, "stop": 101}'))
+
+
 def test_a_measured_nexus_scan_with_no_definition(data):
     contents = describe(data / "formats/k11_diad", "k11", Limits())
     shapes = {info.name: info.shape for info in contents.arrays}

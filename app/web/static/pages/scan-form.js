@@ -84,12 +84,14 @@ export class ScanForm extends Form {
   #missing() {
     const { contents, array, found } = this;
     const isBare = !found.convention;
+    const problem = contents.problems?.join(" ");
     const isStack = array && usualAxes(array).length === 3;
     return [
       contents.format === "raw" && grid(rawFields(this, this.options.at("scan.raw"))),
       !projections(contents) && pictures(contents).length > 0 && this.#at("scan.array", this.#arrayLook()),
       isBare && array && this.#axes(),
       !(ownAngles(contents) && (found.angles || !contents.scan)) && this.#angles("even"),
+      problem && [notice("warning", null, problem), this.#angles("even")],
       isBare && this.#beam(),
       isBare && isStack && [this.#companion("scan.flats"), this.#companion("scan.darks")],
     ];
