@@ -61,8 +61,15 @@ def in_counts(catalogue: Catalogue, scan: FoundScan) -> list[FoundScan]:
         offset = int(array.attributes[OFFSET])
         # Line integrals have air near 0, and a normalised series has its mean there.
         margin = 0.02 * (high - low)
-        if low > -max(margin, offset / 128) or min(abs(air), abs(values.mean()) * 4) < margin:
+        is_centred = min(abs(air), abs(values.mean()) * 4) < margin
+        if low > -max(margin, offset / 128) or (is_centred and air < values.mean()):
             return [scan, restored]
+        if is_centred and high - low < offset / 2:
+            note = (
+                f"{name} is signed, and is used as stored. If it holds counts less an offset of {offset}, "
+                f"set scan.array to {name + SUFFIX!r}."
+            )
+            return [scan.model_copy(update={"notes": (*scan.notes, note)}), restored]
         note = f"{name} holds counts less an offset of {offset}, which is added back."
     else:
         flats = catalogue.arrays.get(scan.flats or "")

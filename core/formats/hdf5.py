@@ -246,7 +246,7 @@ def _add(catalogue: Catalogue, files: _Files, name: str, part: Part, dataset: An
     _check_storage(dataset)
     if dataset.id.get_type().get_class() == h5py.h5t.STRING:
         is_wanted = (
-            (name == "report" or name.endswith("/definition"))
+            (name == "report" or name.endswith(("/definition", "_flipped")))
             and not dataset.is_virtual
             and dataset.shape == ()
         )

@@ -1,6 +1,7 @@
 """Finding a scan in a file that follows no convention, by its arrays' names and a look at their values."""
 
 import posixpath
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,7 @@ from core.formats.kinds import (
     gathered,
     glimpse,
     is_picture,
+    is_rival,
     names_angles,
     names_preview,
     stated_axes,
@@ -37,7 +39,7 @@ _LIKELY_ROLES = {
     ),
     "flats": Words(
         r"gains?|empty|blanks?|air|ref[a-z]*|io|flt|flat[a-z]+|hell[a-z]*|lights?|(direct|empty|open)?beam|open"
-        r"|no.?(sample|object)|floods?|shading|bak|bk?g|backgrounds?"
+        r"|no.?(sample|object)|floods?|shading|norm|calib[a-z]*|leer[a-z]*|bak|bk?g|backgrounds?"
     ),
 }
 _names_projections = Words(r"sino(gram)?s?|proj(ection)?s?|tomo|radios?")
@@ -65,10 +67,17 @@ def by_name(catalogue: Catalogue) -> list[FoundScan | None]:
             scan = _noted(scan, about_join(name, pieces[name]))
         elif name in pieces:
             scan = _with_own_angles(catalogue, scan, pieces[name])
+        rivals = [
+            other
+            for other in rest[:_MOST_CANDIDATES]
+            if other != name and is_rival(arrays[other].shape, arrays[name].shape)
+        ]
         fitting = [each for each in angles if arrays[each].size in arrays[name].shape]
-        listed = next((group[0] for group in (angles, fitting) if len(group) == 1), scan.angles)
+        groups = (angles, fitting, _own(fitting, name, rivals))
+        listed = next((group[0] for group in groups if len(group) == 1), scan.angles)
         scan = _as_series(catalogue, scan.model_copy(update={"angles": listed}))
-        return _with_frames(catalogue, scan, roles | {"rest": rest}, is_main)
+        own = {role: _own(roles[role], name, rivals) for role in _ROLES}
+        return _with_frames(catalogue, scan, own | {"rest": rest}, is_main)
 
     chosen = _projections(catalogue, rest)
     others = [scan_of(name, is_main=False) for name in rest[:_MOST_CANDIDATES] if name != chosen]
@@ -88,6 +97,19 @@ def with_named_frames(catalogue: Catalogue, scan: FoundScan, unused: list[str]) 
     """A convention's scan, with the flats and darks that it lacks if they are among these arrays."""
     roles = _roles(catalogue, [scan.projections, *unused], scan.projections)
     return _with_frames(catalogue, scan, roles, is_main=False)
+
+
+def _own(names: list[str], projections: str, rivals: list[str]) -> list[str]:
+    """Less those that are named after another scan, as `bone/flat` is beside `rock/flat` and `rock/proj`."""
+
+    def words(name: str) -> set[str]:
+        return set(re.findall(r"[^\W\d_]+|\d+", re.sub(r"\.[a-z]\w{1,3}(?=/|$)", "", name.lower())))
+
+    own = names
+    for rival in rivals:
+        ours, theirs = words(projections) - words(rival), words(rival) - words(projections)
+        own = [name for name in own if words(name) & ours or not words(name) & theirs]
+    return own or names
 
 
 def _is_part(array: LazyArray, catalogue: Catalogue, scan: FoundScan) -> bool:

@@ -63,6 +63,9 @@ class Entry:
         values = np.zeros(1) if array is None or array.size > MAX_ANGLES else array.read().ravel()
         return np.asarray(np.nan_to_num(values.astype(float), posinf=0, neginf=0).clip(-1e12, 1e12))
 
+    def _is_set(self, name: str) -> bool:
+        return self.catalogue.texts.get(name, "").lower() in ("true", "1") or bool(self._numbers(name).any())
+
     def _radians(self, name: str) -> Array:
         is_radians = angle_unit(stated_unit(self.catalogue.arrays[name])) == "rad"
         return self._numbers(name) * (1 if is_radians else np.pi / 180)
@@ -100,7 +103,7 @@ class Entry:
         for rotation in self._rotations(f"{self.detector}/transformations"):
             matrix = matrix @ rotation.matrix
         if np.diag(matrix)[:2].min() > 0.9:
-            flags = [self._numbers(f"{self.detector}/{axis}_flipped").any() for axis in "xy"]
+            flags = [self._is_set(f"{self.detector}/{axis}_flipped") for axis in "xy"]
             matrix = matrix @ np.diag([-1 if flag else 1 for flag in (*flags, False)])
         return matrix
 

@@ -11,12 +11,15 @@ from core.formats.catalogue import Catalogue
 from core.formats.contents import FoundScan
 from core.formats.kinds import frame_count, gathered, glimpse, is_vector, stated_unit
 from core.formats.lazy import LazyArray, in_memory, joined
-from core.formats.series import natural_key
+from core.formats.series import in_order, natural_key
 
 # A number, unless it is part of an extension such as .h5.
-_NUMBER = re.compile(r"(?<!\.h)(?<!\.hdf)(?<!\.he)(?<!\.nx)(?<![0-9])[0-9]+|\*")
+_NUMBER = re.compile(
+    r"(?:(?<![^_/ ])[-+])?(?<!\.h)(?<!\.hdf)(?<!\.he)(?<!\.nx)(?<![0-9])[0-9]+(?:\.[0-9]+)?|\*"
+)
 # What cameras append to the name of every file but the first: `_1`, ` (2)`, `@0001`, `_X2`, `-file002`.
 _COUNTER = re.compile(r"([ _.@-]{1,3}(x|file|part)?)?\(?\*\)?(?=[^*]*$)", re.IGNORECASE)
+_LETTER = re.compile(r"(?<=[_ -])[a-h](?=\.(tiff?|mrc|h5)(/|$))", re.IGNORECASE)  # in place of a number
 _UNNAMED = re.compile(r"(^|/)arr_[0-9]+$")  # as numpy.savez calls unrelated arrays
 _SEAMS = 4
 _LONGEST_STEP = 2.5  # across a seam, in steps from one view to the next
@@ -27,10 +30,18 @@ def shared_name(name: str) -> str:
     return _NUMBER.sub("*", name)
 
 
+def _label(name: str) -> str:
+    """An array's whole path as the name of a file, for the rules of a series."""
+    return f"{name.replace('/', '_')}.x"
+
+
 def _by_shared_name(names: list[str]) -> dict[str, list[str]]:
     groups: defaultdict[str, list[str]] = defaultdict(list)
     for name in sorted(names, key=natural_key):
-        groups[shared_name(name)].append(name)
+        groups[_LETTER.sub("*", shared_name(name))].append(name)
+    for pattern, members in groups.items():
+        if len(members) > 1 and len(by_label := {_label(name): name for name in members}) == len(members):
+            groups[pattern] = [by_label[label] for label in in_order(list(by_label))]
     for pattern in list(groups):
         head = _COUNTER.sub("", pattern, count=1)
         if (
@@ -57,7 +68,7 @@ def join_pictures(catalogue: Catalogue, names: list[str], listed: set[int]) -> d
         name = f"{pattern}:joined" if pattern in catalogue.arrays else pattern
         catalogue.arrays[name] = whole = joined(name, pieces)
         if whole.shape[0] == len(pieces):
-            catalogue.arrays[name] = replace(whole, labels=tuple(f"{m.replace('/', '_')}.x" for m in members))
+            catalogue.arrays[name] = replace(whole, labels=tuple(map(_label, members)))
         if whole.shape[0] in listed or whole.shape[0] == len(pieces) > 2 or continues(pieces):
             evident[name] = members
     return evident

@@ -4,6 +4,7 @@ import posixpath
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -78,7 +79,7 @@ def group_series(names: Iterable[str]) -> dict[str, list[str]]:
     series = {}
     for pattern, members in groups.items():
         spelt = {_pattern(name, _stem(name)) for name in members}
-        series[spelt.pop() if len(spelt) == 1 else pattern] = _in_order(members)
+        series[spelt.pop() if len(spelt) == 1 else pattern] = in_order(members)
     return series
 
 
@@ -91,17 +92,29 @@ def _numbers(names: Sequence[str]) -> Array:
     return np.where(np.signbit(numbers).all(axis=0), -numbers, numbers)
 
 
-def _in_order(names: list[str]) -> list[str]:
+def in_order(names: list[str]) -> list[str]:
+    """The names of one series by their numbers, which may be angles such as -2.5."""
     numbers = _numbers(names)
     if len(np.unique(numbers, axis=0)) < len(names):
         return sorted(names, key=natural_key)  # 1.1 and 1.10 are no decimals
     return [names[index] for index in sorted(range(len(names)), key=lambda index: numbers[index].tolist())]
 
 
+def _split_decimals(numbers: Array, stem: str) -> list[Array]:
+    """The values of pairs such as `012_35`, for 12.35, of which neither half counts the files."""
+    found = []
+    for (whole, one), (part, other) in pairwise(zip(numbers.T, _NUMBER.finditer(stem), strict=False)):
+        is_pair = one.end() + 1 == other.start() and one[0].isdigit() and other[0].isdigit()
+        counts = any((np.diff(np.sort(half)) == 1).all() for half in (whole, part))
+        if is_pair and not counts and np.ptp(whole) >= _SPANS[0] and np.ptp(part):
+            found.append(whole + part / 10 ** len(other[0]))
+    return found
+
+
 def named_angles(names: Sequence[str]) -> tuple[Array, bool] | None:
     """The numbers in a series' names that could be its angles, and whether they are written as angles are."""
     numbers, stem = _numbers(names), _plain_stems(names)[-1]
-    candidates = []
+    candidates = [(values, False) for values in _split_decimals(numbers, stem)]
     for values, match in zip(numbers.T, _NUMBER.finditer(stem), strict=False):
         span = np.ptp(values)
         is_titled = _ANGLE_BEFORE.search(stem[: match.start()]) or _ANGLE_AFTER.match(stem[match.end() :])

@@ -29,7 +29,7 @@ from core.preparation.orientation import is_horizontal
 from core.preparation.plan import Plan, plan_scan
 from core.preparation.samples import sampled_rows, take_samples
 from core.preparation.screening import screen_pixels, screen_shifts, screen_views
-from core.preparation.stacks import Stack
+from core.preparation.stacks import Stack, chosen_scan
 from core.preparation.steps import Prepared, upright_rows
 from core.preparation.wide import widen, widen_to, with_added
 from core.progress import Progress, silent
@@ -210,7 +210,8 @@ def open_scan(
         contents = {id: file.contents for id, file in opened.items()}
         if source := options.scan.angles:
             holder = source.file or options.scan.file
-            contents[holder] = _with_angles(opened[holder], source.array)
+            scan = options.scan.array if holder == options.scan.file else None
+            contents[holder] = _with_angles(opened[holder], source.array, scan)
         yield ScanReader(
             options,
             lambda options: plan_scan(options, contents, limits),
@@ -219,9 +220,10 @@ def open_scan(
         )
 
 
-def _with_angles(file: OpenFile, name: str | None) -> Contents:
+def _with_angles(file: OpenFile, name: str | None, scan: str | None) -> Contents:
     """The file's description, with the values of the list that a request takes for its angles."""
-    if (chosen := angle_array(name, file.contents.scan, file.contents, is_asked_for=True)) is None:
+    found = chosen_scan(scan, file.contents) or file.contents.scan
+    if (chosen := angle_array(name, found, file.contents, is_asked_for=True)) is None:
         return file.contents
     array = file.array(chosen)
     return file.contents.model_copy(

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from core.formats.contents import ArrayInfo, Contents, FoundScan
 from core.formats.conventions import SIBLING
-from core.formats.kinds import is_picture, names_preview
+from core.formats.kinds import is_picture, is_rival, names_preview
 from core.formats.pieces import shared_name
 from core.preparation.options import ScanOptions
 from core.preparation.stacks import Stack
@@ -53,13 +53,16 @@ def _unused(
     others = [scan for scan in (contents.scan, *contents.other_scans) if scan and scan != found]
     entries = [scan for scan in others if scan.convention not in ("names", SIBLING)]
     known = own.union(*(stored(*_parts(scan)) for scan in entries))
-    if source.flats is not None or options.preparation.values not in ("auto", "counts"):
+    has_own_flats = source.flats is not None or bool(source.array and found and found.flats)
+    if has_own_flats or options.preparation.values not in ("auto", "counts"):
         known = known.union(*(stored(scan.flats, scan.darks) for scan in others))
     pieces = stored(projections.name) if "*" in projections.name else set()
     names = [
         scan.projections.removesuffix(":projections")
         for scan in entries
         if not source.array and not stored(scan.projections) & pieces
+        # Beside a series of pictures, a scan that cannot be read has a note of its own.
+        if scan.projections in arrays or (found and found.convention != "names")
     ]
     # NeXus links to all of its frames, so files like theirs belong to other scans of the beamtime.
     linked = set(map(shared_name, own)) if found and found.convention == "NeXus" else set()
@@ -67,7 +70,7 @@ def _unused(
         f"{info.name} {info.shape}"
         for info in contents.arrays
         if info.made_of == () and info.name not in known and _could_matter(info, projections.stored_shape)
-        if not (source.array and _is_rival(info, projections.stored_shape))
+        if not (source.array and is_rival(info.shape, projections.stored_shape))
         if shared_name(info.name) not in linked
     ]
 
@@ -81,8 +84,3 @@ def _could_matter(info: ArrayInfo, shape: tuple[int, ...]) -> bool:
         return False
     lengths = sorted(info.shape)
     return info.shape[-1] == shape[-1] or min(lengths[-1], math.prod(lengths[:-1])) >= _SMALLEST_PICTURE
-
-
-def _is_rival(info: ArrayInfo, shape: tuple[int, ...]) -> bool:
-    """Whether this is another scan, and too long to be flats."""
-    return len(info.shape) == len(shape) and info.shape[1:] == shape[1:] and 2 * info.shape[0] > shape[0]
