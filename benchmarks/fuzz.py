@@ -55,6 +55,14 @@ def seeds() -> dict[str, bytes]:
     )
     files["angles.txt"] = samples.lines(samples.DEGREES)
     files["angles.csv"] = "Nr;Winkel [°];Zeit\r\n1;0,5;1\r\n2;1,5;1\r\n3;2,5;1\r\n".encode("utf-16")
+    files["log.csv"] = b"kV,80\n\nfile,angle\np1.tif,0\np2.tif,1.5\np3.tif,3\n"
+    files["sinogram.csv"] = samples.written(np.savetxt, samples.PLANE, "%d", ",")
+    files["signed.mrc"] = samples.mrc((samples.STACK - 2**15).view(np.int16), mapc=2, mapr=1)
+    turned = [(274, "H", 1, 6, False)]
+    files["white.tif"] = samples.tiff(samples.STACK, "miniswhite", extratags=turned)
+    halves = {"a.tif": samples.STACK[:6], "a_1.tif": samples.STACK[6:], "gain.tif": samples.FLATS}
+    files["split.zip"] = samples.zipped({name: samples.tiff(half) for name, half in halves.items()})
+    files["views.h5"] = samples.hdf5({f"images/{view}": frame for view, frame in enumerate(samples.STACK)})
     return files
 
 

@@ -70,9 +70,12 @@ def mat73(variables):
     return b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM" + buffer.getvalue()[128:]
 
 
-def mrc(array, voxel_size=0):
+def mrc(array, voxel_size=0, **header):
     with tempfile.TemporaryDirectory() as folder:
-        mrcfile.write(path := Path(folder) / "a.mrc", array, voxel_size=voxel_size)
+        with mrcfile.new(path := Path(folder) / "a.mrc", array) as file:
+            file.voxel_size = voxel_size
+            for field, value in header.items():
+                file.header[field] = value
         return path.read_bytes()
 
 
@@ -206,6 +209,7 @@ ARRAYS = {
     "no-extension": (lambda: npy(STACK), STACK),
     "stored.npz": (lambda: written(np.savez, STACK), STACK),
     "deflated.npz": (lambda: npz(scan=STACK, note="steel", settings={"kV": 40}), STACK),
+    "v4.mat": (lambda: mat({"scan": PLANE / 7}, format="4"), PLANE / 7),
     "v5.mat": (lambda: mat({"scan": STACK}), STACK),
     "v7.mat": (lambda: mat({"a": {"b": {"scan": _FLOATS}, "by": "lab"}}, do_compression=True), _FLOATS),
     "v73.mat": (lambda: mat73({"a/scan": STACK}), STACK),
