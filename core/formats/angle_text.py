@@ -120,6 +120,8 @@ def _count_numbers(cells: list[str]) -> int:
 
 def _without_log(lines: list[str]) -> list[str]:
     """The longest table that has a title for its angles, without the settings and remarks around it."""
+    if not any(words.search("\n".join(lines)) for words in _TITLES):
+        return lines
     best, start, column, rows, last, misses = (0, 0, 0), 0, None, 0, 0, 0
     for index, line in enumerate(lines):
         if not line.strip(",;\t|-= ") or (rows and line.startswith(("#", "%", "//"))):
@@ -242,8 +244,10 @@ def _keyed_rows(lines: list[str]) -> tuple[str, list[Row]]:
     """The commonest key of a log that says `angle = 1.5` on each line, and its values with their files."""
     found: defaultdict[str, list[Row]] = defaultdict(list)
     for number, line in enumerate(lines, 1):
+        if not (re.search(r"\d", line) and _TITLES[0].search(line)):
+            continue
+        file = _FILE_NAME.search(line)
         for match in _KEYED.finditer(line):
-            file = _FILE_NAME.search(line)
             found[match["key"].lower()].append((number, [match["value"], file[0] if file else ""]))
     keys = [key for key in found if not _NO_ANGLE.search(key)]
     key = max(keys, key=lambda key: (len(found[key]), bool(_MEASURED.search(key))), default="")
@@ -280,6 +284,8 @@ def _unit(lines: list[str], header: list[str], column: int | None) -> str | None
 
 def _file_names(rows: list[Row]) -> tuple[str, ...]:
     """The file that each row names, if they all do."""
+    if _file_column(rows[0][1]) is None:
+        return ()
     names = [next((cell for cell in cells if _FILE_NAME.search(cell)), "") for _, cells in rows]
     return tuple(name.replace("\\", "/") for name in names) if all(names) else ()
 

@@ -55,7 +55,7 @@ def by_name(catalogue: Catalogue) -> list[FoundScan | None]:
     single = [
         name for name, array in arrays.items() if array.size == 1 and names_angles(posixpath.basename(name))
     ]
-    angles = join_lists(catalogue, angle_arrays(catalogue) + single)
+    angles = join_lists(catalogue, list(dict.fromkeys(angle_arrays(catalogue) + single)))
     angles = [name for name in angles if arrays[name].size > 1]
     pieces = join_pictures(catalogue, roles["rest"], {arrays[name].size for name in angles})
     used = {member for members in pieces.values() for member in members}
