@@ -15,6 +15,7 @@ from store import files
 from store.artifacts import LocalBytes, seal
 from store.errors import ServiceError
 from store.files import File
+from store.sources import Listing
 
 
 async def send(service: Services, request: Request, file: File, task: Task, options: Any) -> Response:
@@ -28,6 +29,12 @@ async def send(service: Services, request: Request, file: File, task: Task, opti
     lane = service.lanes.previewing if task == "preview" else service.lanes.converting
     made = await lane.run(_make, service, file, entry, task, vars(options))
     return await downloads.send_local(request, service, made, name)
+
+
+def source_of(service: Services, file: File) -> LocalBytes | Listing:
+    """Where on this machine the inspector finds the file."""
+    artifacts = service.store.artifacts
+    return files.listing(artifacts, file.sha256) if file.source else artifacts.local(file.sha256)
 
 
 def _cached(service: Services, file: File, entry: str) -> LocalBytes | None:
@@ -45,10 +52,7 @@ def _cached(service: Services, file: File, entry: str) -> LocalBytes | None:
 def _make(service: Services, file: File, entry: str, task: Task, options: dict[str, Any]) -> LocalBytes:
     if made := _cached(service, file, entry):  # by a request that was ahead in the queue
         return made
-    store = service.store
-    source = (
-        files.listing(store.artifacts, file.sha256) if file.source else store.artifacts.local(file.sha256)
-    )
+    store, source = service.store, source_of(service, file)
     with store.scratch.folder() as folder:
         service.inspector.ask(task, source, name=file.name, target=folder / "made", **options)
         sealed = seal(folder / "made")

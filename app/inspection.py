@@ -1,4 +1,4 @@
-"""The inspector's child: the only place in the API where a user's file is parsed."""
+"""The inspector's child. The API parses a user's file only here and in `app.previewing`."""
 
 import math
 from collections.abc import Iterator
@@ -87,6 +87,15 @@ def open_dictionary(_: formats.Limits, path: Path, atoms: str) -> Report:
     return {"summary": dictionary.summary(), "metadata": metadata}
 
 
+def opened(settings: Settings, kind: str, source: Any) -> AbstractContextManager[Path]:
+    """The file that `Inspector` described in this way."""
+    if kind == Listing.__name__:
+        return Sources(settings).opened(Listing.model_validate(source))
+    if kind == LocalBytes.__name__:
+        return LocalBytes.model_validate(source).opened()
+    return nullcontext(Path(source))
+
+
 def _warm_up() -> Iterator[None]:
     """The pictures' imports would double the time to the first answer, so they wait for an idle moment."""
     import_module("core.figures")
@@ -99,15 +108,9 @@ def main() -> None:
     limits, scratch = LimitSettings(), Scratch(settings.data)
     tasks: dict[str, Any] = {task.__name__: task for task in (describe, convert, preview, open_dictionary)}
 
-    def opened(kind: str, source: Any) -> AbstractContextManager[Path]:
-        if kind == Listing.__name__:
-            return Sources(settings).opened(Listing.model_validate(source))
-        if kind == LocalBytes.__name__:
-            return LocalBytes.model_validate(source).opened()
-        return nullcontext(Path(source))
-
     def handle(call: Call) -> Any:
-        with scratch.sole_folder(), opened(call.request.pop("kind"), call.request.pop("source")) as path:
+        source = opened(settings, call.request.pop("kind"), call.request.pop("source"))
+        with scratch.sole_folder(), source as path:
             return tasks[call.request.pop("task")](limits, path, **call.request)
 
     answer_calls(handle, _warm_up())

@@ -1,6 +1,7 @@
 """Opens untrusted files in child processes, where a crash, a hang or a bomb costs only that request."""
 
 import queue
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -15,8 +16,8 @@ _SETTING = {"time_limit": "TOMOLEX_INSPECT_SECONDS", "memory_limit": "TOMOLEX_IN
 
 
 class Inspector:
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
+    def __init__(self, settings: Settings, module: str = "app.inspection") -> None:
+        self._settings, self._module = settings, module
         self._children: list[Child] = []
         self._idle: queue.LifoQueue[Child] = queue.LifoQueue()
 
@@ -25,6 +26,9 @@ class Inspector:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
         for child in self._children:
             child.close()
 
@@ -34,8 +38,14 @@ class Inspector:
         request = {"task": task, "kind": type(source).__name__, "source": source, **rest}
         return self._call(request, self._settings.inspect_seconds * (1 + size / GIB))
 
+    def ask_about(self, files: Mapping[str, tuple[LocalBytes | Listing, str]], **rest: Any) -> Any:
+        """For a child that takes several files: each one's source and name, by its id."""
+        size = sum(source.size for source, _ in files.values())
+        described = {id: (type(source).__name__, source, name) for id, (source, name) in files.items()}
+        return self._call({"files": described, **rest}, self._settings.inspect_seconds * (1 + size / GIB))
+
     def _new_child(self) -> Child:
-        self._children.append(child := Child("app.inspection", self._settings.environment()))
+        self._children.append(child := Child(self._module, self._settings.environment()))
         return child
 
     def _call(self, request: dict[str, Any], seconds: float) -> Any:

@@ -25,9 +25,10 @@ class Lanes:
         self.sending = Lane(16, "sending")
         self.probing = Lane(16, "probing")
         self.waking = Lane(4, "waking")
-        # Each thread of these three may have a child of the inspector at work.
+        # Each thread of these four may have a child of the inspector at work.
         self.describing = Lane(4, "describing")
         self.previewing = Lane(2, "previewing")
+        self.slicing = Lane(2, "slicing")
         self.converting = Lane(2, "converting")
 
     def close(self) -> None:

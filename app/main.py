@@ -4,7 +4,7 @@ import asyncio
 import gc
 import socket
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, closing, suppress
 from types import FrameType
 from typing import Any
 
@@ -15,7 +15,7 @@ from starlette.concurrency import run_in_threadpool
 
 from app import problems
 from app.gate import Gate
-from app.routers import dictionaries, files, jobs, keys, status, uploads
+from app.routers import dictionaries, files, jobs, keys, previews, status, uploads
 from app.services import Services
 from app.web import add_page
 from core.version import VERSION
@@ -42,7 +42,7 @@ def create_app(store: Store) -> FastAPI:
     @asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
         tidying = asyncio.create_task(keep_tidy())
-        with services.inspector:
+        with services.inspector, closing(services.previewer):
             yield
             services.lanes.close()
         tidying.cancel()
@@ -59,7 +59,7 @@ def create_app(store: Store) -> FastAPI:
     app.state.services = services
     app.add_middleware(Gate, services=services)
     problems.handle_framework_errors(app)
-    for module in (jobs, files, uploads, dictionaries, keys, status):
+    for module in (jobs, previews, files, uploads, dictionaries, keys, status):
         app.include_router(module.router)
     add_page(app)
 

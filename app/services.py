@@ -1,6 +1,7 @@
 """What the routes work with, and the dependencies that hand it to them."""
 
 import asyncio
+from collections import defaultdict
 from collections.abc import Callable
 from typing import Annotated, Any, TypeVar
 
@@ -28,6 +29,8 @@ class Services:
         self.limits = LimitSettings()
         self.publisher = Publisher(store.settings)
         self.inspector = Inspector(store.settings)
+        self.previewer = Inspector(store.settings, "app.previewing")  # its children start when first needed
+        self.previewing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by member
         self.lanes = Lanes()
         self.finishing: dict[str, asyncio.Task[None]] = {}  # resumable uploads that are being stored
         self.watcher = Watcher(store.database)

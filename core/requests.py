@@ -10,6 +10,7 @@ from core.formats import ImageSource
 from core.learning import DEFAULT_MODEL, Model
 from core.methods import Method
 from core.options import Options
+from core.pipeline.preview import Look
 from core.preparation import ScanOptions, ScanSource
 from core.projection import Geometry, Simulation
 from core.projection.geometry import Length
@@ -82,6 +83,12 @@ class ReconstructRequest(ScanRequest):
     """Reconstruct a slice or a volume."""
 
     method: Method = Field({"type": "tv"}, validate_default=True)
+
+
+class PreviewRequest(ReconstructRequest):
+    """One slice of a reconstruction at once, by FBP at a low resolution."""
+
+    look: Look = Look()
 
 
 class CompareRequest(ScanRequest):

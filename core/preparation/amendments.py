@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
+from core.arrays import Array
 from core.preparation.options import ScanOptions
 from core.preparation.plan import Plan, turned_axes
 from core.projection import Angles
@@ -35,15 +36,20 @@ def amended(plan: Plan, amendments: Amendments, planner: Callable[[ScanOptions],
         plan = planner(_turned(plan))
     if not (amendments.lost_views or amendments.reversed):
         return plan
+    kept = ~np.isin(plan.views, amendments.lost_views)
+    if not kept.all():
+        scan = plan.options.scan.model_copy(update={"views": tuple(plan.views[kept].tolist())})
+        plan = replace(plan, options=plan.options.model_copy(update={"scan": scan}))
+    return with_views(plan, kept, -1 if amendments.reversed else 1)
+
+
+def with_views(plan: Plan, kept: Array | slice, sign: int = 1) -> Plan:
+    """Only these of the plan's views, with their angles multiplied by `sign`."""
     assert plan.geometry.angles and plan.geometry.angles.values
-    kept, sign = ~np.isin(plan.views, amendments.lost_views), -1 if amendments.reversed else 1
     values = sign * np.array(plan.geometry.angles.values)[kept] + 0.0
     angles = Angles(values=tuple(values.tolist()), unit=plan.geometry.angles.unit)
-    views = tuple(plan.views[kept].tolist())
-    scan = plan.options.scan if kept.all() else plan.options.scan.model_copy(update={"views": views})
     return replace(
         plan,
-        options=plan.options.model_copy(update={"scan": scan}),
         views=plan.views[kept],
         geometry=plan.geometry.model_copy(update={"angles": angles}),
         layout=replace(plan.layout, angles=angles.radians()),

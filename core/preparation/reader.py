@@ -19,7 +19,7 @@ from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
 from core.formats.planes import BLOCK_BYTES
 from core.formats.sources import Selection, Span
-from core.preparation.amendments import Amendments, amended
+from core.preparation.amendments import Amendments, amended, with_views
 from core.preparation.angles import angle_array
 from core.preparation.choices import Choices, choose
 from core.preparation.decoded import Decoded
@@ -107,6 +107,24 @@ class ScanReader:
                 except InputError as error:
                     raise InputError(f"{error.message}. {_TURNED}", error.field) from None
         return self._orientation
+
+    def coarser(self, binning: int, every: int) -> "ScanReader":
+        """A reader for the same image, from pixels binned by `binning` in all, and from fewer views."""
+        warnings, plan, asked = self.orient(), self.plan, self._asked.options
+        slices = plan.layout.slices if plan.layout.cone else None
+        changes = {
+            "image": ImageGrid(shape=plan.layout.shape, pixel_size=plan.layout.pixel_size, slices=slices),
+            "preparation": asked.preparation.model_copy(update={"binning": binning}),
+        }
+        reader = ScanReader(
+            asked.model_copy(update=changes),
+            lambda options: with_views(self._planner(options), slice(None, None, every)),
+            self._detector.array,
+            self._notes,
+        )
+        reader._orientation = warnings
+        reader.follow(Amendments(turned=self._detector.amendments.turned))
+        return reader
 
     def decode(self, rows: range, path: Path, progress: Progress) -> range:
         """Keep these of the plan's rows in `path`, if reading a few at a time would be wasteful.

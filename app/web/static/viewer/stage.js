@@ -13,6 +13,11 @@ export class Stage {
   other = null;
   window = [0, 1];
   zoom = 1;
+  /** It takes the place of panning: gets the points where a drag began and is, and whether it has ended. */
+  ondrag = null;
+  /** Draws over the plane: gets the context, and a function from a point to the canvas's CSS pixels. */
+  onpaint = null;
+  #dragStart = null;
   /** The point in the middle of the canvas, in shares of the plane's width and height. */
   #middle = [0.5, 0.5];
   #readout = el("output.readout", { "aria-live": "off" });
@@ -28,7 +33,11 @@ export class Stage {
       role: "img",
       "aria-label": `${label}. Plus and minus zoom, the arrows pan, and 0 fits.`,
       onkeydown: (event) => this.#press(event),
-      onpointerdown: (event) => this.canvas.setPointerCapture(event.pointerId),
+      onpointerdown: (event) => {
+        this.canvas.setPointerCapture(event.pointerId);
+        this.#dragStart = this.plane && this.#sharesAt(event);
+      },
+      onpointerup: (event) => this.#dragStart && this.ondrag?.(this.#dragStart, this.#sharesAt(event), true),
       onpointermove: (event) => this.#move(event),
       onpointerleave: () => fill(this.#readout),
       ondblclick: (event) => this.zoomBy(2, [event.offsetX, event.offsetY]),
@@ -75,6 +84,7 @@ export class Stage {
     context.imageSmoothingEnabled = Math.max(extent[0] / this.plane.width, extent[1] / this.plane.height) < 2;
     context.imageSmoothingQuality = "high";
     context.drawImage(this.plane.picture(this.window), ...corner, ...extent);
+    this.onpaint?.(context, (shares) => shares.map((share, k) => corner[k] + share * extent[k]));
     if (this.other) {
       context.rect(this.wipe.share * room[0], 0, ...room);
       context.clip();
@@ -104,11 +114,17 @@ export class Stage {
     this.draw();
   }
 
+  /** A point of the plane, in shares of its width and height. */
+  #sharesAt({ offsetX, offsetY }) {
+    const { extent, corner } = this.#placed();
+    return [offsetX, offsetY].map((point, k) => (point - corner[k]) / extent[k]);
+  }
+
   #move(event) {
     if (!this.plane) return;
-    if (event.buttons) this.#pan([-event.movementX, -event.movementY]);
-    const { room, extent, corner } = this.#placed();
-    const shares = [event.offsetX, event.offsetY].map((point, k) => (point - corner[k]) / extent[k]);
+    if (event.buttons && !this.ondrag) this.#pan([-event.movementX, -event.movementY]);
+    const [{ room }, shares] = [this.#placed(), this.#sharesAt(event)];
+    if (event.buttons && this.#dragStart) this.ondrag?.(this.#dragStart, shares, false);
     const plane = this.other && event.offsetX > this.wipe.share * room[0] ? this.other : this.plane;
     const value = plane.at(Math.floor(shares[0] * plane.width), Math.floor(shares[1] * plane.height));
     const place = this.axes.map((name, k) => `${name} ${Math.floor(shares[k] * this.size[1 - k])}`);
