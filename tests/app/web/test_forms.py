@@ -52,6 +52,12 @@ def test_signing_in_and_out(visitor, service):
     reader.close()
 
 
+def test_a_file_with_too_many_angles_is_not_called_complete(page):
+    drop(page, {"rock.h5": samples.data_exchange(angles=np.pad(samples.DEGREES, 2, "edge"))})
+    expect(page.locator(".notice.warning")).to_contain_text("16 angles, but exchange/data has 12 views")
+    expect(page.get_by_text("The file says all that is needed")).to_have_count(0)
+
+
 def test_a_scanners_file_needs_no_typing_and_no_mouse(page, api):
     frames = phantoms.counted(np.stack([phantoms.sinogram(DEGREES, centre=50)] * 2, axis=1))
     content = samples.data_exchange(*frames, DEGREES)
