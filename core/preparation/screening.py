@@ -13,6 +13,7 @@ from core.preparation.drift import sideways
 from core.preparation.frames import about_lost, lost_references, lost_views
 from core.preparation.rays import line_integrals
 from core.preparation.samples import Samples, sampled_rows
+from core.preparation.seams import FEWEST_VIEWS
 
 _CLEARLY = 1.3
 
@@ -70,24 +71,40 @@ def screen_shifts(detector: Detector, samples: Samples) -> tuple[Amendments, lis
     return detector.amendments.but(shift_signs=tuple(signs)), notes
 
 
-def _unrest(detector: Detector, samples: Samples) -> tuple[float, float]:
-    """How unevenly the views follow each other, and how far they seem to drift."""
+def _unrest(detector: Detector, samples: Samples) -> tuple[float, float, float]:
+    """How unevenly the views follow each other, how far they seem to drift, and how badly a turn closes."""
     plan, are_counts = detector.plan, samples.values != "line_integrals"
     sinograms = [
         line_integrals(each, are_counts) for each in detector.read(plan.lines[list(samples.rows)], are_counts)
     ]
     order = np.argsort(plan.layout.angles, kind="stable")
     # Resampling smooths noise, which must not pass for a better fit.
-    smooth = (gaussian_filter1d(each[order], 2, axis=1) for each in sinograms)
+    smooth = [gaussian_filter1d(each[order], 2, axis=1) for each in sinograms]
     roughness = sum(float(np.sum(np.diff(each, 2, axis=0) ** 2)) for each in smooth)
-    return roughness, sideways(max(sinograms, key=np.std), plan.layout.as_slice())
+    drift = sideways(max(sinograms, key=np.std), plan.layout.as_slice())
+    return roughness, drift, _gap(np.stack(smooth, axis=1), plan.layout.angles[order])
 
 
-def _best_sign(scores: dict[int, tuple[float, float]]) -> int:
+def _gap(views: Array, angles: Array) -> float:
+    """How far the last two views miss the first after a full turn, which shows a slow drift; else 0."""
+    if len(angles) < FEWEST_VIEWS or not (step := angles[-1] - angles[-2]):
+        return 0.0
+    ahead = (angles[0] + 2 * np.pi - angles[-1]) / step
+    if not -1.1 < ahead < 1.1:
+        return 0.0
+    return float(np.sum((views[-1] + ahead * (views[-1] - views[-2]) - views[0]) ** 2))
+
+
+def _best_sign(scores: dict[int, tuple[float, float, float]]) -> int:
     """The stated sign, unless another is clearly better."""
     smoothest = min(scores, key=lambda sign: scores[sign][0])
     if scores[1][0] > _CLEARLY**2 * scores[smoothest][0]:
         return smoothest
+    if all(scores[sign][0] > _CLEARLY**2 * scores[1][0] for sign in (-1, 0)):
+        return 1
+    closest = min(scores, key=lambda sign: scores[sign][2])
+    if scores[1][2] > 2 * scores[closest][2]:
+        return closest
     steadiest = min(scores, key=lambda sign: scores[sign][1])
     return steadiest if scores[1][1] > 2 * scores[steadiest][1] + 0.3 else 1
 
