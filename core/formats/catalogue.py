@@ -63,6 +63,7 @@ class Catalogue:
     calibration: Calibration = Calibration()
     report: Report | None = None
     scan: FoundScan | None = None  # if the reader itself knows which arrays make the scan
+    other_scans: tuple[FoundScan, ...] = ()  # if it knows of several
     notes: list[str] = field(default_factory=list)  # what bears on the values, so a job repeats it
     hints: list[str] = field(default_factory=list)  # what only the uploader needs to hear
 

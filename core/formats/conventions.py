@@ -53,7 +53,7 @@ def find_scans(catalogue: Catalogue) -> tuple[FoundScan | None, list[FoundScan]]
 
 def _by_convention(catalogue: Catalogue) -> list[FoundScan]:
     if catalogue.scan:
-        return [catalogue.scan]
+        return [catalogue.scan, *catalogue.other_scans]
     if simulated := _simulated(catalogue):
         return [simulated]
     return nexus_scans(catalogue) + _data_exchange(catalogue) or _helsinki(catalogue)

@@ -41,7 +41,9 @@ def _read(part: Part) -> Stated:
     rows = sheet.number("Number of Rows")
     row_offset = sheet.number("Optical Axis (line)") - (rows - 1) / 2
     step = sheet.need("Rotation Step (deg)", "angles", signed=True)
-    angles = even_angles(sheet.views("Number of Files"), step, sheet.number("Scanning Start Angle", 0))
+    # The count includes the closing image, which need not be there.
+    files = sheet.views("Number of Files")
+    angles = even_angles(files - (files > 2), step, sheet.number("Scanning Start Angle", 0))
     prefixes = (sheet.text("Acquisition/Filename Prefix"), stem(part))
     return Stated(
         sheet,
@@ -68,7 +70,7 @@ def _shifts(part: Part, sheet: Sheet, prefixes: tuple[str, ...], views: int) -> 
             rows = named_rows(table, 2)
         except InputError:
             rows = []
-        if views and len(rows) == views:
+        if views and len(rows) - views in (0, 1):
             return -np.array([moves for _, moves in rows])
         sheet.note(
             f"{table.name} has shifts for {len(rows)} of {views} views, so none were applied; "

@@ -10,6 +10,7 @@ from core.formats.catalogue import Catalogue, positive
 from core.formats.contents import FoundScan, Values
 from core.formats.kinds import angle_arrays
 from core.formats.lazy import LazyArray, in_memory
+from core.formats.parts import printable
 from core.formats.scanners.sheet import Sheet
 from core.formats.scanners.stated import Stated
 
@@ -27,13 +28,7 @@ class Images:
     darks: str | None = None
 
 
-@dataclass(frozen=True)
-class Fitted:
-    scan: FoundScan
-    sheet: Sheet
-
-
-def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label: str = "") -> Fitted:
+def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label: str = "") -> FoundScan:
     """The scan. The arrays that it derives are added to the catalogue, with `label` before their names."""
     sheet, stack = stated.sheet, catalogue.arrays[images.projections]
     if refusal := sheet.other_path() or stated.refusal:
@@ -41,7 +36,7 @@ def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label
             f"{sheet.name} describes {refusal}, and only a circular scan on a flat detector can be "
             "reconstructed; use the scanner's own software"
         )
-        return Fitted(FoundScan(convention=vendor, projections=name), Sheet(sheet.name))
+        return FoundScan(convention=vendor, projections=name)
 
     def keep(role: str, values: Array, unit: str) -> str:
         name = f"{label}:{role}"
@@ -63,7 +58,12 @@ def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label
     pitch, row_pitch = positive(stated.pitch * scale), positive(stated.row_pitch * scale)
     values = _values(stack, images)
     has_white = values == "counts" and not images.flats and not stated.white_level > _brightest(stack)
-    scan = FoundScan(
+    if abs(stated.tilt) > _MAX_TILT:
+        sheet.note(
+            f"The tilt of {stated.tilt:.3g} degrees in {sheet.name} is past {_MAX_TILT}, and was ignored."
+        )
+    notes = (*(f"{problem}." for problem in sheet.problems.values()), *sheet.notes)
+    return FoundScan(
         convention=vendor,
         projections=images.projections,
         axes=("angle", "detector", "row") if stated.is_sideways else None,
@@ -88,26 +88,23 @@ def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label
         unconfirmed=tuple(
             each for each in stated.unconfirmed if each != "direction" or not stated.is_parallel
         ),
+        notes=tuple(dict.fromkeys(map(printable, notes))),
     )
-    if abs(stated.tilt) > _MAX_TILT:
-        sheet.note(
-            f"The tilt of {stated.tilt:.3g} degrees in {sheet.name} is past {_MAX_TILT}, and was ignored."
-        )
-    return Fitted(scan, sheet)
 
 
-def offer(catalogue: Catalogue, found: list[Fitted]) -> Catalogue:
-    """Make this the catalogue's scan, or say that there are several."""
+def offer(catalogue: Catalogue, found: list[FoundScan]) -> Catalogue:
+    """Make this the catalogue's scan. Among several, a request must choose."""
+    found = [
+        scan.model_copy(update={key: printable(value) for key, value in scan if isinstance(value, str)})
+        for scan in found
+    ]
     if len(found) == 1:
-        catalogue.scan, sheet = found[0].scan, found[0].sheet
-        for note in (*(f"{problem}." for problem in sheet.problems.values()), *sheet.notes):
-            catalogue.note(note)
+        catalogue.scan = found[0]
         return catalogue
-    listed = ", ".join(f"{each.scan.projections} ({each.sheet.name})" for each in found[:10])
-    catalogue.missing[":projections"] = (
-        f"there are {len(found)} scans, {listed}; send each by itself, with its metadata"
-    )
-    catalogue.scan = FoundScan(convention=found[0].scan.convention, projections=":projections")
+    listed = ", ".join(scan.projections for scan in found[:10])
+    catalogue.missing[":projections"] = f"there are {len(found)} scans, {listed}; choose one with scan.array"
+    catalogue.scan = FoundScan(convention=found[0].convention, projections=":projections")
+    catalogue.other_scans = tuple(found)
     return catalogue
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from core.errors import InputError, LimitError
 from core.formats.catalogue import Catalogue
+from core.formats.contents import FoundScan
 from core.formats.parts import Part, decoding
-from core.formats.scanners.fitting import Fitted, Images, fit, offer
+from core.formats.scanners.fitting import Images, fit, offer
 from core.formats.scanners.series import Candidate, ReadPlainly, Series, all_series, likeliest, open_series
 from core.formats.scanners.shading import find_shading
 from core.formats.scanners.sheet import Sheet
@@ -19,6 +20,7 @@ from core.formats.scanners.vendors import VENDORS
 from core.formats.scanners.zeiss import ZEISS
 
 _MOST_METADATA = 64
+_MHD_DATA = ("raw", "zraw")
 # What a Zeiss scanner saves beside a scan, in the same format.
 _ZEISS_ASIDES = re.compile(r"[_ -](drift|warmup|ref(erence)?)[^/]*$", re.IGNORECASE)
 
@@ -31,6 +33,15 @@ class _Claim:
     stated: Stated
     candidate: Candidate
     around: list[Series]
+
+    @property
+    def files(self) -> list[str]:
+        """The projections, and their companions that no other reader would know."""
+        members = self.candidate.series.members
+        data = [
+            f"{each.name[:-4]}.{end}" for each in members if each.extension == ".mhd" for end in _MHD_DATA
+        ]
+        return [*(each.name for each in members), *data, f"{self.stated.sheet.name[:-4]}.pcp"]
 
     @property
     def strength(self) -> tuple[float, ...]:
@@ -51,9 +62,8 @@ def read_scanner_folder(members: dict[str, Part], read_plainly: ReadPlainly) -> 
     catalogue = Catalogue()
     with np.errstate(all="ignore"):  # what cannot be used is NaN
         claims = _claims(metadata, rest, read_plainly)
-        for claim in claims:
-            for member in claim.candidate.series.members:
-                rest.pop(member.name, None)
+        used = {name for claim in claims for name in claim.files}
+        rest = {name: part for name, part in rest.items() if name not in used}
         scans = [part for part in containers if not _ZEISS_ASIDES.search(part.name)] or containers
         found = [each for part in scans[:_MOST_METADATA] if (each := _add_container(catalogue, part))]
         _add_rest(catalogue, rest, read_plainly, is_all=not claims and not found)
@@ -94,7 +104,7 @@ def _claims(metadata: list[tuple[Vendor, Part]], images: dict[str, Part], read: 
     return sorted(kept, key=lambda claim: claim.candidate.series.start)
 
 
-def _add_claim(catalogue: Catalogue, claim: _Claim, read: ReadPlainly, label: str) -> Fitted:
+def _add_claim(catalogue: Catalogue, claim: _Claim, read: ReadPlainly, label: str) -> FoundScan:
     series, stated = claim.candidate.series, claim.stated
     own, stack = open_series(series, stated, read)
     if label:  # the plain name has a star for every number, and so could be another scan's too
@@ -112,7 +122,7 @@ def _add_claim(catalogue: Catalogue, claim: _Claim, read: ReadPlainly, label: st
     return fit(catalogue, claim.vendor.name, stated, Images(stack.name, numbers, flats, darks), label)
 
 
-def _add_container(catalogue: Catalogue, part: Part) -> Fitted | None:
+def _add_container(catalogue: Catalogue, part: Part) -> FoundScan | None:
     try:
         with decoding(part.name):
             own = ZEISS.read(part)
@@ -128,9 +138,7 @@ def _add_container(catalogue: Catalogue, part: Part) -> Fitted | None:
     catalogue.missing |= {qualified(name): why for name, why in own.missing.items()}
     roles = ("projections", "flats", "angles", "column_shifts", "row_shifts")
     names = {role: qualified(name) for role in roles if (name := getattr(own.scan, role))}
-    sheet = Sheet(part.name)
-    sheet.notes = own.notes
-    return Fitted(own.scan.model_copy(update=names), sheet)
+    return own.scan.model_copy(update=names)
 
 
 def _add_rest(catalogue: Catalogue, rest: dict[str, Part], read: ReadPlainly, is_all: bool) -> None:

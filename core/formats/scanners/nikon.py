@@ -43,8 +43,8 @@ def _read(part: Part) -> Stated:
     step = sheet.need("AngularStep", "angles", signed=True)
     angles = -even_angles(sheet.views("Projections"), step, sheet.number("InitialAngle", 0))
     own = "|".join(map(re.escape, (stem(part), sheet.text("Name"))))
-    angles = logged_angles(sheet, angles, beside(part, rf"({own})?_ctdata\.txt"), "angle", -1)
-    angles = logged_angles(sheet, angles, beside(part, rf"({own})\.ang"), "angle", 1)
+    angles = logged_angles(sheet, angles, beside(part, rf"({own})?_ctdata\.txt"), -1)
+    angles = logged_angles(sheet, angles, beside(part, rf"({own})\.ang"), 1)
     is_helical = part.extension == ".xtekhelixct" or sheet.text("XTekHelixCT/SrcToObject")
     return Stated(
         sheet,

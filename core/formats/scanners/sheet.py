@@ -79,7 +79,7 @@ class Sheet:
 
     def unit(self, key: str) -> LengthUnit:
         """The unit that this key names; mm if it is left out."""
-        unit = length_unit(self.text(key) or "mm")
+        unit = length_unit(self.text(key).rstrip(".") or "mm")
         if unit is None:
             self.note(f"{self._quoted(key)}, which is no known unit, so mm was taken; check the voxel size.")
         return unit or "mm"

@@ -10,11 +10,11 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError
+from core.formats.angle_text import ANGLE_TEXT
 from core.formats.contents import Unconfirmed
 from core.formats.lazy import LazyArray
 from core.formats.parts import Part
 from core.formats.scanners.sheet import Sheet
-from core.formats.scanners.text import titled_column
 
 # An axis that leans further than this towards the source, in degrees, is a laminographic scan's.
 MAX_LEAN = 5.0
@@ -120,20 +120,23 @@ def even_angles(count: int, step: float, start: float = 0.0) -> Array:
     return np.asarray(start + step * np.arange(count), float)
 
 
-def logged_angles(sheet: Sheet, even: Array, tables: Iterable[Part], title: str, sign: int) -> Array:
+def logged_angles(sheet: Sheet, even: Array, tables: Iterable[Part], sign: int) -> Array:
     """The `even` angles, unless a table shows that the stage went elsewhere. Tables start anywhere."""
     for table in tables:
         try:
-            logged = sign * titled_column(table, title)
-        except InputError:
-            continue
-        if not len(logged) or not np.isfinite(logged).all():
+            logged = sign * _angles_in(table)
+        except InputError as error:
+            sheet.note(f"The angles in {table.name} were not used, since {error.message}.")
             continue
         if not len(even) or not np.isfinite(even).all():
             sheet.problems.pop("angles", None)
             sheet.note(f"{sheet.name} gives no angles, so those of {table.name} were used.")
             return np.asarray(logged)
         if len(logged) - len(even) not in (0, 1):
+            sheet.note(
+                f"{table.name} has {len(logged)} angles for the {len(even)} views of {sheet.name}, "
+                "so it was not used."
+            )
             continue
         steps, travelled = even - even[0], logged[: len(even)] - logged[0]
         strays = (np.abs((way * travelled - steps + 180) % 360 - 180).max() for way in (1, -1))
@@ -141,6 +144,13 @@ def logged_angles(sheet: Sheet, even: Array, tables: Iterable[Part], title: str,
             sheet.note(f"The angles in {table.name} are not the even steps of {sheet.name}, and were used.")
             return np.asarray(even[0] + logged - logged[0])
     return even
+
+
+def _angles_in(table: Part) -> Array:
+    angles = ANGLE_TEXT.read(table).arrays.get("angles")
+    if angles is None or not np.isfinite(values := angles.read()).all():
+        raise InputError("it has no number for some view; send it as the scanner wrote it")
+    return values
 
 
 def leaning(sheet: Sheet, what: str, degrees: float) -> str | None:

@@ -9,7 +9,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from core.arrays import Array
 from core.errors import InputError
 from core.formats.angle_text import _decode
 from core.formats.parts import Part
@@ -36,7 +35,7 @@ def opening(part: Part) -> str:
 
 
 def opening_of(head: bytes) -> str:
-    return _plain(_decode(head))
+    return re.sub("\r\n?", "\n", _plain(_decode(head)))
 
 
 def _whole(part: Part, marks: str) -> str:
@@ -123,15 +122,3 @@ def named_rows(part: Part, width: int) -> list[tuple[str, list[float]]]:
         if len(numbers) == width and np.isfinite(numbers).all():
             rows.append((unquoted(cells[0]), numbers))
     return rows
-
-
-def titled_column(part: Part, title: str) -> Array:
-    """The numbers below the heading that starts with `title`, in a table whose rows start with a number."""
-    column, values = None, []
-    for line in lines(part):
-        cells = re.split(r"[\s;:]+", line.replace('"', ""))
-        if column is None:
-            column = next((at for at, cell in enumerate(cells) if cell.lower().startswith(title)), None)
-        elif cells[0].isdigit():
-            values.append(to_number(cells[column]) if column < len(cells) else math.nan)
-    return np.array(values)

@@ -44,7 +44,7 @@ def _read(part: Part) -> Stated:
         detector,
         pitch=pitch,
         shape=(rows, columns),
-        angles=logged_angles(sheet, angles, beside(part, rf"{re.escape(stem(part))}\.pcp"), "rotpos", 1),
+        angles=logged_angles(sheet, angles, beside(part, rf"{re.escape(stem(part))}\.pcp"), 1),
         centre_offset=sheet.number("cx", middle) - middle + sheet.number("Geometry/CalibValue", 0),
         row_offset=doubtful_row(sheet, "cy", sheet.number("cy") - (rows - 1) / 2, rows),
         white_level=sheet.number("Image/FreeRay", 0) or sheet.number("CT/Level"),

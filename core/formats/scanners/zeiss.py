@@ -35,9 +35,8 @@ def _read(part: Part) -> Catalogue:
     stack = file.frames(paths, (rows, columns), _dtype(part, file, "ImageInfo"))
     catalogue, sheet = Catalogue({ONLY: stack}), Sheet(part.name)
     voxel = _first(file, "ImageInfo/PixelSize") / 1000
-    catalogue.calibration = Calibration(positive(voxel), unit="mm" if positive(voxel) else None)
     if file.integer("ImageInfo/AcquisitionMode") or part.extension == ".txm":
-        catalogue.calibration = Calibration(positive(voxel), positive(voxel), catalogue.calibration.unit)
+        catalogue.calibration = Calibration(size := positive(voxel), size, "mm" if size else None)
         sheet.problems["angles"] = (
             f"{part.name} holds slices or single pictures, not a scan's projections (see its "
             "AcquisitionMode); send the scan's .txrm file"
