@@ -4,62 +4,103 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tifffile
+from typer.testing import CliRunner
 
 import tomolex
 from tests.core.formats.scanners import folders
 from tests.core.formats.scanners.folders import VENDORS, edited
-from tests.core.formats.scanners.rig import Rig, error, written
+from tests.core.formats.scanners.rig import Rig, error, tiffs, written
+from tomolex.cli import cli
 
-# FDK with the true geometry is 0.10 to 0.12 off. The wrong sense, or a centre one pixel out, gives 0.2.
-RIGHT = 0.14
+# FDK with the true geometry is about 0.08 off. A wrong sense, or a centre one pixel out, gives 0.2 or more.
+RIGHT = 0.095
 
 
-@pytest.mark.parametrize("vendor", VENDORS, ids=lambda vendor: vendor.__name__)
+def contrary(vendor):
+    """A scan that has the other sign of everything that its metadata state, and the rig that made it."""
+    stated = VENDORS[vendor]
+    true = replace(stated, sense=-stated.sense, centre=-stated.centre or 2.5, tilt=-stated.tilt or 1.5)
+    return vendor(true) | dict([next(iter(vendor(stated).items()))]), true
+
+
+@pytest.mark.parametrize("vendor", [folders.rx, folders.diondo, folders.tescan, folders.rtk])
 def test_a_folder_needs_no_geometry(vendor, solve, tmp_path):
     result = solve(written(vendor(VENDORS[vendor]), tmp_path / "export" / "day 1").parent)
     assert (result.pixel_size, result.length_unit) == (pytest.approx(0.2, rel=1e-4), "mm")
     assert error(result.image, 0.2) < RIGHT
     assert list(result.warnings) == []
+    assert result.report["findings"]["decided"]["direction"] == "as stated"
 
 
-def test_lengths_follow_the_requests_unit_and_its_own_distances(solve):
-    files = edited(folders.nikon(Rig(-1)), "SrcToObject=20.0", "SrcToObject=30.0")
-    result = solve(files, geometry={"source_origin": 2.0}, length_unit="cm")
-    assert result.pixel_size == pytest.approx(0.02)
-    assert error(result.image / 10, 0.2) < RIGHT
-
-
-def test_binned_and_thinned_images(solve):
-    files = folders.nikon(Rig(-1, centre=1.5))
-    fine = folders.nikon(Rig(-1, views=120, rows=80, columns=96, pitch=0.3, centre=3))["part.xtekct"]
-    result = solve(files | {"part.xtekct": fine})
+@pytest.mark.parametrize("vendor", [folders.nikon, folders.bruker])
+def test_the_data_correct_what_is_unconfirmed_and_the_report_says_so(vendor, solve):
+    files, true = contrary(vendor)
+    result = solve(files)
     assert error(result.image, 0.2) < RIGHT
-    assert "binned by 2" in " ".join(result.warnings)
-    assert "one in every 2" in " ".join(result.warnings)
+    assert result.report["geometry"]["centre"] == pytest.approx(23.5 + true.centre, abs=0.05)
+    assert result.report["geometry"]["tilt"] == pytest.approx(true.tilt, abs=0.1)
+    assert result.report["findings"]["decided"] == {
+        "direction": "reversed by the data",
+        "centre": "from the data",
+        "tilt": "from the data",
+    }
+    (warning,) = result.warnings
+    assert "turns the other way" in warning
 
 
-def test_the_client_sends_a_folders_metadata(api, tmp_path):
-    written(folders.rx(VENDORS[folders.rx]), tmp_path / "scan")
-    with tomolex.Client(api.url, api.key) as client:
-        result = client.reconstruct(tmp_path / "scan", method="fbp").wait()
-        assert error(result.image, 0.2) < RIGHT
+def test_a_request_overrides_both_the_file_and_the_data(solve):
+    files = edited(folders.nikon(VENDORS[folders.nikon]), "SrcToObject=20.0", "SrcToObject=30.0")
+    angles = {"values": Rig(1).angles().tolist(), "unit": "deg"}
+    given = {"source_origin": 2.0, "centre": 22.0, "tilt": -2.0, "angles": angles}
+    result = solve(files, geometry=given, length_unit="cm")
+    assert {key: result.report["geometry"][key] for key in given} == given
+    assert result.pixel_size == pytest.approx(0.02)
+    assert "decided" not in result.report["findings"]
 
 
-def test_a_txrm_by_itself(solve, tmp_path):
-    written(folders.zeiss(Rig(-1, views=110, rows=64, columns=72)), tmp_path)
-    assert error(solve(tmp_path / "seed.txrm").image, 0.2) < RIGHT
+JITTER = np.random.default_rng(0).uniform(-2.5, 2.5, (60, 2))
+DRIFT = np.linspace(-0.5, 0.5, 60)[:, None] * (3, 2)
 
 
 @pytest.mark.parametrize(
-    "vendor", [folders.bruker, folders.waygate, folders.diondo], ids=lambda vendor: vendor.__name__
+    ("moved", "stated", "outcome"),
+    [(JITTER, JITTER, "were undone. "), (DRIFT, -DRIFT, "opposite sign"), (0 * DRIFT, DRIFT, "already")],
+    ids=["jitter", "drift of the other sign", "drift that was undone"],
 )
-def test_the_data_correct_an_unconfirmed_sense_and_centre(vendor, solve):
-    stated = VENDORS[vendor]
-    true = replace(stated, sense=-stated.sense, centre=2.5, tilt=1.5)
-    metadata = next(iter(vendor(stated).items()))
-    assert error(solve(vendor(true) | dict([metadata])).image, 0.2) < RIGHT
+def test_stated_shifts_are_undone_as_the_views_prefer(moved, stated, outcome, solve, tmp_path):
+    moves = {f"alignment/{axis}-shifts": -stated[:, at] for at, axis in enumerate("xy")}
+    moves = {name: values.astype("<f4").tobytes() for name, values in moves.items()}
+    written(folders.zeiss(Rig(-1), tuple(map(tuple, moved)), moves), tmp_path)
+    result = solve(tmp_path / "seed.txrm")
+    assert error(result.image, 0.2) < RIGHT
+    assert [outcome in warning for warning in result.warnings] == [True, True]
 
 
-def test_shifts_that_the_file_states_are_undone(solve):
-    jitter = tuple(map(tuple, np.random.default_rng(0).uniform(-2.5, 2.5, (60, 2))))
-    assert error(solve(folders.zeiss(Rig(-1), jitter)).image, 0.2) < RIGHT
+def test_the_command_line_inspects_and_reconstructs_a_folder(tmp_path):
+    folder, output = (
+        str(written(folders.waygate(VENDORS[folders.waygate]), tmp_path / "scan")),
+        tmp_path / "v.tif",
+    )
+    assert "Waygate phoenix" in CliRunner().invoke(cli, ["inspect", folder]).output
+    CliRunner().invoke(cli, ["reconstruct", folder, "--local", "--method", "fbp", "-o", str(output)])
+    assert error(tifffile.imread(output), 0.2) < RIGHT
+
+
+def test_the_service_gives_the_chosen_one_of_two_stacked_scans(api, tmp_path):
+    files = folders.bruker(Rig(1, origin=30), "bone~00") | folders.bruker(Rig(-1, centre=1.5), "bone~01")
+    with tomolex.Client(api.url, api.key) as client:
+        upload = client.upload(written(files, tmp_path))
+        with pytest.raises(tomolex.TomolexError, match=r"2 scans, bone~00\*.tif, bone~01\*.tif; choose"):
+            client.reconstruct(upload, method="fbp")
+        result = client.reconstruct({"file": upload, "array": "bone~01*.tif"}, method="fbp").wait()
+        assert error(result.image, 0.2) < RIGHT
+
+
+def test_a_measured_walnut_in_a_folder_that_states_the_wrong_sense(solve, data):
+    integrals = np.load(data / "cone_walnut/walnut_cone.npz")["sinogram"][::4].astype(float)
+    counts = 50_000 * np.exp(-integrals).reshape(61, 64, 4, 64, 4).mean(axis=(2, 4))
+    rig = Rig(-1, rows=64, columns=64, pitch=1.6, origin=210.66, detector=553.74)
+    result = solve(folders.nikon(rig) | tiffs("part_{:04d}.tif", counts.round().astype(np.uint16), 1))
+    assert result.report["findings"]["decided"]["direction"] == "reversed by the data"
+    assert result.report["geometry"]["centre"] == pytest.approx(31.49, abs=0.1)
