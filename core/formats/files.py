@@ -105,7 +105,9 @@ def _by_file(angles: LazyArray) -> list[int] | None:
 
 def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
     scan, others = find_scans(catalogue)
-    if scan and scan.projections in catalogue.missing:
+    if scan and catalogue.other_scans:
+        catalogue.hints.append(f"In {part.name}, {catalogue.missing[scan.projections]}.")
+    elif scan and scan.projections in catalogue.missing:
         catalogue.note(f"The projections cannot be read: {catalogue.missing[scan.projections]}.")
     if scan and scan.angles in catalogue.arrays and is_vector(catalogue.arrays[scan.angles]):
         angles = [scan.angles]

@@ -48,6 +48,12 @@ def find_geometry(
         if getattr(given, name) is None
     }
     geometry = given.model_copy(update={**taken, **axis, "beam": beam or "parallel"})
+    for name in (
+        ("source_origin", "source_detector", "detector_spacing") if geometry.beam != "parallel" else ()
+    ):
+        faults = [note for note in (found.notes if found else ()) if note.endswith(f"give geometry.{name}.")]
+        if faults and getattr(geometry, name) is None:  # a scanner's file should have stated it
+            raise InputError(faults[0].removesuffix("."), f"geometry.{name}")
     if height == 1 and geometry.tilt not in (None, 0, "auto"):
         raise InputError(
             "one detector row cannot be turned upright; send whole projections, or leave this out",

@@ -24,6 +24,7 @@ def about_file(
     source = options.scan
     settled = [f"scan.{name}" for name in ("axes", "flats", "darks") if getattr(source, name) is not None]
     settled += ["scan.array"] if found and source.array == found.projections else []
+    settled += [f"or give geometry.{name}" for name, value in options.geometry if value is not None]
     notes = [note for note in (found.notes if found else ()) if not any(name in note for name in settled)]
     used = [stack for stack in stacks if stack and stack.file == source.file]
     if unused := _unused(options, used, found, contents[source.file]):

@@ -35,9 +35,11 @@ class Sheet:
         self.problems: dict[str, str] = {}  # by the option that a request must give instead
         self.notes: list[str] = []
         self._entries: defaultdict[str, list[Entry]] = defaultdict(list)
+        self._spelt: dict[str, str] = {}
         for path, value in entries:
             if value:
                 folded = tuple(map(_folded, path))
+                self._spelt.update(zip(folded[-2:], path[-2:], strict=True))
                 self._entries[folded[-1]].append((folded, value))
 
     def texts(self, key: str) -> list[str]:
@@ -102,7 +104,7 @@ class Sheet:
                         rf"({words})(al|graphy)?(mode|scan|ct|planar)?", switch
                     )
                     if is_set or (is_mode and re.search(words, value, re.IGNORECASE)):
-                        return f"a {kind} scan ({switch} is {value[:40]})"
+                        return f"a {kind} scan ({self._spelt[switch]} is {value[:40]})"
         return None
 
     def _quoted(self, key: str) -> str:

@@ -7,6 +7,7 @@ from core.errors import InputError
 from tests.core.formats.scanners import folders
 from tests.core.formats.scanners.folders import edited
 from tests.core.formats.scanners.rig import WHITE, Rig, tiff, tiffs, written
+from tomolex import TomolexError
 
 RIG = Rig(-1, views=12, rows=8, columns=10)
 
@@ -79,8 +80,14 @@ def test_each_height_of_a_diondo_scan_has_its_own_centre(look):
     ],
 )
 def test_a_value_that_cannot_be_used_is_named(old, new, message, solve):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(TomolexError, match=message):
         solve(edited(folders.nikon(RIG), old, new))
+
+
+def test_a_request_supplies_what_the_file_lacks(solve):
+    result = solve(edited(folders.nikon(RIG), "SrcToObject=20.0", ""), geometry={"source_origin": 20})
+    assert result.pixel_size == pytest.approx(0.2)
+    assert "SrcToObject" not in " ".join(result.warnings)
 
 
 def test_xml_entities_are_never_expanded(look):

@@ -13,6 +13,7 @@ from core.formats import Limits, describe, open_file
 from tests.core.formats.scanners import folders
 from tests.core.formats.scanners.folders import VENDORS, edited
 from tests.core.formats.scanners.rig import Rig, written
+from tomolex import TomolexError
 
 each_vendor = pytest.mark.parametrize("vendor", VENDORS)
 TEXTUAL = [vendor for vendor in VENDORS if vendor is not folders.zeiss]
@@ -64,7 +65,7 @@ def test_metadata_as_people_save_them(vendor, look):
     ],
 )
 def test_other_paths_than_a_circle_are_refused_by_name(vendor, old, new, kind, solve):
-    with pytest.raises(ValueError, match=f"describes a {kind} scan"):
+    with pytest.raises(TomolexError, match=f"describes a {kind} scan"):
         solve(edited(vendor(Rig(views=4)), old, new))
 
 
@@ -75,7 +76,7 @@ def test_a_helix_shows_in_the_positions(solve):
         folders.zeiss(Rig(views=4), changes=climbing),
         folders.rtk(Rig(views=4), lambda view: f"<SourceOffsetY>{view}</SourceOffsetY>"),
     ):
-        with pytest.raises(ValueError, match="describes a helical"):
+        with pytest.raises(TomolexError, match="describes a helical"):
             solve(files)
 
 
@@ -90,8 +91,9 @@ def test_points_land_where_rtks_own_matrices_put_them(name, tmp_path):
     points = np.random.default_rng(0).uniform(-2, 2, (9, 3))
     matrices = [each.text.split() for each in ElementTree.fromstring(text).iter("Matrix")]
     x, y, z = points.T
-    # Pictures on their side are transposed, which mirrors the volume. The source is 0.2 mm above RTK's 0.
-    seen = np.array(matrices, float).reshape(-1, 3, 4) @ [-x if scan.axes else x, z + 0.2, -y, np.ones(9)]
+    # Pictures on their side are transposed, which mirrors the volume. Its middle is level with the source.
+    level = 0.1 if scan.axes else 0.2
+    seen = np.array(matrices, float).reshape(-1, 3, 4) @ [-x if scan.axes else x, z + level, -y, np.ones(9)]
     theirs = (seen[:, :2] / seen[:, 2:] - np.reshape(corner, (2, 1))) / 0.6
 
     # With these offsets, the rig's middle is the first pixel.

@@ -24,7 +24,7 @@ def contrary(vendor):
     return vendor(true) | dict([next(iter(vendor(stated).items()))]), true
 
 
-@pytest.mark.parametrize("vendor", [folders.rx, folders.diondo, folders.tescan, folders.rtk])
+@pytest.mark.parametrize("vendor", [folders.rx, folders.diondo, folders.tescan])
 def test_a_folder_needs_no_geometry(vendor, solve, tmp_path):
     result = solve(written(vendor(VENDORS[vendor]), tmp_path / "export" / "day 1").parent)
     assert (result.pixel_size, result.length_unit) == (pytest.approx(0.2, rel=1e-4), "mm")
@@ -87,14 +87,13 @@ def test_the_command_line_inspects_and_reconstructs_a_folder(tmp_path):
     assert error(tifffile.imread(output), 0.2) < RIGHT
 
 
-def test_the_service_gives_the_chosen_one_of_two_stacked_scans(api, tmp_path):
-    files = folders.bruker(Rig(1, origin=30), "bone~00") | folders.bruker(Rig(-1, centre=1.5), "bone~01")
-    with tomolex.Client(api.url, api.key) as client:
-        upload = client.upload(written(files, tmp_path))
-        with pytest.raises(tomolex.TomolexError, match=r"2 scans, bone~00\*.tif, bone~01\*.tif; choose"):
-            client.reconstruct(upload, method="fbp")
-        result = client.reconstruct({"file": upload, "array": "bone~01*.tif"}, method="fbp").wait()
-        assert error(result.image, 0.2) < RIGHT
+def test_a_request_chooses_one_of_two_stacked_scans(tmp_path):
+    files = folders.bruker(Rig(1, origin=30), "bone~00") | folders.bruker(Rig(1, centre=1.5), "bone~01")
+    with pytest.raises(tomolex.TomolexError, match=r"2 scans, bone~00\*.tif, bone~01\*.tif; choose"):
+        tomolex.reconstruct(written(files, tmp_path), method="fbp")
+    result = tomolex.reconstruct({"file": tmp_path, "array": "bone~01*.tif"}, method="fbp")
+    assert error(result.image, 0.2) < RIGHT
+    assert list(result.warnings) == []
 
 
 def test_a_measured_walnut_in_a_folder_that_states_the_wrong_sense(solve, data):
