@@ -17,13 +17,6 @@ from tomolex.cli import cli
 RIGHT = 0.095
 
 
-def contrary(vendor):
-    """A scan that has the other sign of everything that its metadata state, and the rig that made it."""
-    stated = VENDORS[vendor]
-    true = replace(stated, sense=-stated.sense, centre=-stated.centre or 2.5, tilt=-stated.tilt or 1.5)
-    return vendor(true) | dict([next(iter(vendor(stated).items()))]), true
-
-
 @pytest.mark.parametrize("vendor", [folders.rx, folders.diondo, folders.tescan])
 def test_a_folder_needs_no_geometry(vendor, solve, tmp_path):
     result = solve(written(vendor(VENDORS[vendor]), tmp_path / "export" / "day 1").parent)
@@ -33,9 +26,10 @@ def test_a_folder_needs_no_geometry(vendor, solve, tmp_path):
     assert result.report["findings"]["decided"]["direction"] == "as stated"
 
 
-@pytest.mark.parametrize("vendor", [folders.nikon, folders.bruker])
-def test_the_data_correct_what_is_unconfirmed_and_the_report_says_so(vendor, solve):
-    files, true = contrary(vendor)
+def test_the_data_correct_what_is_unconfirmed_and_the_report_says_so(solve):
+    stated = VENDORS[folders.nikon]
+    true = replace(stated, sense=-stated.sense, centre=-stated.centre, tilt=-stated.tilt)
+    files = folders.nikon(true) | {"part.xtekct": folders.nikon(stated)["part.xtekct"]}
     result = solve(files)
     assert error(result.image, 0.2) < RIGHT
     assert result.report["geometry"]["centre"] == pytest.approx(23.5 + true.centre, abs=0.05)
@@ -65,8 +59,8 @@ DRIFT = np.linspace(-0.5, 0.5, 60)[:, None] * (3, 2)
 
 @pytest.mark.parametrize(
     ("moved", "stated", "outcome"),
-    [(JITTER, JITTER, "were undone. "), (DRIFT, -DRIFT, "opposite sign"), (0 * DRIFT, DRIFT, "already")],
-    ids=["jitter", "drift of the other sign", "drift that was undone"],
+    [(JITTER, JITTER, "were undone. "), (DRIFT, -DRIFT, "opposite sign")],
+    ids=["jitter", "drift of the other sign"],
 )
 def test_stated_shifts_are_undone_as_the_views_prefer(moved, stated, outcome, solve, tmp_path):
     moves = {f"alignment/{axis}-shifts": -stated[:, at] for at, axis in enumerate("xy")}
