@@ -1,7 +1,7 @@
 """What can be asked for: one model for each type of job, made of the science's own options."""
 
 from collections.abc import Iterator
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -9,7 +9,7 @@ from core.details import Details, Lifetime
 from core.formats import ImageSource
 from core.learning import DEFAULT_MODEL, Model
 from core.methods import Method
-from core.options import Options
+from core.options import Options, Report
 from core.pipeline.preview import Look
 from core.preparation import ScanOptions, ScanSource
 from core.projection import Geometry, Simulation
@@ -77,6 +77,15 @@ class LearnRequest(JobRequest, Details):
 
 class ScanRequest(JobRequest, ScanOptions):
     support: Image | None = Field(None, description="A mask of the image's shape, 0 where nothing can be.")
+
+    def settings(self) -> Report:
+        """What was asked for, and nothing that was found, to use on other scans. A report keeps it."""
+        unrepeated: dict[str, Any] = {"labels": True, "expires_in": True, "method": {"save_as"}}
+        asked = self.model_dump(mode="json", exclude_unset=True, exclude_none=True, exclude=unrepeated)
+        for part in (asked["scan"], *asked["scan"].values()):
+            if isinstance(part, dict) and part.get("file") == self.scan.file:
+                del part["file"]
+        return asked
 
 
 class ReconstructRequest(ScanRequest):

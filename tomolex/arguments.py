@@ -20,15 +20,6 @@ StrPath = str | os.PathLike[str]
 # Keeps an array or a path where the computation can find it, and gives its id. Also takes the field's name.
 Keep = Callable[[Any, str], str]
 
-_FORMATS = {
-    ".tif": "tiff",
-    ".tiff": "tiff",
-    ".npy": "npy",
-    ".h5": "h5",
-    ".hdf5": "h5",
-    ".mat": "mat",
-    ".png": "png",
-}
 _COMPANIONS = ("flats", "darks", "angles")
 
 
@@ -87,15 +78,6 @@ def existing_path(value: StrPath, field: str | None) -> Path:
     if not os.fspath(value) or not path.exists():
         raise invalid(f"there is no file or folder {os.fspath(value)!r}", field)
     return path
-
-
-def output_format(path: StrPath) -> str:
-    """The format that a file's name asks for."""
-    if (suffix := Path(path).suffix.lower()) not in _FORMATS:
-        raise invalid(
-            f"cannot tell the format of {Path(path).name!r}; end it in one of {', '.join(_FORMATS)}"
-        )
-    return _FORMATS[suffix]
 
 
 def _source(value: Any, field: str, keep: Keep) -> Document:

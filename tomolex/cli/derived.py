@@ -2,12 +2,27 @@
 
 import inspect
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import typer
 from typer.core import TyperCommand
 
-_GIVEN = "tomolex.flags"
+from tomolex.cli.help import SHORT_HELP
+
+_GIVEN, _WANTS_ALL = "tomolex.flags", "tomolex.help_all"
+
+
+def _print_all_help(context: typer.Context, is_asked: bool) -> None:
+    if is_asked:
+        context.meta[_WANTS_ALL] = True
+        typer.echo(context.get_help())
+        raise typer.Exit
+
+
+HelpAll = Annotated[
+    bool,
+    typer.Option("--help-all", callback=_print_all_help, is_eager=True, help="Show every flag and exit."),
+]
 
 
 class JobCommand(TyperCommand):
@@ -24,6 +39,7 @@ class JobCommand(TyperCommand):
             option = typer.Option(
                 ... if flag.option.required and len(flag.option.path) == 1 else None,
                 f"--{flag.name}/--no-{flag.name}" if flag.is_switch else f"--{flag.name}",
+                *([f"--{flag.name.replace('centre', 'center')}"] if "centre" in flag.name else []),
                 metavar=None if flag.is_switch else flag.metavar,
                 help=flag.help,
                 rich_help_panel=flag.panel,
@@ -44,6 +60,12 @@ class JobCommand(TyperCommand):
 
     def get_params(self, ctx: Any) -> list[Any]:
         return [*super().get_params(ctx), *self._derived.values()]
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        if ctx.meta.get(_WANTS_ALL):
+            super().format_help(ctx, formatter)
+        else:
+            formatter.write(SHORT_HELP[str(self.name)])
 
     def invoke(self, ctx: Any) -> Any:
         values = {name: ctx.params.pop(parameter.name) for name, parameter in self._derived.items()}

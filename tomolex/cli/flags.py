@@ -1,5 +1,6 @@
 """A flag for every option of a request, derived from its model: geometry.centre is --centre."""
 
+import copy
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from tomolex.cli.schema import Option, options_of
-from tomolex.cli.values import parse, parse_angles, spelled
+from tomolex.cli.values import parse, parse_angles, parse_region, spelled
 from tomolex.errors import invalid
 
 _ANGLES_HELP = (
@@ -17,6 +18,7 @@ _ANGLES_HELP = (
     "By default those in the scan's file."
 )
 _SPELLED_BY_ANGLES = ("values", "start", "stop")
+_METAVARS = {"angles": "ANGLES", "labels": "NAME=VALUE", "dictionary": "NAME", "region": "Y,X"}
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Flag:
     @property
     def metavar(self) -> str:
         option, kinds = self.option, self.option.kinds
-        if option.name in ("angles", "labels", "dictionary"):
-            return {"angles": "ANGLES", "labels": "NAME=VALUE", "dictionary": "NAME"}[option.name]
+        if option.name in _METAVARS:
+            return _METAVARS[option.name]
         if any(part.name == "file" for part in option.parts()):
             return "FILE"
         if "span" in kinds:
@@ -64,9 +66,12 @@ def flags_of(job_type: str) -> dict[str, Flag]:
     return flags
 
 
-def request_from(job_type: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    """The request that these flags spell. What goes with each training image is under "images"."""
-    flags, request = flags_of(job_type), dict[str, Any]()
+def request_from(
+    job_type: str, given: Mapping[str, Any], settings: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
+    """The request that these flags spell, over `settings`. What goes with each training image is "images"."""
+    flags = flags_of(job_type)
+    request = _without_overridden(settings or {}, given, flags)
     for name, text in sorted(given.items()):  # --flats before --flats-array
         path = flags[name].option.path
         try:
@@ -87,6 +92,31 @@ def request_from(job_type: str, given: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("method", "model"):
         if name in request:
             _settle_type(request[name], flags[name].option)
+    return request
+
+
+def _without_overridden(
+    settings: Mapping[str, Any], given: Mapping[str, Any], flags: Mapping[str, Flag]
+) -> dict[str, Any]:
+    """A flag replaces its field whole. Another method's options are no use, but the same one's stay."""
+    request = copy.deepcopy(dict(settings))
+    paths = [flags[name].option.path for name in given if name != "method"]
+    if "angles" in given:
+        paths += [("geometry", "angles"), ("scan", "angles")]
+    if "angles-unit" in given:
+        paths.append(("geometry", "angles", "unit"))
+    kind = request.get("method", {}).get("type")
+    if "method" in given:
+        if given["method"].strip().lower() != kind:
+            paths.append(("method",))
+    elif given.keys() & {"dictionary", "save-as"} and kind not in ("dictionary", "auto"):
+        paths.append(("method",))
+    for *outer, name in paths:
+        holder: Any = request
+        for part in outer:
+            holder = holder.get(part) if isinstance(holder, dict) else None
+        if isinstance(holder, dict):
+            holder.pop(name, None)
     return request
 
 
@@ -180,6 +210,8 @@ def _value(flag: Flag, given: Any) -> Any:
         return given
     if option.name == "labels":
         return parse_labels(given)
+    if option.name == "region":
+        return parse_region(given, option)
     if option.name == "dictionary":
         return given[0] if len(given) == 1 else list(given)
     value = given if flag.metavar == "FILE" and Path(given).exists() else parse(given, option)

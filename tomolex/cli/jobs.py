@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tomolex.cli.output import local_time, print_facts, print_findings, print_json, print_line, print_table
+from tomolex.cli.places import FormatName, checked_target
 from tomolex.cli.session import AsJson, Url, connected
 
 if TYPE_CHECKING:
@@ -64,16 +65,22 @@ def wait(
     job_id: Id,
     output: Annotated[
         Path | None,
-        typer.Option("--output", "-o", dir_okay=False, help="Save its image, dictionary or table."),
+        typer.Option("--output", "-o", help="Save its image, dictionary or table."),
     ] = None,
+    format: FormatName = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow a job to its end. The exit status says how it went, and Ctrl-C leaves it running."""
+    from tomolex.saving import checked_format
+
     with connected(url, as_json) as client:
+        chosen = checked_format(format) if format else None
+        if output and output.is_dir():
+            checked_target(output, chosen)
         result = (job := client.job(job_id)).wait()
         if output:
-            result.save(output)
+            result.save(output, chosen)
         _print(job, as_json)
 
 

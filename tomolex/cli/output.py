@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import typer
@@ -49,6 +50,33 @@ def print_findings(report: Mapping[str, Any], warnings: Iterable[str], reword: C
         )
     for warning in warnings:
         say(f"Warning: {reword(warning)}", "yellow")
+
+
+def print_outcome(
+    job: Mapping[str, Any], saved: Path | None, as_json: bool, reword: Callable[[str], str]
+) -> None:
+    """A finished job's findings, and what it made."""
+    report = job["result"]["report"]
+    print_findings(report, job["result"]["warnings"], reword)
+    if as_json:
+        print_json({**job, "output": saved and str(saved)})
+        return
+    if name := job["result"].get("dictionary"):
+        print_line(f"Learned {name}.")
+    if saved:
+        print_line(f"Saved {saved}{_about(report) if 'slices' in report else ''}.")
+
+
+def _about(report: Mapping[str, Any]) -> str:
+    image, place = report["image"], ""
+    shape = image["shape"]
+    if region := image.get("region"):
+        shape = [region[axis]["stop"] - region[axis]["start"] for axis in "yx"]
+        place = f" from row {region['y']['start']}, column {region['x']['start']}"
+    shape = [report["slices"]] * (report["slices"] > 1) + shape
+    method = report["method"].get("dictionary") or report["method"]["type"]
+    size = f" pixels of {image['pixel_size']:.4g} {unit}" if (unit := report["length_unit"]) else ""
+    return f": {shape_text(shape)}{size}{place} by {method}, centre {report['geometry']['centre']:g}"
 
 
 def local_time(text: str | None) -> str | None:

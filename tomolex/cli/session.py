@@ -43,12 +43,11 @@ def reporting(as_json: bool, reword: Callable[[str], str] = str) -> Iterator[Non
     except BrokenPipeError:
         raise
     except (TomolexError, OSError) as caught:
-        error = caught if isinstance(caught, TomolexError) else _local_failure(caught)
+        error = as_failure(caught)
         say(f"Error: {reword(error.detail)}", "red")
         if as_json:
-            fields = {"code": error.code, "detail": error.detail, "field": error.field}
-            print_json({"error": fields} | ({"id": error.job_id} if error.job_id else {}))
-        raise typer.Exit(_STATUS.get(error.code, FAILED)) from None
+            print_json(failure_json(error))
+        raise typer.Exit(exit_status(error)) from None
 
 
 @contextmanager
@@ -73,5 +72,20 @@ def wait_or_cancel(job: "Job") -> "Result":
         raise
 
 
-def _local_failure(error: OSError) -> TomolexError:
+def as_failure(error: Exception) -> TomolexError:
+    if isinstance(error, TomolexError):
+        return error
+    if not isinstance(error, OSError):
+        return TomolexError(
+            f"Tomolex broke down with {error!r}; run this scan alone to see where", "internal"
+        )
     return TomolexError(f"{error.filename}: {error.strerror}" if error.filename else str(error), "local_file")
+
+
+def exit_status(error: TomolexError) -> int:
+    return _STATUS.get(error.code, FAILED)
+
+
+def failure_json(error: TomolexError) -> dict[str, object]:
+    fields = {"code": error.code, "detail": error.detail, "field": error.field}
+    return {"error": fields, **({"id": error.job_id} if error.job_id else {})}

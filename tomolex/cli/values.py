@@ -63,6 +63,16 @@ def parse_angles(text: str) -> dict[str, Any] | None:
     return {"start": numbers[0], "stop": numbers[1], **unit}
 
 
+def parse_region(text: str, option: Option) -> Any:
+    """100:300,50:250 as `image.region`."""
+    if text.lstrip().startswith("{"):
+        return from_json(text)
+    spans = re.split("[,;]", text.strip().strip("[]()"))
+    if len(spans) != 2 or not all(":" in span for span in spans):
+        raise ValueError("give the rows and then the columns, each as START:STOP, as in 100:300,50:250")
+    return {part.name: parse(span, part) for part, span in zip(option.parts(), spans, strict=True)}
+
+
 def spelled(value: Any) -> str:
     """How `value` is typed, in the shortest way."""
     if isinstance(value, list):

@@ -1,22 +1,18 @@
 """learn, reconstruct and compare. Their other flags are derived from the requests' models."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import count
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from tomolex.cli.derived import JobCommand, given_flags
-from tomolex.cli.output import print_findings, print_json, print_line, print_table, say, shape_text
+from tomolex.cli.derived import HelpAll, JobCommand, given_flags
+from tomolex.cli.output import print_json, print_line, print_outcome, print_table
+from tomolex.cli.places import FormatName, check_writable, unused
 from tomolex.cli.session import PANEL, AsJson, Url, reporting, wait_or_cancel
 from tomolex.errors import invalid
-
-if TYPE_CHECKING:
-    from tomolex.client import Job
 
 commands = typer.Typer()
 job_command = partial(commands.command, cls=JobCommand, rich_help_panel=PANEL, no_args_is_help=True)
@@ -49,6 +45,7 @@ def learn(
     no_wait: NoWait = False,
     url: Url = None,
     as_json: AsJson = False,
+    help_all: HelpAll = False,
 ) -> None:
     """Learn a dictionary from good images of a material."""
     import tomolex
@@ -57,59 +54,64 @@ def learn(
         each = request.pop("images", {})
         sources = [{"file": image, **each} for image in images]
         if local or output:
-            output = _checked(output or _unused(request["name"], ".npz"), images, no_wait)
+            _refuse_no_wait(no_wait)
+            check_writable(output := output or unused(request["name"], ".npz"), images)
             if output.suffix.lower() != ".npz":
                 raise invalid("a dictionary's file ends in .npz", "--output")
         if local and output:
             learned = tomolex.learn(sources, **request)
-            _finish({"result": _result(learned)}, learned.save(output), as_json, reword)
+            print_outcome({"result": _result(learned)}, learned.save(output), as_json, reword)
             return
         with tomolex.Client(url) as client:
             job = client.learn(sources, **request)
             if no_wait:
-                _leave(job, as_json)
+                print_json(job.info) if as_json else print_line(job.id)
                 return
             result = wait_or_cancel(job)
-            _finish(job.info, output and result.save(output), as_json, reword)
+            print_outcome(job.info, output and result.save(output), as_json, reword)
 
 
 @job_command(epilog=_SYNTAX)
 def reconstruct(
     context: typer.Context,
-    scan: Scan,
+    scans: Annotated[
+        list[str],
+        typer.Argument(metavar="SCANS...", help="Files, folders or zips of projections, or ids of uploads."),
+    ],
     output: Annotated[
-        Path | None, _output("A .tiff, .npy, .h5, .mat or .png; SCAN-METHOD.tiff by default.")
+        str | None,
+        _output(
+            "A .tiff, .zarr, .h5, .npy, .mat or .png, or a folder as in out/; SCAN-METHOD.tiff by default."
+        ),
+    ] = None,
+    format: FormatName = None,
+    settings: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="A request without its scan, or an earlier report. Flags override it."
+        ),
     ] = None,
     local: Local = False,
     no_wait: NoWait = False,
     url: Url = None,
     as_json: AsJson = False,
+    help_all: HelpAll = False,
 ) -> None:
-    """Reconstruct a slice or a volume, and save it."""
-    import tomolex
-    from tomolex.arguments import output_format
+    """Reconstruct a slice or a volume from each scan, and save it."""
+    from tomolex.cli.batch import Batch
+    from tomolex.cli.flags import in_flags
+    from tomolex.cli.places import targets_for
+    from tomolex.cli.settings import Requests
 
-    with _requesting(context, as_json) as (request, reword):
-        source = {"file": scan, **request.pop("scan", {})}
-        method = request.get("method")
-        if output or local or not no_wait:
-            name = f"{Path(scan).resolve().stem}-{method['type'] if method else 'tv'}"
-            output_format(output := _checked(output or _unused(name, ".tiff"), _files_in(source), no_wait))
-        if local and output:
-            image = tomolex.reconstruct(source, **request)
-            saved = image.save(output)
-            if image.dictionary:
-                kept = image.dictionary.save(_unused(image.dictionary.name, ".npz"))
-                say(f"Saved the self-taught dictionary as {kept}.", "green")
-            _finish({"result": _result(image)}, saved, as_json, reword)
-            return
-        with tomolex.Client(url) as client:
-            job = client.reconstruct(source, **request)
-            if not output:
-                _leave(job, as_json)
-                return
-            saved = wait_or_cancel(job).save(output)
-            _finish(job.info, saved, as_json, reword)
+    reword = partial(in_flags, job_type="reconstruct")
+    with reporting(as_json, reword):
+        requests = Requests(given_flags(context), settings, local)
+        if settings or len(scans) > 1:
+            requests.check()
+        _refuse_no_wait(no_wait and bool(output or format or local))
+        targets = None if no_wait else targets_for(scans, output, format, requests.method, requests.files)
+        batch = Batch(scans, requests, targets, as_json, reword)
+        batch.run_here() if local else batch.run_on(url)
 
 
 @job_command(epilog=_SYNTAX)
@@ -129,6 +131,7 @@ def compare(
     ] = None,
     url: Url = None,
     as_json: AsJson = False,
+    help_all: HelpAll = False,
 ) -> None:
     """Reconstruct a slice, or a cone's slices, by several methods, and set the results side by side."""
     import tomolex
@@ -140,8 +143,8 @@ def compare(
         except ValueError as error:
             raise invalid(str(error), "--method") from None
         chosen += [{"type": "dictionary", "dictionary": name} for name in dictionaries or ()]
-        folder = output or _unused(f"{Path(scan).resolve().stem}-comparison", "")
-        _checked(folder / "table.csv", [], False)
+        folder = output or unused(f"{Path(scan).resolve().stem}-comparison", "")
+        check_writable(folder / "table.csv")
         job = client.compare({"file": scan, **request.pop("scan", {})}, methods=chosen, **request)
         result = wait_or_cancel(job)
         for file in result.files.values():
@@ -150,7 +153,7 @@ def compare(
             table = result.report["table"]
             columns = [name for name in table[0] if any(row[name] is not None for row in table)]
             print_table(columns, ([_short(row[name]) for name in columns] for row in table))
-        _finish(job.info, folder, as_json, reword)
+        print_outcome(job.info, folder, as_json, reword)
 
 
 @contextmanager
@@ -166,30 +169,12 @@ def _requesting(
         yield request_from(job_type, given_flags(context)), reword
 
 
-def _unused(stem: str, suffix: str) -> Path:
-    """A name that the user did not choose must not replace an earlier result."""
-    names = (Path(f"{stem}{f'-{number}' if number > 1 else ''}{suffix}") for number in count(1))
-    return next(name for name in names if not name.exists())
-
-
-def _checked(output: Path, inputs: list[str], no_wait: bool) -> Path:
-    """Refuse, before the work and not after it, a file that could not or should not be written."""
-    if no_wait:
+def _refuse_no_wait(is_misplaced: bool) -> None:
+    if is_misplaced:
         raise invalid(
-            "cannot go with --output or --local; `tomolex jobs wait ID -o FILE` saves it", "--no-wait"
+            "cannot go with --output, --format or --local; `tomolex jobs wait ID -o FILE` saves it",
+            "--no-wait",
         )
-    if output.exists() and any(Path(name).exists() and output.samefile(name) for name in inputs):
-        raise invalid(f"{output} is an input; choose another name", "--output")
-    folder = next(parent for parent in output.absolute().parents if parent.exists())
-    if output.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise invalid(f"{output} cannot be written; choose another place", "--output")
-    return output
-
-
-def _files_in(source: Mapping[str, Any]) -> list[str]:
-    return [
-        part["file"] for part in (source, *source.values()) if isinstance(part, Mapping) and "file" in part
-    ]
 
 
 def _result(made_here: Any) -> dict[str, Any]:
@@ -198,26 +183,3 @@ def _result(made_here: Any) -> dict[str, Any]:
 
 def _short(value: object) -> object:
     return f"{value:.4g}" if isinstance(value, float) else value
-
-
-def _leave(job: "Job", as_json: bool) -> None:
-    print_json(job.info) if as_json else print_line(job.id)
-
-
-def _finish(job: Mapping[str, Any], saved: Path | None, as_json: bool, reword: Callable[[str], str]) -> None:
-    report = job["result"]["report"]
-    print_findings(report, job["result"]["warnings"], reword)
-    if as_json:
-        print_json({**job, "output": saved and str(saved)})
-        return
-    if name := job["result"].get("dictionary"):
-        print_line(f"Learned {name}.")
-    if saved:
-        print_line(f"Saved {saved}{_about(report) if 'slices' in report else ''}.")
-
-
-def _about(report: Mapping[str, Any]) -> str:
-    shape = [report["slices"]] * (report["slices"] > 1) + report["image"]["shape"]
-    method = report["method"].get("dictionary") or report["method"]["type"]
-    size = f" pixels of {report['image']['pixel_size']:.4g} {unit}" if (unit := report["length_unit"]) else ""
-    return f": {shape_text(shape)}{size} by {method}, centre {report['geometry']['centre']:g}"

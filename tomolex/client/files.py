@@ -1,7 +1,7 @@
 """Files on the service."""
 
-import secrets
 import tempfile
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tomolex.arguments import Document, StrPath, output_format
+from tomolex.arguments import Document, StrPath
 from tomolex.bars import Progress, showing
 from tomolex.client.connection import Connection, route
+from tomolex.saving import Format, Target, format_named, replacing
 
 # A smaller transfer is over before a bar would tell anything.
 LARGE_BYTES = 8 * 2**20
@@ -45,11 +46,25 @@ class File:
             values: NDArray[Any] = np.load(stream, allow_pickle=False)
         return values
 
-    def save(self, path: StrPath) -> Path:
-        """Download it. A path with another ending than the file's own converts its array to that format."""
-        is_same = Path(path).suffix.lower() == Path(self.info["name"]).suffix.lower()
-        params = {} if is_same else {"format": output_format(path)}
-        return save(self._connection, route("files", self.id, "content"), params, path, self._shown())
+    def save(self, path: StrPath, format: Format | None = None) -> Path:
+        """Download it. A `format`, or a path with another ending than the file's own, converts its array.
+
+        "zarr" is OME-Zarr, and "tiff16" a 16-bit TIFF for each slice. Both make a folder, or a .zip.
+        """
+        source, own = route("files", self.id, "content"), Path(self.info["name"])
+        is_same = Path(path).suffix.lower() == own.suffix.lower() and format_named(path) == format_named(own)
+        if is_same and not format:
+            return save(self._connection, source, {}, path, self._shown())
+        target = Target.of(path, format)
+        params = {"format": target.format}
+        if not target.is_folder:
+            return save(self._connection, source, params, path, self._shown())
+        with replacing(target.path, is_folder=True) as folder:
+            archive = save(self._connection, source, params, folder / "download.zip", self._shown())
+            with zipfile.ZipFile(archive) as entries:
+                entries.extractall(folder)
+            archive.unlink()
+        return target.path
 
     def delete(self) -> None:
         self._connection.call("DELETE", route("files", self.id), repeatable=False)
@@ -63,12 +78,6 @@ def save(
 ) -> Path:
     """The path holds what it held before, or the whole download, and never a part."""
     target = Path(path).expanduser()
-    target.parent.mkdir(parents=True, exist_ok=True)
-    partial = target.with_name(f".tomolex-{secrets.token_hex(4)}.part")
-    try:
-        with partial.open("xb") as stream, showing(progress, "Download") as bar:
-            connection.download(source, params, stream, bar)
-        partial.replace(target)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(target) as partial, partial.open("xb") as stream, showing(progress, "Download") as bar:
+        connection.download(source, params, stream, bar)
     return target

@@ -1,7 +1,9 @@
 """Jobs, and what they made."""
 
 import math
+import tempfile
 import time
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -14,12 +16,15 @@ from tomolex.bars import Progress, is_watched, showing
 from tomolex.client.connection import Connection, route
 from tomolex.client.files import File
 from tomolex.errors import TomolexError, invalid, warn
+from tomolex.notebook import as_html
+from tomolex.saving import Format
 
 _UNFINISHED = ("queued", "running")
 # The service answers at once when the job ends, so these only set how often progress is seen.
 _WATCHED_POLL_SECONDS = 0.3
 _QUIET_POLL_SECONDS = 30.0
 _MAIN_ROLES = ("image", "sinogram", "dictionary", "table_csv")
+_PICTURE_ROLES = ("preview", "atoms", "comparison_png")
 
 
 class Result:
@@ -38,6 +43,14 @@ class Result:
     def __repr__(self) -> str:
         return f"<Result with {', '.join(self.files)}>"
 
+    def _repr_html_(self) -> str:
+        picture = next((self.files[role] for role in _PICTURE_ROLES if role in self.files), None)
+        png = None
+        # The warnings still show after the client has been closed, or the job deleted.
+        with suppress(TomolexError, RuntimeError), tempfile.TemporaryDirectory() as folder:
+            png = picture.save(Path(folder, "picture.png")).read_bytes() if picture else None
+        return as_html(repr(self), png, self.report, self.warnings)
+
     @cached_property
     def image(self) -> NDArray[np.float32]:
         """The slice (y, x) or the volume (slice, y, x), in attenuation per length unit."""
@@ -48,9 +61,9 @@ class Result:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.image, dtype, copy=copy)
 
-    def save(self, path: StrPath) -> Path:
-        """Download the image, sinogram, dictionary or table. The path's ending sets an array's format."""
-        return main_file(self).save(path)
+    def save(self, path: StrPath, format: Format | None = None) -> Path:
+        """Download the image, sinogram, dictionary or table. An array's format is set as in `File.save`."""
+        return main_file(self).save(path, format)
 
 
 def main_file(result: Result) -> File:

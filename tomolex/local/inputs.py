@@ -17,7 +17,7 @@ from core.options import Options, Report
 from core.version import VERSION
 from store.errors import Failure, explain, explain_fields
 from store.limits import LimitSettings
-from tomolex.arguments import as_array, build_request, existing_path
+from tomolex.arguments import Keep, as_array, build_request, existing_path
 from tomolex.errors import TomolexError
 
 Request = TypeVar("Request", bound=Options)
@@ -36,11 +36,7 @@ class Inputs:
         self.folder = folder
 
     def request(self, model: type[Request], job_type: str, options: Mapping[str, Any]) -> Request:
-        request = build_request(job_type, options, self._keep)
-        try:
-            return model.model_validate(request)
-        except ValidationError as error:
-            raise _exception(explain_fields(error.errors(), request)) from None
+        return validated(model, job_type, options, self._keep)
 
     def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[str]]:
         """Every image in the sources, and the notes on how they were read."""
@@ -60,6 +56,17 @@ class Inputs:
         files = {id: {"name": name} for id, (_, name) in self.files.items()}
         return {"inputs": {"files": files}, "version": VERSION}
 
+    def with_paths(self, options: Report) -> Report:
+        """`options` with the path in place of each id, as an id means nothing after the call."""
+
+        def restored(name: str, value: Any) -> Any:
+            if name != "file":
+                return self.with_paths(value) if isinstance(value, dict) else value
+            is_path = isinstance(self.given[value], str | os.PathLike)
+            return str(self.files[value][0].absolute()) if is_path else "(an array)"
+
+        return {name: restored(name, value) for name, value in options.items()}
+
     def _keep(self, data: Any, field: str) -> str:
         if isinstance(data, str | os.PathLike):
             path = existing_path(data, field)
@@ -67,6 +74,14 @@ class Inputs:
             np.save(path := self.folder / f"{field}.npy", as_array(data, field))
         self.files[field], self.given[field] = (path, path.name), data
         return field
+
+
+def validated(model: type[Request], job_type: str, options: Mapping[str, Any], keep: Keep) -> Request:
+    request = build_request(job_type, options, keep)
+    try:
+        return model.model_validate(request)
+    except ValidationError as error:
+        raise _exception(explain_fields(error.errors(), request)) from None
 
 
 @contextmanager

@@ -16,6 +16,7 @@ from tomolex.bars import Progress, showing
 from tomolex.errors import invalid, warn
 from tomolex.local.inputs import calling
 from tomolex.local.result import Reconstruction
+from tomolex.notebook import as_html
 
 Source = ArrayLike | StrPath | Mapping[str, Any]
 
@@ -32,8 +33,10 @@ class Dictionary:
     def __repr__(self) -> str:
         return f"<Dictionary {self.name}: {self._dictionary.model.type}, {self.report['atoms']} atoms>"
 
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self._repr_png_(), self.report, self.warnings)
+
     def _repr_png_(self) -> bytes:
-        """How a notebook shows it."""
         return atoms_png(self._dictionary)
 
     def save(self, path: StrPath) -> Path:

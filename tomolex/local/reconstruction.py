@@ -2,7 +2,9 @@
 
 import os
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,15 +13,26 @@ from core import pipeline
 from core.arrays import Array
 from core.errors import InputError
 from core.learning import Learned
-from core.preparation import open_scan
+from core.preparation import Plan, open_scan
 from core.requests import ReconstructRequest
 from store.settings import SlabSettings
-from tomolex.arguments import StrPath, with_dictionary
+from tomolex.arguments import Document, StrPath, with_dictionary
 from tomolex.bars import Callback, Progress, showing
 from tomolex.errors import invalid, warn
+from tomolex.keywords import Angles, AngleUnit, Beam, Findable, Indices, LengthUnit, Region, nested
 from tomolex.local.inputs import Inputs, calling
 from tomolex.local.learning import Dictionary, Source, open_dictionary
-from tomolex.local.result import Reconstruction
+from tomolex.local.result import Reconstruction, write
+from tomolex.saving import Target
+
+
+@dataclass(frozen=True, eq=False)
+class _Solved:
+    """Its slices wait on disk, and are read as they are taken."""
+
+    plan: Plan
+    volume: pipeline.Volume
+    dictionary: Dictionary | None
 
 
 def reconstruct(
@@ -27,20 +40,59 @@ def reconstruct(
     *,
     dictionary: Dictionary | StrPath | Sequence[Dictionary | StrPath] | None = None,
     method: str | Mapping[str, Any] | None = None,
+    angles: Angles | None = None,
+    angles_unit: AngleUnit | None = None,
+    centre: Findable | None = None,
+    tilt: Findable | None = None,
+    beam: Beam | None = None,
+    source_origin: float | None = None,
+    source_detector: float | None = None,
+    detector_spacing: float | None = None,
+    pixel_size: float | None = None,
+    length_unit: LengthUnit | None = None,
+    flats: Source | None = None,
+    darks: Source | None = None,
+    rows: Indices | None = None,
+    views: Indices | None = None,
+    region: Region | None = None,
+    binning: int | None = None,
     progress: Progress = True,
     **options: Any,
 ) -> Reconstruction:
     """Reconstruct a sinogram (angle, detector), a stack (angle, row, detector), or a scanner's file.
 
+        reconstruct(projections, angles=theta, angles_unit="deg", centre="auto", method="auto")
+
     The arguments are those of `Client.reconstruct`, but a dictionary is one that `learn` gave, or the path
     of its file. With neither `dictionary` nor `method`, it is TV; `method="auto"` is usually better.
     """
-    method, dictionaries = _naming_dictionaries(with_dictionary(method, dictionary))
+    with _solving(nested(locals()) | {"method": with_dictionary(method, dictionary)}, progress) as solved:
+        plan, volume = solved.plan, solved.volume
+        image = np.empty((plan.slices, *plan.shape[-2:]), np.float32)
+        for index, plane in enumerate(volume.slices):
+            image[index] = plane
+    warn(volume.warnings)
+    lengths = plan.pixel_size, plan.slice_spacing, plan.length_unit
+    return Reconstruction(
+        image.reshape(plan.shape), volume.report, volume.warnings, *lengths, solved.dictionary
+    )
+
+
+def reconstruct_into(target: Target, options: Mapping[str, Any]) -> tuple[Document, Dictionary | None]:
+    """Save a volume that need not fit in memory. Gives its report and warnings, and any `save_as`."""
+    with _solving(options, True) as solved:
+        plan, volume = solved.plan, solved.volume
+        write(target, plan.shape, volume.slices, plan, volume.report)
+    return {"report": volume.report, "warnings": volume.warnings}, solved.dictionary
+
+
+@contextmanager
+def _solving(options: Mapping[str, Any], progress: Progress) -> Iterator[_Solved]:
+    method, dictionaries = _naming_dictionaries(options.get("method"))
     with calling() as inputs, showing(progress, "Reconstruct") as bar:
-        given = {"scan": scan, "method": method, **options}
-        result = _run(inputs.request(ReconstructRequest, "reconstruct", given), inputs, dictionaries, bar)
-    warn(result.warnings)
-    return result
+        request = inputs.request(ReconstructRequest, "reconstruct", {**options, "method": method})
+        yield _run(request, inputs, dictionaries, bar)
+        bar(1, "done")
 
 
 def _naming_dictionaries(method: Any) -> tuple[Any, dict[str, Dictionary | StrPath]]:
@@ -59,7 +111,7 @@ def _naming_dictionaries(method: Any) -> tuple[Any, dict[str, Dictionary | StrPa
 
 def _run(
     request: ReconstructRequest, inputs: Inputs, sources: Mapping[str, Dictionary | StrPath], bar: Callback
-) -> Reconstruction:
+) -> _Solved:
     began = time.perf_counter()
     with open_scan(request, inputs.files, inputs.limits) as reader:
         reader.orient()
@@ -68,19 +120,9 @@ def _run(
         support = _support(request, inputs, plan.layout.shape)
         job = pipeline.Job(reader, request.method, SlabSettings().job_memory, support, dictionaries)
         volume = pipeline.run_in_turn(job, inputs.folder / "slabs", bar)
-    image = np.empty((plan.slices, *plan.layout.shape), np.float32)
-    for index, plane in enumerate(volume.slices):
-        image[index] = plane
-    bar(1, "done")
-    return Reconstruction(
-        image.reshape(plan.shape),
-        {**volume.report, **inputs.provenance(), "seconds": time.perf_counter() - began},
-        volume.warnings,
-        plan.pixel_size,
-        plan.slice_spacing,
-        plan.length_unit,
-        _saved(volume, request.method.saves_as(), inputs),
-    )
+    more = {"settings": inputs.with_paths(request.settings()), "seconds": time.perf_counter() - began}
+    volume = replace(volume, report=volume.report | inputs.provenance() | more)
+    return _Solved(plan, volume, _saved(volume, request.method.saves_as(), inputs))
 
 
 def _saved(volume: pipeline.Volume, name: str | None, inputs: Inputs) -> Dictionary | None:

@@ -1,15 +1,20 @@
 """A reconstruction in memory."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from core.arrays import Array
 from core.figures import preview_png
-from core.formats import LengthUnit, OutputFormat, write_array
-from tomolex.arguments import Document, StrPath, output_format
+from core.formats import LengthUnit, write_array
+from core.preparation import Plan
+from tomolex.arguments import Document, StrPath
+from tomolex.notebook import as_html
+from tomolex.saving import Format, Target, replacing
 
 if TYPE_CHECKING:
     from tomolex.local.learning import Dictionary
@@ -34,29 +39,43 @@ class Reconstruction:
     def __repr__(self) -> str:
         return f"<Reconstruction of shape {self.image.shape} by {self.report['method']['type']}>"
 
+    def _repr_html_(self) -> str:
+        return as_html(repr(self), self._repr_png_(), self.report, self.warnings)
+
     def _repr_png_(self) -> bytes:
-        """How a notebook shows it."""
         return preview_png(self._middle())
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.image, dtype, copy=copy)
 
-    def save(self, path: StrPath) -> Path:
-        """Write it in the format of the path's ending, with its pixel size and its report."""
-        target, format = Path(path).expanduser(), cast(OutputFormat, output_format(path))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        image = self._middle() if format == "png" else self.image
-        write_array(
-            target,
-            format,
-            image.shape,
-            image.reshape(-1, *image.shape[-2:]),
-            self.pixel_size,
-            self.report,
-            length_unit=self.length_unit,
-            slice_spacing=self.slice_spacing,
-        )
-        return target
+    def save(self, path: StrPath, format: Format | None = None) -> Path:
+        """Write it with its pixel size and its report, by default in the format of the path's ending.
+
+        "zarr" is OME-Zarr, and "tiff16" a 16-bit TIFF for each slice. Both make a folder, or a .zip.
+        """
+        target = Target.of(path, format)
+        write(target, self.image.shape, self.image.reshape(-1, *self.image.shape[-2:]), self, self.report)
+        return target.path
 
     def _middle(self) -> NDArray[np.float32]:
         return self.image if self.image.ndim == 2 else self.image[len(self.image) // 2]
+
+
+def write(
+    target: Target,
+    shape: tuple[int, ...],
+    slices: Iterable[Array],
+    grid: Plan | Reconstruction,
+    report: Document,
+) -> None:
+    with replacing(target.path, target.is_folder) as path:
+        write_array(
+            path,
+            target.format,
+            shape,
+            slices,
+            grid.pixel_size,
+            report,
+            length_unit=grid.length_unit,
+            slice_spacing=grid.slice_spacing,
+        )

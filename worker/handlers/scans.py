@@ -34,7 +34,7 @@ class OpenScan:
         """What a result's report says of the job's inputs, beside the scan."""
         support = self.request.support
         named = {"support": support.model_dump(mode="json", exclude_none=True)} if support else {}
-        return named | self.work.provenance()
+        return named | {"settings": self.request.settings()} | self.work.provenance()
 
 
 @contextmanager
