@@ -71,7 +71,7 @@ class LearnRequest(JobRequest, Details):
     images: Images
     model: Model = DEFAULT_MODEL
     pixel_size: Length | None = Field(
-        None, description="Of the images, in your scans' unit; by default that of the reconstructions given."
+        None, description="Of the images, in your scans' unit; by default what their files state."
     )
 
 

@@ -10,10 +10,10 @@ from core.formats.contents import LengthUnit
 from core.learning import Dictionary
 from core.options import Report
 
+Size = tuple[float, LengthUnit | None]
 
-def common_pixel_size(
-    known: Sequence[tuple[float, LengthUnit | None]],
-) -> tuple[float | None, LengthUnit | None]:
+
+def common_pixel_size(known: Sequence[Size]) -> tuple[float | None, LengthUnit | None]:
     """The one pixel size of training images, and its unit."""
     unit = next((own for _, own in known if own), None)
     sizes = [size * METRES[own] / METRES[unit] if own and unit else size for size, own in known]
@@ -24,6 +24,22 @@ def common_pixel_size(
             "images",
         )
     return next(iter(sizes), None), unit
+
+
+def training_pixel_size(
+    given: float | None, results: Sequence[Size], files: Sequence[Size]
+) -> tuple[float | None, LengthUnit | None, list[str]]:
+    """With its unit and warnings, from the sizes of the `results` among the images and of all their `files`.
+
+    Other programs' calibration may be stale, so files that disagree are set aside, and not refused.
+    """
+    if given:
+        return given, None, []
+    try:
+        return *common_pixel_size([*results, *files]), []
+    except InputError as error:
+        warning = f"The files' pixel sizes were not used, as the images {error.message}."
+        return *common_pixel_size(results), [warning]
 
 
 def in_unit(dictionary: Dictionary, metadata: Report, unit: LengthUnit | None) -> Dictionary:

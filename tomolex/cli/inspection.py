@@ -1,5 +1,6 @@
 """inspect."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -31,13 +32,33 @@ def inspect(
     with reporting(as_json):
         path = existing_path(path, None)
         try:
-            contents = describe(path, path.resolve().name if path.is_dir() else path.name, LimitSettings())
+            contents = describe(path, _name(path), LimitSettings())
         except InputError as error:
             raise invalid(str(error)) from None
-    print_json(contents.model_dump(mode="json")) if as_json else _print(contents)
+    print_json(contents.model_dump(mode="json")) if as_json else _print(path, contents)
 
 
-def _print(contents: "Contents") -> None:
+def _about_the_turn(path: Path) -> str:
+    from core.errors import InputError
+    from core.formats import open_file
+    from core.preparation.turning import turn_in
+    from store.limits import LimitSettings
+
+    turn, limits = None, LimitSettings()
+    with suppress(InputError), open_file(path, _name(path), limits) as file:
+        turn = turn_in(file, limits)
+    if not turn:
+        return "To reconstruct it, give them with --angles."
+    meeting = "repeat" if turn.degrees == 360 else "mirror"
+    flags = f"--angles 0:{turn.degrees}deg{' --angles-endpoint' * turn.endpoint}"
+    return f"Its last views {meeting} the first, so it seems to turn through {turn.degrees}°. Try {flags}"
+
+
+def _name(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.name
+
+
+def _print(path: Path, contents: "Contents") -> None:
     from core.formats.kinds import is_picture
 
     scan = (
@@ -68,6 +89,6 @@ def _print(contents: "Contents") -> None:
                 f"{angles.array}: {len(angles.values)} angles, {values[0]:g} to {values[-1]:g} {unit}."
             )
     if not contents.angles and not scan.get("angles"):
-        remarks.append("It holds no angles. To reconstruct it, give them, as in --angles 0:180deg.")
+        remarks.append(f"It holds no angles. {_about_the_turn(path)}")
     for remark in ("", *remarks, *contents.notes):
         print_line(remark)

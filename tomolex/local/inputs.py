@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from core import formats
 from core.arrays import Array
 from core.errors import InputError, SolverError
+from core.learning.units import Size
 from core.options import Options, Report
 from core.version import VERSION
 from store.errors import Failure, explain, explain_fields
@@ -50,6 +51,15 @@ class Inputs:
             images += own
             notes += own_notes
         return images, list(dict.fromkeys(notes))
+
+    def pixel_sizes(self) -> list[Size]:
+        """Those that the files state."""
+        sizes = []
+        for path, name in self.files.values():
+            with formats.open_file(path, name, self.limits) as file:
+                if size := file.contents.pixel_size:
+                    sizes.append((size, file.contents.length_unit))
+        return sizes
 
     def provenance(self) -> Report:
         """As in a service's report, but with no hashes: nothing else reads these files whole."""

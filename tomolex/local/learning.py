@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from core import learning
 from core.figures import atoms_png
 from core.formats import LengthUnit
-from core.learning.units import common_pixel_size, in_unit
+from core.learning.units import in_unit, training_pixel_size
 from core.requests import LearnRequest
 from tomolex.arguments import Document, StrPath, typed
 from tomolex.bars import Progress, showing
@@ -74,10 +74,10 @@ def learn(
         request = inputs.request(LearnRequest, "learn", given)
         results = (data for data in inputs.given.values() if isinstance(data, Reconstruction))
         known = [(result.pixel_size, result.length_unit) for result in results if result.pixel_size]
-        pixel_size, unit = (request.pixel_size, None) if request.pixel_size else common_pixel_size(known)
         planes, notes = inputs.images(request.images)
+        pixel_size, unit, doubts = training_pixel_size(request.pixel_size, known, inputs.pixel_sizes())
         learned = learning.learn(planes, request.model, pixel_size=pixel_size, progress=bar)
-    learned.warnings[:0] = notes
+    learned.warnings[:0] = notes + doubts
     warn(learned.warnings)
     provenance = {
         "images": [source.model_dump(mode="json", exclude_none=True) for source in request.images],

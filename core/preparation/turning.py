@@ -1,0 +1,38 @@
+"""How far a scan with no angles turns, as far as its views show."""
+
+from dataclasses import replace
+
+from core.formats.files import OpenFile
+from core.formats.limits import Limits
+from core.preparation.amendments import Amendments, amended
+from core.preparation.detector import Detector
+from core.preparation.options import ScanOptions
+from core.preparation.orientation import is_horizontal
+from core.preparation.plan import Plan, plan_scan
+from core.preparation.rays import line_integrals
+from core.preparation.samples import take_samples
+from core.preparation.sequence import Turn, liveliest, turn_shown
+
+# Where a source that the file does not mention may be, in widths of the detector.
+_SOURCES = (4.0, 2.0, 1.2)
+
+
+def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
+    """Raises `InputError` if it takes a request to say what the scan is."""
+
+    def planned(options: ScanOptions) -> Plan:
+        return plan_scan(options, {"scan": file.contents}, limits)
+
+    request = {"scan": {"file": "scan"}, "geometry": {"angles": {"stop": 360, "unit": "deg"}}}
+    plan = planned(ScanOptions.model_validate(request))
+    detector = Detector(plan, lambda stack: file.array(stack.name, stack.raw))
+    if is_horizontal(detector.stacks["projections"], plan.views):
+        turned = Amendments(turned=True)
+        detector = replace(detector, plan=amended(plan, turned, planned), amendments=turned)
+    samples, layout = take_samples(detector), detector.plan.layout.as_slice()
+    sinogram = liveliest(
+        [line_integrals(row, samples.values != "line_integrals") for row in samples.rows.values()]
+    )
+    distances = () if layout.is_fan else (widths * layout.rays * layout.spacing for widths in _SOURCES)
+    layouts = (layout, *(replace(layout, source_origin=each, source_detector=each) for each in distances))
+    return next(filter(None, (turn_shown(sinogram, each) for each in layouts)), None)
