@@ -11,7 +11,7 @@ from core.formats import Contents, ImageSource, Limits, image_shapes
 from core.formats.limits import in_bytes
 from core.learning import check_training_shapes, learning_memory
 from core.learning.model import ModelOptions
-from core.learning.units import common_pixel_size
+from core.learning.units import training_pixel_size
 from core.methods import Method
 from core.preparation import Plan, plan_scan
 from core.projection import Simulation, simulation_layout
@@ -55,14 +55,16 @@ class Planning:
             )
         return (1 + len(others), *shape) if others else shape
 
-    def one_image(self, source: ImageSource, field: str, like: Plan | None = None) -> tuple[int, int]:
+    def one_image(
+        self, source: ImageSource, field: str, like: tuple[int, int] | None = None
+    ) -> tuple[int, int]:
         shape, *others = self.shapes(source, field)
         if others:
             example = '{"file": ..., "slices": 0}'
             raise InputError(f"holds {len(others) + 1} images; choose one, as in {example}", field)
-        if like and shape != like.shape[-2:]:
+        if like and shape != like:
             raise InputError(
-                f"has shape {shape}, and the image will have {like.shape[-2:]}; "
+                f"has shape {shape}, and the image will have {like}; "
                 "set image.shape to match, or send another",
                 field,
             )
@@ -83,7 +85,7 @@ class Planning:
         """
         plan, likely = plan_scan(request, self.contents, self.limits), []
         if request.support:
-            self.one_image(request.support, "support", plan)
+            self.one_image(request.support, "support", plan.layout.shape)
         for field, method in methods.items():
             kinds = {name: self._pin(name, f"{field}.dictionary") for name in method.dictionary_names()}
             try:
@@ -140,8 +142,9 @@ def _learn(planning: Planning, request: requests.LearnRequest) -> list[Step]:
         for image in request.images
         if (size := planning.files[image.file].pixel_size)
     ]
-    pixel_size, unit = (request.pixel_size, None) if request.pixel_size else common_pixel_size(calibrated)
-    return [Step(kind="learn", arguments={"pixel_size": pixel_size, "length_unit": unit})]
+    stated = [(each.pixel_size, each.length_unit) for each in planning.contents.values() if each.pixel_size]
+    pixel_size, unit, doubts = training_pixel_size(request.pixel_size, calibrated, stated)
+    return [Step(kind="learn", arguments={"pixel_size": pixel_size, "length_unit": unit, "doubts": doubts})]
 
 
 def _sweep(planning: Planning, request: requests.SweepRequest) -> list[Step]:
@@ -173,9 +176,9 @@ def _require_training(planning: Planning, images: Sequence[ImageSource], model: 
 
 def _compare(planning: Planning, request: requests.CompareRequest) -> list[Step]:
     plan, _ = planning.scan(request, {f"methods.{n}": method for n, method in enumerate(request.methods)})
-    shape = plan.shape if plan.layout.cone else plan.layout.shape
+    shape = plan.shape if plan.layout.cone else plan.window.shape
     if request.reference and len(shape) == 2:
-        planning.one_image(request.reference, "reference", plan)
+        planning.one_image(request.reference, "reference", plan.window.shape)
     elif request.reference and (given := planning.volume_shape(request.reference, "reference")) != shape:
         raise InputError(
             f"has shape {given}, and the volume will have {shape}; send the whole volume, or choose its "

@@ -1,5 +1,6 @@
 """How far a scan with no angles turns, as far as its views show."""
 
+import math
 from dataclasses import replace
 
 from core.formats.files import OpenFile
@@ -15,6 +16,8 @@ from core.preparation.sequence import Turn, liveliest, turn_shown
 
 # Where a source that the file does not mention may be, in widths of the detector.
 _SOURCES = (4.0, 2.0, 1.2)
+# A few rows of a compressed scan can take decoding all of it, which is too long a wait for a hint.
+_SAMPLED_ROWS, _MOST_READINGS = 5, 2**30
 
 
 def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
@@ -29,6 +32,9 @@ def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
     if is_horizontal(detector.stacks["projections"], plan.views):
         turned = Amendments(turned=True)
         detector = replace(detector, plan=amended(plan, turned, planned), amendments=turned)
+    stack = detector.stacks["projections"]
+    if min(stack.shape[0], _SAMPLED_ROWS * stack.grain[0]) * math.prod(stack.shape[1:]) > _MOST_READINGS:
+        return None
     samples, layout = take_samples(detector), detector.plan.layout.as_slice()
     sinogram = liveliest(
         [line_integrals(row, samples.values != "line_integrals") for row in samples.rows.values()]

@@ -82,12 +82,12 @@ def request_from(
         except (ValueError, OSError) as error:
             raise invalid(str(error), ".".join(path)) from None
     # One flag gives the unit of either kind of angles.
-    if "angles-unit" in given and "angles" in request.get("geometry", {}):
+    if "angles-unit" in given and isinstance(request.get("geometry", {}).get("angles"), dict):
         unit = request["scan"]["angles"].pop("unit")
         if request["geometry"]["angles"].setdefault("unit", unit) != unit:
             raise invalid("has two units; keep one", "geometry.angles")
         request["scan"]["angles"] = request["scan"]["angles"] or None
-    if (angles := request.get("geometry", {}).get("angles")) and "unit" not in angles:
+    if isinstance(angles := request.get("geometry", {}).get("angles"), dict) and "unit" not in angles:
         raise invalid("give them with their unit, as in 0:180deg or 0:3.1416rad", "geometry.angles")
     for name in ("method", "model"):
         if name in request:

@@ -19,6 +19,7 @@ from tomolex.client.jobs import Job, Result, main_file
 from tomolex.client.resumable import send_resumably
 from tomolex.client.uploads import Upload, packed
 from tomolex.errors import TomolexError
+from tomolex.keywords import Angles, AngleUnit, Beam, Findable, Indices, LengthUnit, Region, nested
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 Data = ArrayLike | StrPath | File | Result
@@ -80,15 +81,37 @@ class Client:
         *,
         dictionary: str | Sequence[str] | None = None,
         method: Typed | None = None,
+        angles: Angles | None = None,
+        angles_unit: AngleUnit | None = None,
+        centre: Findable | None = None,
+        tilt: Findable | None = None,
+        beam: Beam | None = None,
+        source_origin: float | None = None,
+        source_detector: float | None = None,
+        detector_spacing: float | None = None,
+        pixel_size: float | None = None,
+        length_unit: LengthUnit | None = None,
+        flats: Source | None = None,
+        darks: Source | None = None,
+        rows: Indices | None = None,
+        views: Indices | None = None,
+        region: Region | None = None,
+        binning: int | None = None,
         **options: Any,
     ) -> Job:
         """Reconstruct a sinogram (angle, detector), a stack (angle, row, detector), or a scanner's file.
 
+            reconstruct(projections, angles=theta, angles_unit="deg", centre="auto", method="auto")
+
         Give a `dictionary` by name, or another `method` such as "fbp"; with neither, it is TV.
+
+        What the scan's file states need not be given. `angles` are an array or a file. `centre` is the
+        rotation axis's detector column, and `tilt` its lean in degrees. The source's two distances imply a
+        cone beam. `detector_spacing` is the size of a detector pixel, and `pixel_size` that of a pixel in
+        the result. `rows` and `views` choose part of the scan, and `region` part of each slice, as in
+        `numpy.s_[100:300, 50:250]`.
         """
-        return self._submit(
-            "reconstruct", {"scan": scan, "method": with_dictionary(method, dictionary), **options}
-        )
+        return self._submit("reconstruct", nested(locals()) | {"method": with_dictionary(method, dictionary)})
 
     def compare(self, scan: Source, *, methods: Iterable[Typed], **options: Any) -> Job:
         """Reconstruct one slice by several methods. The result's report has a "table"."""

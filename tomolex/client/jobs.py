@@ -24,7 +24,7 @@ _UNFINISHED = ("queued", "running")
 _WATCHED_POLL_SECONDS = 0.3
 _QUIET_POLL_SECONDS = 30.0
 _MAIN_ROLES = ("image", "sinogram", "dictionary", "table_csv")
-_PICTURE_ROLES = ("preview", "atoms", "comparison_png")
+_PICTURE_ROLES = ("preview", "atoms", "comparison")
 
 
 class Result:

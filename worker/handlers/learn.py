@@ -34,7 +34,7 @@ def learn_dictionary(work: Work) -> Outcome:
     files, new = keep_dictionary(work, learned.dictionary, request.name, request.part(Details), provenance)
     return Outcome(
         report={**learned.report, **provenance, "resumed": checkpoint.resumed, "seconds": work.seconds()},
-        warnings=distinct(notes, learned.warnings),
+        warnings=distinct(notes, work.claim.arguments.get("doubts", ()), learned.warnings),
         files=files,
         dictionary=new,
     )
