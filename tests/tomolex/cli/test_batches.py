@@ -60,7 +60,7 @@ def test_files_folders_and_zips_pass_a_bad_scan(run, rock):
     items = json.loads(result.stdout)["items"]
     saved = ["out/a-npy.tiff", None, "out/day.2.tiff", None, "out/a-zip.tiff"]
     assert [item.get("output") for item in items] == saved
-    assert [item["scan"] for item in items if "error" in item] == ["bad.h5", "gone.h5"]
+    assert [item["scan"] for item in items if item.get("error")] == ["bad.h5", "gone.h5"]
     assert "Error: bad.h5: " in result.stderr
     assert result.stderr.endswith("2 of 5 scans gave no result: bad.h5, gone.h5\n")
     assert len(list(Path("out").iterdir())) == 3
