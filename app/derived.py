@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from app import downloads
 from app.inspector import Task
 from app.services import Services
+from core.formats import ZIP_ENDINGS
 from store import files
 from store.artifacts import LocalBytes, seal
 from store.errors import ServiceError
@@ -22,7 +23,7 @@ async def send(service: Services, request: Request, file: File, task: Task, opti
     if file.contents is None:
         raise ServiceError("invalid_input", f"{file.name!r} holds no array; download it as it is")
     entry = hashlib.sha256(f"{file.id} {task} {options.model_dump_json()}".encode()).hexdigest()[:32]
-    name = f"{PurePosixPath(file.name).stem}.{options.format}"
+    name = f"{PurePosixPath(file.name).stem}.{ZIP_ENDINGS.get(options.format, options.format)}"
     if made := await service.lanes.sending.run(_cached, service, file, entry):
         with suppress(ServiceError):  # the copy was damaged, and is gone now
             return await downloads.send_local(request, service, made, name)

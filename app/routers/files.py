@@ -37,7 +37,9 @@ class Registration(UploadOptions):
 
 class Conversion(Options):
     format: OutputFormat | None = Field(
-        None, description="Convert the file's array; by default, its own bytes."
+        None,
+        description="Convert the file's array; by default, its own bytes. zarr (OME-Zarr) and tiff16 "
+        "(16-bit slices) come as a zip of the folder's contents.",
     )
     array: Line | None = Field(None, description="Which array to convert, if the file holds several.")
 

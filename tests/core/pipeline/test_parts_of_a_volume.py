@@ -6,12 +6,15 @@ from pydantic import TypeAdapter
 
 from core import pipeline
 from core.errors import InputError
+from core.learning import learn
 from core.methods import Method
 from core.pipeline.numbering import about_slices
 from core.preparation import Preparation, scan_from_arrays
 from core.progress import silent
 from core.projection import Geometry, ImageGrid
+from core.tuning import trust
 from tests.core import volumes
+from tests.core.materials import SMALL
 
 OBJECT = volumes.foam(1, (12, 33, 30))
 BEAMS = {"parallel": None, "fan": volumes.CONE | {"beam": "fan"}, "cone": volumes.CONE}
@@ -19,10 +22,12 @@ REGION = {"y": {"start": 2, "stop": 21}, "x": {"start": 19, "stop": 30}}
 TV = {"type": "tv", "weight": 0.5, "iterations": 8}
 
 
-def run(folder, views, options, method, region=None, support=None, **more):
+def run(folder, views, options, method, region=None, support=None, dictionaries=(), **more):
     grid = ImageGrid(**options["image"], region=region)
     reader = scan_from_arrays(views, Geometry(**options["geometry"]), grid, **more)
-    job = pipeline.Job(reader, TypeAdapter(Method).validate_python(method), 2**33, support)
+    job = pipeline.Job(
+        reader, TypeAdapter(Method).validate_python(method), 2**33, support, dict(dictionaries)
+    )
     volume = pipeline.run_in_turn(job, folder, silent)
     return np.stack(list(volume.slices)), volume
 
@@ -82,3 +87,12 @@ def test_a_warning_names_the_slices_that_it_is_about(linked, tmp_path):
 )
 def test_slices_count_as_in_the_result(slices, wanted, text):
     assert about_slices("Bad.", slices, np.array(wanted)) == text
+
+
+def test_a_failed_trust_check_names_its_slice(tmp_path, monkeypatch):
+    monkeypatch.setattr(trust, "_CLEARLY_WORSE_DB", 100)  # so that any dictionary fails
+    views, options = volumes.request(OBJECT[:3] * np.array([0.1, 0.1, 1])[:, None, None], 13)
+    dictionaries = {"foam": learn(list(OBJECT), SMALL).dictionary}
+    method = {"type": "dictionary", "dictionary": "foam", "across_slices": False, "strength": 1, "gain": 1}
+    _, volume = run(tmp_path, views, options, method, dictionaries=dictionaries)
+    assert any(text.startswith("Checked on slice 2, counted from 0: Do not rely") for text in volume.warnings)
