@@ -29,7 +29,7 @@ def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
     request = {"scan": {"file": "scan"}, "geometry": {"angles": {"stop": 360, "unit": "deg"}}}
     plan = planned(ScanOptions.model_validate(request))
     detector = Detector(plan, lambda stack: file.array(stack.name, stack.raw))
-    if is_horizontal(detector.stacks["projections"], plan.views):
+    if is_horizontal(detector.stacks["projections"], plan.views, bool(plan.layout.cone)):
         turned = Amendments(turned=True)
         detector = replace(detector, plan=amended(plan, turned, planned), amendments=turned)
     stack = detector.stacks["projections"]
