@@ -65,7 +65,7 @@ def targets_for(
         return [checked_target(folder, chosen, [*scans, *companions])]
     ending = "" if chosen == "tiff16" else f".{chosen or 'tiff'}"
     targets, taken = [], set[str]()
-    for stem in _stems(scans):
+    for stem in _stems(scans) if output or len(scans) > 1 else [Path(scans[0]).resolve().stem]:
         path = unused(folder / (stem if output else f"{stem}-{method}"), ending, taken)
         taken.add(str(path).casefold())
         targets.append(checked_target(path, chosen))

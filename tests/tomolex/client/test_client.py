@@ -226,7 +226,7 @@ def test_a_failed_job_raises_its_reason(client):
         (np.eye(4), {"geometry": {"centre": np.nan}}, "geometry.centre: holds nan"),
         (np.eye(4), {"geometry": {"centre": object()}}, "geometry.centre: is of type object"),
         (np.eye(4), {"method": "fbp", "dictionary": "steel"}, "method: give either"),
-        (np.eye(4), {"centre": "auto"}, "centre: is not a known field"),
+        (np.eye(4), {"middle": "auto"}, "middle: is not a known field"),
     ],
 )
 def test_bad_arguments_name_their_field(client, scan, options, message):
