@@ -1,11 +1,15 @@
-"""The web page: static files that use the public API, as any other client does."""
+"""The web page, whose static files use the public API as any client does; the manual; and a sample scan."""
 
 from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI, Response
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
+
+from app.web import manual
+from app.web.sample import sample_scan
+from store.errors import ServiceError
 
 _FOLDER = Path(__file__).with_name("static")
 # The page holds a key and shows other people's text, so it may run and reach nothing but this service.
@@ -38,5 +42,21 @@ def add_page(app: FastAPI) -> None:
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
     def page() -> Response:
         return FileResponse(_FOLDER / "index.html", headers=_HEADERS)
+
+    @app.get("/sample.nxs", include_in_schema=False)
+    def sample() -> Response:
+        return Response(sample_scan(), headers=_HEADERS, media_type="application/x-hdf5")
+
+    @app.get("/manual", include_in_schema=False)
+    def manual_start() -> Response:
+        return RedirectResponse("manual/README.md")
+
+    @app.get("/manual/{name:path}", include_in_schema=False)
+    def manual_page(name: str) -> Response:
+        if not (path := manual.contents().get(name := name or "README.md")):
+            raise ServiceError("not_found", "the manual has no such page; it starts at /manual")
+        if path.suffix == ".md":
+            return HTMLResponse(manual.rendered(name), headers=_HEADERS)
+        return FileResponse(path, headers=_HEADERS)
 
     app.mount("/static", _Assets(directory=_FOLDER))

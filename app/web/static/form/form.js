@@ -47,10 +47,15 @@ export class Form {
   }
 
   /** Waits for files that are still on their way. */
-  async request() {
-    const request = {};
+  request() {
     for (const field of this.#fields) this.#mark(field, null);
-    for (const { path, control } of this.#shown()) {
+    return this.values();
+  }
+
+  /** The request, or its fields that are `wanted`, with the messages at the fields left as they are. */
+  async values(wanted = () => true) {
+    const request = {};
+    for (const { path, control } of this.#shown().filter((field) => wanted(field.path))) {
       try {
         const value = await control.get();
         if (value !== undefined) put(request, path, value);
@@ -68,6 +73,19 @@ export class Form {
       ?.control.get();
   }
 
+  /** As if the user had typed it. */
+  set(path, value) {
+    const { control, input } = this.#shown().find((field) => field.path === path);
+    control.set(value);
+    input.dispatchEvent(new Event("input", { bubbles: true }));
+  }
+
+  /** A refusal as one sentence that names its field as the form does. */
+  explain({ field, message }) {
+    const label = this.#nearest(field, message)?.label;
+    return this.inOurWords(label ? `“${label}”: ${message.replace(/^[\w.]+: /, "")}` : message);
+  }
+
   /** Fills the fields from a request. They go in order, as one may show or hide those after it. */
   load(request) {
     for (const { path, control, element } of this.#fields) {
@@ -80,7 +98,7 @@ export class Form {
     const field = this.#nearest(path, message);
     if (!field) return false;
     for (let box = field.element; (box = box.parentElement?.closest("details"));) box.open = true;
-    this.#mark(field, this.#inOurWords(message.replace(/^[\w.]+: /, "")));
+    this.#mark(field, this.inOurWords(message.replace(/^[\w.]+: /, "")));
     field.element.querySelector("input:not([hidden]), select, textarea, button")?.focus();
     field.element.scrollIntoView({ block: "center" });
     return true;
@@ -96,7 +114,7 @@ export class Form {
     return null;
   }
 
-  #inOurWords(message) {
+  inOurWords(message) {
     const labelled = (path) => {
       const field = this.#shown().find((each) => each.path === path);
       return field ? `“${field.label}”` : path;

@@ -1,27 +1,30 @@
 // Drop in a scan, see what was found, fill in what is missing, and submit.
 
 import { get, session } from "../api.js";
-import { el, fill, heading } from "../dom.js";
+import { el, fill, heading, notice } from "../dom.js";
 import { dropZone } from "../form/files.js";
 import { requestOf } from "../form/schema.js";
 import { dictionaryPicker } from "./dictionary-picker.js";
 import { foundCard, projections } from "./found.js";
+import { QuickSlice } from "./quick-slice.js";
+import { rawViewers, usualAxes } from "./raw-views.js";
 import { ScanForm } from "./scan-form.js";
-import { sinogramViewer, usualAxes } from "./sinogram.js";
+import { scanSources } from "./scan-sources.js";
 import { jobForm, readOnlyPage } from "./submitting.js";
 
 // One for the whole visit, so that a look at another page loses nothing.
 let page;
 
-/** `query` may name a `job` whose options to start from, or a `dictionary` to use. */
+/** `query` may name a `job` to start from, one whose `settings` the next scan gets, or a `dictionary`. */
 export async function reconstructPage(query) {
   if (!session.canSubmit()) return readOnlyPage("Reconstruct");
   page ??= new Page(await requestOf("reconstruct"));
-  await Promise.all(Object.values(page.dictionaries).map((picker) => picker.refresh()));
+  await Promise.all([page.sources, ...Object.values(page.dictionaries)].map((part) => part.refresh()));
   if (query.has("job")) {
     const { request } = await get(["jobs", query.get("job")]);
     await page.resume(request);
   }
+  if (query.has("settings")) page.keepSettings(await get(["jobs", query.get("settings")]));
   if (query.has("dictionary")) page.use(query.get("dictionary"));
   history.replaceState(null, "", "#/reconstruct");
   return page.element;
@@ -35,19 +38,34 @@ function arrayNamed({ contents }, name) {
 
 class Page {
   dictionaries = { dictionary: dictionaryPicker(), auto: dictionaryPicker() };
-  #work = el("div.columns");
+  #work = el("div.columns.preparing");
+  #notice = el("div");
   #method = undefined;
+  #settings = null;
 
   constructor(options) {
     this.options = options;
+    this.sources = scanSources((file) => this.#load(file));
     const zone = dropZone({
       prompt: "Drop a scan here",
       formats:
-        "HDF5, NeXus, TIFF, MATLAB, NumPy, MRC or PNG; or a folder or zip of projections, flats and angles.",
-      onfile: (file) => this.#open(file, projections(file.contents)),
+        "Your scanner's folder or a zip of it; or an HDF5, NeXus, TIFF, MATLAB, NumPy, MRC or PNG file.",
+      onfile: (file) => this.#load(file),
     });
     const lead = "From a scanner's file to a calibrated slice or volume.";
-    this.element = el("div.stack.reconstruct", {}, heading("Reconstruct", lead), zone, this.#work);
+    const parts = [heading("Reconstruct", lead), this.#notice, zone, this.sources.element, this.#work];
+    this.element = el("div.stack.reconstruct", {}, parts);
+  }
+
+  /** The next scan gets this job's settings, but not the flats, darks or mask that went with its own. */
+  keepSettings({ request: { support, ...request }, subject }) {
+    const scan = { ...request.scan };
+    for (const name of ["flats", "darks"]) if (scan[name]?.file || typeof scan[name] === "string") delete scan[name];
+    if (scan.angles?.file === scan.file) scan.angles = { ...scan.angles, file: undefined };
+    this.#settings = { ...request, scan };
+    const words = `Choose a scan. It will get the settings of the job on ${subject}.`;
+    fill(this.#notice, notice("plain", null, words));
+    fill(this.#work);
   }
 
   use(dictionary) {
@@ -57,10 +75,16 @@ class Page {
   }
 
   async resume(request) {
-    const file = await get(["files", request.scan.file]);
-    const array = arrayNamed(file, request.scan.array);
+    this.#load(await get(["files", request.scan.file]), request);
+  }
+
+  /** Opens a file, with the form filled from `request` if there is one. */
+  #load(file, request = this.#settings) {
+    const array = arrayNamed(file, request?.scan.array);
+    this.#settings = null;
+    fill(this.#notice);
     this.#open(file, array);
-    this.form.load({ ...request, scan: { ...request.scan, array: array?.name } });
+    if (request) this.form.load({ ...request, scan: { ...request.scan, array: array?.name } });
   }
 
   #open(file, array) {
@@ -73,14 +97,18 @@ class Page {
     };
     const point = (...refusal) => form.point(...refusal);
     const element = jobForm({ type: "reconstruct", label: "Reconstruct", request, point }, form.element);
-    const preview = el("div");
-    const showSinogram = () => {
-      const axes = form.peek("scan.axes") ?? form.found.axes ?? usualAxes(array);
-      fill(preview, sinogramViewer(file, array, axes));
+    const raw = el("div.stack");
+    let shownAxes;
+    const showRaw = (axes = form.peek("scan.axes") ?? form.found.axes ?? usualAxes(array)) => {
+      if (array && `${axes}` !== shownAxes) fill(raw, rawViewers(file, array, axes));
+      shownAxes = `${axes}`;
     };
+    // The preview knows if the pictures had to be transposed.
+    const quick = new QuickSlice(form, file.id, ({ axes }) => showRaw(axes));
+    for (const type of ["input", "change", "click"]) element.addEventListener(type, () => quick.refresh());
     element.addEventListener("change", ({ target }) => {
       const path = target.closest("[data-path]")?.dataset.path;
-      if (path === "scan.axes") showSinogram();
+      if (path === "scan.axes" && array) showRaw();
       // What else is missing depends on which array holds the projections.
       if (path !== "scan.array") return;
       const chosen = arrayNamed(file, form.peek(path));
@@ -89,7 +117,8 @@ class Page {
         this.#work.querySelector("[data-path='scan.array'] select")?.focus();
       }
     });
-    if (array) showSinogram();
-    fill(this.#work, el("div.stack", {}, preview, foundCard(file)), element);
+    if (array) showRaw();
+    quick.refresh();
+    fill(this.#work, el("div.stack.given", {}, raw, foundCard(file)), quick.element, element);
   }
 }

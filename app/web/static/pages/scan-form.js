@@ -7,7 +7,7 @@ import { Form, fold, grid, rawFields } from "../form/form.js";
 import { typedFields } from "../form/typed.js";
 import { shape, title } from "../words.js";
 import { ownAngles, pictures, projections } from "./found.js";
-import { sides, usualAxes } from "./sinogram.js";
+import { sides, usualAxes } from "./raw-views.js";
 
 const ORDERS = {
   2: ["angle detector", "detector angle"],
@@ -43,12 +43,15 @@ export class ScanForm extends Form {
     const isStack = !(array && usualAxes(array).length === 2);
     const usual = grid(
       this.#at("geometry.centre", {
-        value: this.found.centre ?? "auto",
+        value: this.found.centre == null ? "auto" : undefined,
         hint: "The rotation axis, in detector pixels from 0; auto finds it.",
-        placeholder: "the middle",
+        placeholder: this.found.centre ?? "the middle",
       }),
       isStack &&
-        this.#at("geometry.tilt", { placeholder: "0", hint: "Of the axis, in degrees; auto finds it." }),
+        this.#at("geometry.tilt", {
+          placeholder: this.found.tilt ?? "0",
+          hint: "Of the axis, in degrees; auto finds it.",
+        }),
       this.#at("scan.views", { placeholder: "all", hint: "Such as ::6 for every sixth." }),
       isStack && this.#at("scan.rows", { placeholder: "all", hint: INDICES }),
     );
@@ -86,13 +89,15 @@ export class ScanForm extends Form {
     const isBare = !found.convention;
     const problem = contents.problems?.join(" ");
     const isStack = array && usualAxes(array).length === 3;
+    const listed = (found.angles || !contents.scan) && ownAngles(contents);
     return [
       contents.format === "raw" && grid(rawFields(this, this.options.at("scan.raw"))),
       !projections(contents) && pictures(contents).length > 0 && this.#at("scan.array", this.#arrayLook()),
       isBare && array && this.#axes(),
-      !(ownAngles(contents) && (found.angles || !contents.scan)) && this.#angles("even"),
-      problem && [notice("warning", null, problem), this.#angles("even")],
-      isBare && this.#beam(),
+      Boolean(problem) && notice("warning", null, problem),
+      (!listed || Boolean(problem)) && this.#angles(listed ? "file" : "even"),
+      // Pictures that came without their angles say nothing of their beam either.
+      (isBare || !(listed || found.beam)) && this.#beam(),
       isBare && isStack && [this.#companion("scan.flats"), this.#companion("scan.darks")],
     ];
   }
@@ -104,7 +109,12 @@ export class ScanForm extends Form {
     if (!this.#placed.has("scan.axes") && this.array) groups.scan.push(this.#axes());
     for (const path of ["scan.flats", "scan.darks"])
       if (!this.#placed.has(path)) groups.scan.push(this.#companion(path));
-    groups.image.push(this.#companion("support"));
+    const region = (name) => {
+      const look = { label: `Region in ${name}`, placeholder: "all", hint: "Pixels, as start:stop." };
+      return this.#at(`image.region.${name}`, look);
+    };
+    groups.image.push(grid(region("x"), region("y")), this.#companion("support"));
+    this.#placed.add("image.region");
     this.#placed.add("scan.raw");
     const others = (holder) =>
       holder.parts
@@ -201,7 +211,7 @@ export class ScanForm extends Form {
     const { found } = this;
     const stated = (name) => ({ placeholder: found[name] });
     const kinds = this.options.at("geometry.beam").words;
-    const usual = found.source_origin ? "fan" : "parallel";
+    const usual = found.beam ?? (found.source_origin ? "fan" : "parallel");
     const choices = [usual, ...kinds.filter((kind) => kind !== usual)].map((kind) => [
       kind === usual ? undefined : kind,
       title(kind),
