@@ -22,8 +22,13 @@ class Inspector:
         self._idle: queue.LifoQueue[Child] = queue.LifoQueue()
 
     def __enter__(self) -> Self:
-        self._idle.put(self._new_child())
+        self.start()
         return self
+
+    def start(self) -> None:
+        """Have a child ready for the first call."""
+        if not self._children:
+            self._idle.put(self._new_child())
 
     def __exit__(self, *_: object) -> None:
         self.close()

@@ -3,19 +3,21 @@
 import base64
 import hashlib
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from pydantic import ValidationError
 
 from app.inspection import opened
 from core.formats import Limits
 from core.options import Report
-from core.pipeline.preview import preview
-from core.preparation import Choices, ScanOptions, ScanReader, open_scan
+from core.pipeline.preview import Look, preview
+from core.preparation import Choices, ScanOptions, ScanReader, open_scan, scan_from_arrays
 from core.progress import silent
+from core.projection import Geometry
 from core.requests import PreviewRequest
 from store.limits import LimitSettings
 from store.scratch import Scratch
@@ -66,6 +68,15 @@ def _digest(*parts: bytes) -> str:
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:32]
 
 
+def _warm_up() -> Iterator[None]:
+    """Load the kernels, or compile them, before the first scan comes."""
+    counts = np.random.default_rng(0).poisson(1000, (16, 16, 16))
+    for beam in ({"beam": "cone", "source_origin": 50, "source_detector": 100}, {}):
+        geometry = Geometry.model_validate({"angles": {"stop": 360, "unit": "deg"}, **beam})
+        preview(scan_from_arrays(counts, geometry, flats=counts), Look(), ScanReader.choose)
+        yield
+
+
 def main() -> None:
     settings = Settings()
     start_logging(settings)
@@ -79,7 +90,7 @@ def main() -> None:
             }
             return quick_slice(limits, scratch, files, call.request["asked"])
 
-    answer_calls(handle)
+    answer_calls(handle, _warm_up())
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ class Picture(BaseModel):
 
 
 class Preview(BaseModel):
-    image: Picture = Field(description="The part of the slice that `shown` names, at most 512 pixels across.")
+    image: Picture = Field(description="The part of the slice that `shown` names, at a low resolution.")
     slice: int
     slices: int = Field(description="How many slices the job would give.")
     shape: tuple[int, int] = Field(description="Of the job's whole slices, in whose pixels the rest counts.")

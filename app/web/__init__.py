@@ -7,6 +7,7 @@ from fastapi import FastAPI, Response
 from fastapi.responses import FileResponse, HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
+from app.services import Service
 from app.web import manual
 from app.web.sample import sample_scan
 from store.errors import ServiceError
@@ -40,7 +41,8 @@ class _Assets(StaticFiles):
 
 def add_page(app: FastAPI) -> None:
     @app.api_route("/", methods=["GET", "HEAD"], include_in_schema=False)
-    def page() -> Response:
+    async def page(service: Service) -> Response:
+        service.previewer.start()  # it takes some seconds, and so does choosing a scan
         return FileResponse(_FOLDER / "index.html", headers=_HEADERS)
 
     @app.get("/sample.nxs", include_in_schema=False)

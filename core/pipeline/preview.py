@@ -19,8 +19,8 @@ from core.projection import Layout
 from core.projection.geometry import MAX_TILT, within
 from core.projection.region import Window
 
-SIDE = 512  # of the picture, at most
-_VIEWS, _CLOSE_VIEWS = 300, 720
+SIDE = 400  # of the picture, at most
+_VIEWS, _CLOSE_VIEWS = 240, 720
 _MOST_RAYS = 4e7  # that are prepared for one slice
 _MOST_BINNING = 64
 
@@ -122,7 +122,7 @@ def _grid(layout: Layout, shown: Window) -> tuple[Layout, Window]:
     """One slice's layout with pixels large enough for the picture, and what it shows of them."""
     if max(shown.shape) <= SIDE:
         return layout, shown
-    factor = max(shown.whole) / SIDE
+    factor = max(max(shown.whole) / SIDE, min(layout.pitch / layout.pixel_size, 2 * max(shown.whole) / SIDE))
     shape = (max(1, round(shown.whole[0] / factor)), max(1, round(shown.whole[1] / factor)))
     cone = layout.cone and replace(layout.cone, centre_slice=layout.cone.centre_slice / factor)
     return replace(layout, shape=shape, pixel_size=layout.pixel_size * factor, cone=cone), Window.of(shape)

@@ -67,7 +67,7 @@ def test_a_scanners_file_needs_no_typing_and_no_mouse(page, api):
     chooser.value.set_files({"name": "rock.h5", "mimeType": "application/x-hdf5", "buffer": content})
     expect(page.get_by_text("The file says all that is needed")).to_be_visible()
     expect(page.locator(".facts")).to_contain_text("90, 0 to 178°")
-    expect(page.locator(".viewer")).to_have_attribute("data-index", "1")
+    expect(page.locator(".sinogram")).to_have_attribute("data-index", "1")
     tab_to(page, page.get_by_role("radio", name="Auto"))
     page.keyboard.press("ArrowRight")
     tab_to(page, button(page, "Reconstruct"))
@@ -86,7 +86,7 @@ def test_a_scanners_file_needs_no_typing_and_no_mouse(page, api):
 def test_what_is_missing_is_asked_for_and_refusals_land_on_their_field(page, api):
     choose(page, "fan.npy", samples.npy(phantoms.sinogram(phantoms.degrees(180, 360), source=200).T))
     field(page, "scan.axes").select_option("96 detector pixels × 180 views")
-    expect(page.locator(".viewer")).to_contain_text("180 views down, 96 detector pixels across")
+    expect(page.locator(".sinogram")).to_contain_text("180 views down, 96 detector pixels across")
     button(page, "Reconstruct").click()
     expect(field(page, "geometry.angles.stop")).to_be_focused()
     page.keyboard.type("360")
@@ -126,7 +126,7 @@ def test_many_files_go_as_one_zip(page, api):
 def test_one_of_several_arrays_with_angles_from_another_file(page, api):
     choose(page, "both.npz", samples.npz(first=np.eye(9), second=SINOGRAM))
     field(page, "scan.array").select_option("second (90 × 96)")
-    expect(page.locator(".viewer")).to_contain_text("90 views down")
+    expect(page.locator(".sinogram")).to_contain_text("90 views down")
     page.get_by_role("radio", name="From a file").check()
     angles = {
         "name": "angles.txt",
@@ -235,7 +235,7 @@ def test_values_are_read_as_on_the_command_line(visitor):
 def test_a_narrow_screen_needs_no_sideways_scrolling_and_every_control_has_a_name(page, width):
     page.set_viewport_size({"width": width, "height": 700})
     choose(page, f"{'long-name-' * 12}.npy", samples.npy(samples.STACK))
-    expect(page.locator(".viewer[data-index]")).to_be_visible()
+    expect(page.locator(".sinogram[data-index]")).to_be_visible()
     page.evaluate("document.querySelectorAll('details').forEach((box) => (box.open = true))")
     assert page.evaluate("document.documentElement.scrollWidth") == width
     unnamed = "(all) => all.filter((one) => !one.labels.length && !one.ariaLabel).map((one) => one.outerHTML)"

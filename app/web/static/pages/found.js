@@ -29,7 +29,7 @@ export function foundCard(file) {
   const described = (name) => {
     const array = contents.arrays.find((each) => each.name === name);
     return (
-      array && [`${shape(array.shape)} ${array.dtype} `, contents.arrays.length > 1 && el("code", {}, name)]
+      array && [`${shape(array.shape)} ${array.dtype} `, contents.arrays.length > 1 && el("code", { title: name }, name)]
     );
   };
   const unit = scan.length_unit ?? contents.length_unit;

@@ -155,7 +155,9 @@ export class QuickSlice {
       `centre ${number(preview.centre, 6)}`,
       preview.tilt !== 0 && `tilt ${number(preview.tilt)}°`,
     ];
-    fill(this.#caption, parts.filter(Boolean).join(", "));
+    const { length } = preview.warnings;
+    const warned = length > 0 && el("span.warned", {}, ` ${counted(length, "warning")} below.`);
+    fill(this.#caption, ` ${parts.filter(Boolean).join(", ")}.`, warned);
     fill(
       this.#warnings,
       preview.warnings.map((warning) => notice("warning", null, this.form.inOurWords(warning))),
