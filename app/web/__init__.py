@@ -59,6 +59,7 @@ def add_page(app: FastAPI) -> None:
             raise ServiceError("not_found", "the manual has no such page; it starts at /manual")
         if path.suffix == ".md":
             return HTMLResponse(manual.rendered(name), headers=_HEADERS)
-        return FileResponse(path, headers=_HEADERS)
+        kind = None if name.startswith("docs/") else "text/plain; charset=utf-8"
+        return FileResponse(path, headers=_HEADERS, media_type=kind)
 
     app.mount("/static", _Assets(directory=_FOLDER))
