@@ -14,7 +14,7 @@ class Usage(Record):
     quota: int | None = Field(description="The most that you may use; null for no limit.")
 
 
-def lock(connection: Connection, name: str) -> None:
+def _lock(connection: Connection, name: str) -> None:
     """Until the transaction ends, nothing else is added to this member's things."""
     upsert(connection, members, {"name": name, "worked": 0}, {"name": name})
 
@@ -32,7 +32,7 @@ def require_quota(connection: Connection, name: str, more: int, quota: int | Non
     """Call it in the transaction that adds `more` bytes, before it does."""
     if quota is None:
         return
-    lock(connection, name)
+    _lock(connection, name)
     if (used := used_bytes(connection, name)) + max(more, 1) > quota:
         raise ServiceError(
             "over_quota",
@@ -43,7 +43,7 @@ def require_quota(connection: Connection, name: str, more: int, quota: int | Non
 
 def arrive(connection: Connection, name: str) -> None:
     """Before a job is queued. A member who had none starts level with the others, and saves up no turns."""
-    lock(connection, name)
+    _lock(connection, name)
     is_active = exists().where(jobs.c.owner == members.c.name, jobs.c.state.in_(UNFINISHED))
     if connection.scalar(select(members.c.name).where(members.c.name == name, is_active)):
         return

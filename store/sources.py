@@ -75,7 +75,8 @@ class Sources:
                 if len(entries) > max_entries:
                     raise _too_many(given, max_entries)
         except OSError as error:
-            raise _refused(f"{given!r} cannot be read ({error.strerror}); check its path") from None
+            cause = f"{error.strerror}: {str(error.filename)[:100]!r}"
+            raise _refused(f"{given!r} cannot be read ({cause}); check its path and permissions") from None
         if not entries:
             raise _refused(f"{given!r} is no file, and holds none")
         return Listing(path=path, is_folder=entries[0].name != ".", entries=entries)

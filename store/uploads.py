@@ -50,14 +50,15 @@ def begin(store: Store, owner: str, new: NewUpload) -> Upload:
     same = select(uploads).where(
         uploads.c.owner == owner, uploads.c.size == new.size, uploads.c.tus_metadata == new.tus_metadata
     )
+    with store.database.reading() as connection:
+        begun = connection.execute(same).all() if new.fingerprint else ()
+    for row in begun:
+        with suppress(FileNotFoundError):
+            return _shown(row, (folder(store) / row.id).stat().st_size)
+        remove(store, row.id)
+    require_space(folder(store), new.size)
     with store.database.writing() as connection:
-        members.lock(connection, owner)
-        for row in connection.execute(same).all() if new.fingerprint else ():
-            with suppress(FileNotFoundError):
-                return _shown(row, (folder(store) / row.id).stat().st_size)
-            connection.execute(delete(uploads).where(uploads.c.id == row.id))
         members.require_quota(connection, owner, new.size, store.settings.member_quota)
-        require_space(folder(store), new.size)
         values = {**new.model_dump(), "id": new_id(), "owner": owner}
         expiry = Now() + store.settings.upload_seconds
         row = connection.execute(insert(uploads).values(**values, expires_at=expiry).returning(uploads)).one()

@@ -11,6 +11,8 @@ import tifffile
 from store.errors import ServiceError
 from store.settings import Settings
 from store.sources import Sources
+from tests.core.formats.scanners import folders
+from tests.core.formats.scanners.rig import written, zipped
 from tests.samples import HALF_TURN, disc, refusal, sinogram_of
 from tests.service import checked
 
@@ -50,6 +52,16 @@ def test_a_folder_or_a_file_reconstructs_as_its_upload_does_and_is_not_stored(ap
     np.testing.assert_array_equal(registered, [uploaded] * 2)
     checked(api.delete(f"/v1/files/{file['id']}"), 204)
     assert lone.exists()
+
+
+@pytest.mark.parametrize(
+    "vendor", [folders.nikon, folders.bruker, folders.rx], ids=lambda each: each.__name__
+)
+def test_a_scanners_metadata_is_read_from_a_registered_folder(api, source_folder, vendor):
+    written(files := vendor(folders.VENDORS[vendor]), source_folder / vendor.__name__)
+    found = checked(register(api, vendor.__name__), 201).json()["contents"]["scan"]
+    assert found == api.get(f"/v1/files/{api.upload(zipped(files), 'scan.zip')}").json()["contents"]["scan"]
+    assert "cone" in str(found)
 
 
 def test_nothing_outside_the_folders_can_be_registered(api, scan, source_folder, tmp_path):
@@ -92,9 +104,9 @@ def test_a_change_while_it_is_read_is_noticed(scan, tmp_path):
 def test_the_services_own_data_is_no_source_even_inside_one(tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data/tomolex.db").write_text("keys")
-    for folders, path in ([tmp_path], "data/tomolex.db"), ([tmp_path], "."), ([], str(tmp_path)):
+    for opened, path in ([tmp_path], "data/tomolex.db"), ([tmp_path], "."), ([], str(tmp_path)):
         with pytest.raises(ServiceError, match=r"outside the folders|reads no folders"):
-            Sources(Settings(data=tmp_path / "data", source_folders=folders)).survey(path, 100)
+            Sources(Settings(data=tmp_path / "data", source_folders=opened)).survey(path, 100)
 
 
 @pytest.mark.parametrize("typed", ["/a b:/c", " /a b, /c/ ", '"/a b":"/c":', '["/a b", "/c"]', "/a b\r\n/c"])

@@ -76,6 +76,17 @@ def test_a_volume_does_not_depend_on_the_workers_or_their_cores(lone, api):
     np.testing.assert_array_equal(*(each.download(result["files"]["image"]) for each, result in results))
 
 
+def test_another_members_slice_does_not_wait_for_a_long_queue(lone):
+    with lone.api.member() as eager, lone.api.member() as other:
+        blocker, request = eager.submit("learn", learn_request(eager, ENDLESS_MODEL)), fbp_request(eager)
+        eventually(lambda: eager.job(blocker)["state"] == "running")
+        queue = [eager.submit("reconstruct", request) for _ in range(8)]
+        single = other.submit("reconstruct", fbp_request(other))
+        eager.post(f"/v1/jobs/{blocker}/cancel")
+        starts = [lone.api.job(job, wait=280)["started_at"] for job in (single, *queue)]
+    assert starts == sorted(starts)
+
+
 def test_learning_goes_on_from_its_checkpoint_to_the_same_dictionary(lone, api):
     model = ENDLESS_MODEL | {"iterations": 500}
     job = lone.api.submit("learn", learn_request(lone.api, model))

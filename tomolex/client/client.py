@@ -202,13 +202,15 @@ class Client:
         return str((known or self._store(upload, upload.name, expires_in))["id"])
 
     def _store(self, upload: Upload, name: str, expires_in: float | None) -> Document:
-        if upload.size < LARGE_BYTES:  # one request, where resuming would take three
-            return self._send("files", upload, {"name": name, "expires_in": expires_in})
-        with showing(self._progress is True, f"Upload {upload.name}") as bar:
-            file_id = send_resumably(
-                self._connection, upload, {"filename": name, "expires_in": expires_in}, bar
-            )
-        return self.file(file_id).info
+        if upload.size >= LARGE_BYTES:  # a smaller one takes one request, where resuming would take three
+            options = {"filename": name, "expires_in": expires_in}
+            try:
+                with showing(self._progress is True, f"Upload {upload.name}") as bar:
+                    return self.file(send_resumably(self._connection, upload, options, bar)).info
+            except TomolexError as error:
+                if error.code != "not_found":  # a service of release 0.1.0 lacks the route
+                    raise
+        return self._send("files", upload, {"name": name, "expires_in": expires_in})
 
     def _sent_before(self, upload: Upload) -> Document | None:
         """Trying other options on a large scan should not send it again each time."""
@@ -219,7 +221,6 @@ class Client:
             "size": upload.size,
             "owner": member,
             "job_id": None,
-            "source": None,
             "expires_at": None,
         }
         alike = {file["sha256"]: file for file in recent if wanted.items() <= file.items()}

@@ -13,6 +13,7 @@ import tifffile
 import tomolex
 from tests.proxy import Proxy
 from tests.servers import eventually
+from tomolex.client import resumable
 from tomolex.client.uploads import packed
 
 MIB = 2**20
@@ -65,6 +66,11 @@ def test_a_later_client_goes_on_only_if_the_files_are_the_same(api, proxy, scan,
     with tomolex.Client(proxy.url, api.key) as client:
         assert client.upload(scan).info["sha256"] == packed(scan, "scan").sha256()
     assert (proxy.sent > 40 * MIB) == is_changed
+
+
+def test_a_service_that_cannot_resume_gets_one_request(client, monkeypatch):
+    monkeypatch.setattr(resumable, "route", lambda *_: "/v1/absent")
+    assert client.upload(np.ones((1024, 1024))).info["size"] > 8 * MIB
 
 
 @pytest.mark.parametrize("order", ["C", "F", "strided"])
