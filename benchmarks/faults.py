@@ -41,7 +41,7 @@ SETTINGS = {
     "max_queued_jobs": 10**6,
 }
 # Besides those whose slab is damaged, there is a cone with every so many faults.
-FAULTS_PER_CONE = 17
+FAULTS_PER_CONE = 40
 Request = tuple[str, dict[str, Any]]
 Document = dict[str, Any]
 
@@ -98,14 +98,14 @@ class Requests:
 
     def __init__(self, api: Api) -> None:
         picture = data.brick() / 255
-        self._training, self._image = api.upload(picture[:100, :100]), api.upload(picture[300:348, 300:348])
-        self._geometry = {"angles": {"stop": 180, "count": 16, "unit": "deg"}}
+        self._training, self._image = api.upload(picture[:100, :100]), api.upload(picture[300:332, 300:332])
+        self._geometry = {"angles": {"stop": 180, "count": 12, "unit": "deg"}}
         self._sinogram = api.run(*self.small(1))["files"]["sinogram"]
         self._values = api.download(self._sinogram)
-        self._stack = api.upload(self._values[:, None] * np.linspace(1, 2, 6, dtype="f4")[:, None])
+        self._stack = api.upload(self._values[:, None] * np.linspace(1, 2, 3, dtype="f4")[:, None])
         api.run("learn", self.small(0)[1] | {"name": "brick"})
         narrow = volumes.CONE | {"source_origin": 2000, "source_detector": 4000}
-        views, self._cone = volumes.request(volumes.foam(1, (144, 128, 128)), 3, narrow)
+        views, self._cone = volumes.request(volumes.foam(1, (180, 128, 128)), 3, narrow)
         self._cone["scan"] = {"file": api.upload(views)}
 
     def small(self, number: int) -> Request:
@@ -127,7 +127,7 @@ class Requests:
         return "reconstruct", self._cone | {"method": method}
 
     def of_scan(self, file: str, method: Document) -> Request:
-        scan = {"scan": {"file": file}, "geometry": self._geometry, "image": {"shape": [48, 48]}}
+        scan = {"scan": {"file": file}, "geometry": self._geometry, "image": {"shape": [32, 32]}}
         return "reconstruct", scan | {"method": method}
 
     def own_scan(self, number: int) -> bytes:
