@@ -93,9 +93,11 @@ class Settings(SlabSettings):
     def _split_folders(cls, value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        if value.lstrip().startswith("["):  # for names that hold a colon or a comma
+        if value.lstrip().startswith("["):  # as `environment` writes it
             return json.loads(value)
-        return [name for part in re.split("[:,\n]", value) if (name := part.strip().strip("\"'"))]
+        # Only before another path, or "/scans,old" would open "/scans".
+        parts = re.split(r"""[:,\n](?=\s*(?:["']?(?:\.{0,2}/|~)|$))""", value)
+        return [name for part in parts if (name := part.strip().strip("\"'"))]
 
     @field_validator("admin_key", "api_key")
     @classmethod

@@ -113,3 +113,10 @@ def test_the_services_own_data_is_no_source_even_inside_one(tmp_path):
 def test_the_folders_can_be_typed_in_the_usual_ways(monkeypatch, typed):
     monkeypatch.setenv("TOMOLEX_SOURCE_FOLDERS", typed)
     assert list(map(str, Settings().source_folders)) == ["/a b", "/c"]
+
+
+def test_a_comma_in_a_folders_name_opens_no_other_folder():
+    assert list(map(str, Settings(source_folders="/scans,old:/at 12:30").source_folders)) == [
+        "/scans,old",
+        "/at 12:30",
+    ]
