@@ -143,23 +143,22 @@ class Run:
         self._damaged: dict[str, bytes] = {}  # each job's input as it should be
         self.findings = Findings()
 
-    def disturb(self, jobs: int, faults: int) -> None:
+    def disturb(self, jobs: int, faults: int, pool: ThreadPoolExecutor) -> None:
         """Each fault comes with a batch of jobs, and finds the last batch's stragglers under way."""
         batches = np.array_split(range(jobs), faults)
-        with ThreadPoolExecutor(1) as pool:
-            for turn, (batch, kind) in enumerate(zip(batches, self._harms.shuffled(), strict=False), 1):
-                first, *others = batch.tolist()
-                fault = pool.submit(self._harms.kinds[kind])
-                if kind == DAMAGED_INPUT:
-                    self._submit_damaged(first)
-                else:
-                    is_cone = kind == DAMAGED_SLAB or turn % FAULTS_PER_CONE == 0
-                    self._submit((self._requests.cone if is_cone else self._requests.small)(first))
-                ids = [self._submit(self._requests.small(number)) for number in others]
-                fault.result()
-                self._api.ended(ids[-1])
-                self.findings.faults[kind] += 1
-                print(f"{turn} of {faults}: {kind}", file=sys.stderr)
+        for turn, (batch, kind) in enumerate(zip(batches, self._harms.shuffled(), strict=False), 1):
+            first, *others = batch.tolist()
+            fault = pool.submit(self._harms.kinds[kind])
+            if kind == DAMAGED_INPUT:
+                self._submit_damaged(first)
+            else:
+                is_cone = kind == DAMAGED_SLAB or turn % FAULTS_PER_CONE == 0
+                self._submit((self._requests.cone if is_cone else self._requests.small)(first))
+            ids = [self._submit(self._requests.small(number)) for number in others]
+            fault.result()
+            self._api.ended(ids[-1])
+            self.findings.faults[kind] += 1
+            print(f"{turn} of {faults}: {kind}", file=sys.stderr)
 
     def problems(self) -> Iterator[str]:
         api, findings = self._api, self.findings
@@ -254,12 +253,13 @@ class Run:
 def fault_run(folder: Path, jobs: int, faults: int, seed: int, s3: S3) -> Findings:
     began = time.monotonic()
     with (
+        ThreadPoolExecutor(1) as pool,  # it ends last, since what its thread restarts dies with that thread
         Postgres() as postgres,
         Team(folder, postgres, s3, **SETTINGS) as team,
         Patient(team.api.url, team.api.key) as api,
     ):
         run = Run(team, api, seed)
-        run.disturb(jobs, faults)
+        run.disturb(jobs, faults, pool)
         run.findings.problems += run.problems()
     run.findings.seconds = round(time.monotonic() - began)
     return run.findings
