@@ -1,5 +1,7 @@
 """Sending stored bytes in constant memory, with ranges and ETags."""
 
+import hashlib
+import io
 import re
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterator
@@ -9,11 +11,13 @@ from pathlib import PurePosixPath
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from app import problems
 from app.services import Services
+from core.arrays import Array
 from store.artifacts import DamagedError, LocalBytes
 from store.artifacts.checksums import Read
 from store.artifacts.folder import read_range
@@ -82,6 +86,28 @@ async def send_registered(request: Request, service: Services, file: File) -> Re
     return await service.lanes.sending.run(send)
 
 
+async def send_plane(request: Request, service: Services, plane: Array, format: str, stem: str) -> Response:
+    def send() -> Response:
+        if format == "png":
+            from core.figures import preview_png  # slow to import
+
+            content = preview_png(plane)
+        else:
+            np.save(buffer := io.BytesIO(), np.ascontiguousarray(plane, "<f4"))
+            content = buffer.getvalue()
+        version, name = hashlib.sha256(content).hexdigest(), f"{stem}.{format}"
+        return _send(
+            request, service, lambda start, stop: iter([content[start:stop]]), len(content), version, name
+        )
+
+    return await service.lanes.sending.run(send)
+
+
+def attachment(name: str) -> str:
+    plain = re.sub(r"[^A-Za-z0-9@._-]", "_", name)
+    return f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
+
+
 def _send(request: Request, service: Services, read: Read, size: int, version: str, name: str) -> Response:
     etag = f'"{version}"'
     headers = {"ETag": etag, "Accept-Ranges": "bytes", "Cache-Control": "private, no-cache"}
@@ -98,10 +124,7 @@ def _send(request: Request, service: Services, read: Read, size: int, version: s
         return problems.respond(failure, {"Content-Range": f"bytes */{size}"})
     if wanted:
         headers["Content-Range"] = f"bytes {start}-{stop - 1}/{size}"
-    plain = re.sub(r"[^A-Za-z0-9@._-]", "_", name)
-    headers["Content-Disposition"] = (
-        f"attachment; filename=\"{plain}\"; filename*=UTF-8''{quote(name, safe='')}"
-    )
+    headers["Content-Disposition"] = attachment(name)
     headers["Content-Length"] = str(stop - start)
     status = 206 if wanted else 200
     kind = _TYPES.get(PurePosixPath(name).suffix.lower(), "application/octet-stream")

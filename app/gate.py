@@ -17,7 +17,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from app import problems
 from app.routers.uploads import TUS_VERSION
 from app.services import Services
-from store import keys
+from store import keys, links
 from store.errors import DATABASE_ERRORS, Failure, ServiceError, explain
 
 MAX_JSON_BYTES = 8 * 2**20
@@ -120,7 +120,7 @@ class Gate:
     async def _admit(self, scope: Scope, receive: Receive, send: Send) -> None:
         path = _path(scope)
         if path.startswith(_KEYED):
-            key = await self._authenticate(Headers(scope=scope))
+            key = await self._authenticate(path, Headers(scope=scope))
             scope.setdefault("state", {})["key"] = key
             if wait := self._rate_limit.take(key.id):
                 return await self._too_fast(wait)(scope, receive, send)
@@ -131,7 +131,9 @@ class Gate:
                 receive = await _as_json(scope, receive)
         return await self._app(scope, receive, send)
 
-    async def _authenticate(self, headers: Headers) -> keys.Key:
+    async def _authenticate(self, path: str, headers: Headers) -> keys.Key:
+        if path.startswith(links.PATH):  # the only route there sends the link's own file
+            return (await self._services.look_up(links.follow, path.removeprefix(links.PATH)))[0]
         scheme, _, secret = headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer" or not secret.strip():
             raise ServiceError(

@@ -23,6 +23,8 @@ class Lanes:
         self.receiving = Lane(16, "receiving")
         self.storing = Lane(16, "storing")
         self.sending = Lane(16, "sending")
+        self.cutting = Lane(8, "cutting")
+        self.arranging = Lane(3, "arranging")  # each thread holds a layer of bricks
         self.probing = Lane(16, "probing")
         self.waking = Lane(4, "waking")
         # Each thread of these four may have a child of the inspector at work.

@@ -41,6 +41,7 @@ class Planning:
             }
         )
         self.result_size = 0
+        self.shape: tuple[int, ...] | None = None  # of a reconstruction
 
     def shapes(self, source: ImageSource, field: str) -> list[tuple[int, int]]:
         with _inside(field):
@@ -197,6 +198,7 @@ def _reconstruct(planning: Planning, request: requests.ReconstructRequest) -> li
         dictionaries.require_name(planning.store.database, planning.key, name, "method.save_as")
     planning.require_memory(pipeline.least_memory(plan, method), "image", _SMALLER)
     planning.require_result_size(plan.shape, "scan.rows" if plan.slices > 1 else "image")
+    planning.shape = plan.shape
     return [pipeline.FIRST]
 
 

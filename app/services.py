@@ -9,6 +9,7 @@ from fastapi import Depends, Request, Security
 from fastapi.security import HTTPBearer
 from starlette.concurrency import run_in_threadpool
 
+from app.cuts import Cuts
 from app.inspector import Inspector
 from app.lanes import Lanes
 from app.metrics import Metrics
@@ -33,6 +34,7 @@ class Services:
         self.previewing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by member
         self.lanes = Lanes()
         self.finishing: dict[str, asyncio.Task[None]] = {}  # resumable uploads that are being stored
+        self.cuts = Cuts(store, self.lanes)
         self.watcher = Watcher(store.database)
         self.metrics = Metrics(store.database)
 

@@ -127,6 +127,12 @@ def live(database: Database, key_ids: Collection[str]) -> set[str]:
         return set(connection.scalars(select(keys.c.id).where(keys.c.id.in_(key_ids), _LIVE)))
 
 
+def get_live(database: Database, key_id: str) -> Key | None:
+    with database.reading() as connection:
+        row = connection.execute(select(keys).where(keys.c.id == key_id, _LIVE)).first()
+    return Key.model_validate(row) if row else None
+
+
 def any_exist(database: Database) -> bool:
     with database.reading() as connection:
         return connection.scalar(select(keys.c.id).limit(1)) is not None

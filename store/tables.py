@@ -48,6 +48,17 @@ keys = Table(
     Column("revoked_at", Double),
 )
 
+# Addresses at which a browser downloads one file with no key. As with keys, only a hash is kept.
+links = Table(
+    "links",
+    metadata,
+    Column("digest", Text, primary_key=True),
+    _required("key_id", Text),
+    _required("file_id", Text),
+    _required("options", Document),
+    _required("expires_at", Double, index=True),
+)
+
 # One row for each stored object. The foreign keys to it keep an artifact in use from being collected.
 artifacts = Table(
     "artifacts",
@@ -121,6 +132,7 @@ jobs = Table(
     _required("inputs", Document),
     Column("result", Document),
     Column("reserved", BigInteger),  # bytes of the owner's quota, until it ends
+    Column("overview", Document),
     UniqueConstraint("owner", "idempotency_key"),
     Index(None, "owner", "id"),
     Index(None, "state", "id"),
@@ -159,6 +171,8 @@ steps = Table(
     # A checkpoint while the step is unfinished; afterwards, what it hands to the next phase.
     Column("sha256", Text, ForeignKey("artifacts.sha256"), index=True),
     Column("outcome", Document),
+    Column("started_at", Double),  # of the latest attempt
+    Column("ended_at", Double),
 )
 
 files = Table(
@@ -225,4 +239,4 @@ ARTIFACT_REFERENCES = [
     if column.references(artifacts.c.sha256) and table is not holds
 ]
 # What only the running processes mean anything by, and a backup leaves out.
-TRANSIENT = (workers, holds, discards, uploads)
+TRANSIENT = (workers, holds, discards, uploads, links)

@@ -1,20 +1,22 @@
 """/v1/files"""
 
-from typing import Annotated, Literal
+from pathlib import PurePosixPath
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from app import derived, downloads, intake, uploads
-from app.routers.queries import Paging
-from app.services import Reader, Service, Submitter
+from app import cuts, derived, downloads, intake, uploads
+from app.routers.queries import Paging, Picture
+from app.services import Reader, Service, Services, Submitter
 from core.details import Lifetime
 from core.formats import OutputFormat
 from core.options import Options
 from core.text import ONE_LINE, Line
-from store import files
+from store import files, links
 from store.errors import ServiceError
 from store.files import File
+from store.links import Link
 from store.members import Usage, used_bytes
 from store.records import Page
 
@@ -44,16 +46,16 @@ class Conversion(Options):
     array: Line | None = Field(None, description="Which array to convert, if the file holds several.")
 
 
-class Plane(Options):
-    format: Literal["png", "npy"] = Field("png", description="An 8-bit picture, or the values as float32.")
+class Download(Conversion):
+    name: Line | None = Field(None, description="The name under which a browser saves it.")
+
+
+class Plane(Picture):
     array: Line | None = Field(None, description="Which array, if the file holds several.")
     axis: int | None = Field(
         None, ge=0, le=2, description="The axis that `index` counts along: a scan's rows, or else 0."
     )
     index: int | None = Field(None, ge=0, le=10**9, description="Which plane; by default the middle one.")
-    max_side: int = Field(
-        1024, ge=1, le=65_536, description="A longer side is thinned to this. A PNG has at most 1024."
-    )
 
 
 @router.post("/v1/files", status_code=201, openapi_extra=uploads.OPENAPI)
@@ -108,9 +110,36 @@ async def download_file(
     request: Request,
 ) -> Response:
     """The file's bytes. Supports `Range`, `If-Range` and `If-None-Match`."""
+    return await _send(service, request, await service.look_up(files.get, key, file_id), options)
+
+
+@router.post("/v1/files/{file_id}/links", status_code=201)
+def create_link(service: Service, key: Reader, file_id: str, download: Download) -> Link:
+    """An address at which a browser can download this one file with no key, for a few minutes."""
+    file = files.get(service.database, key, file_id)
+    _check(download)
+    return links.create(service.database, key, file.id, download.model_dump())
+
+
+@downloads.route(router, links.PATH + "{token}")
+async def download_by_link(service: Service, token: str, request: Request) -> Response:
+    """As the file's `content`. A link ends with the key that made it."""
+    key, file_id, options = await service.look_up(links.follow, token)
+    download = Download.model_validate(options)
     file = await service.look_up(files.get, key, file_id)
+    reply = await _send(service, request, file, Conversion(format=download.format, array=download.array))
+    if download.name and "Content-Disposition" in reply.headers:
+        reply.headers["Content-Disposition"] = downloads.attachment(download.name)
+    return reply
+
+
+def _check(options: Conversion) -> None:
     if options.array and not options.format:
         raise ServiceError("invalid_input", "is needed to take one array out of a file", "format")
+
+
+async def _send(service: Services, request: Request, file: File, options: Conversion) -> Response:
+    _check(options)
     # A job's own files are as `convert` would write them. An upload's name proves nothing.
     if options.format is None or (
         file.job_id and not options.array and file.name.endswith(f".{options.format}")
@@ -127,6 +156,13 @@ async def preview_file(
 ) -> Response:
     """One plane of the file's array: a sinogram of a recognised scan, a slice of a volume, or the image."""
     file = await service.look_up(files.get, key, file_id)
+    if not options.array and (shape := cuts.volume_shape(file)):
+        plane = await service.cuts.read(
+            file.sha256, shape, options.axis or 0, options.index, options.max_side
+        )
+        return await downloads.send_plane(
+            request, service, plane, options.format, PurePosixPath(file.name).stem
+        )
     return await derived.send(service, request, file, "preview", options)
 
 

@@ -7,15 +7,16 @@ from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
+from app import downloads
 from app.planning import PLANNERS, Planning
-from app.routers.queries import Paging
+from app.routers.queries import Paging, Picture
 from app.services import Reader, Service, Submitter
 from core.options import Options
 from core.text import LABEL, Name
 from store import keys
 from store.database import Database
 from store.errors import DATABASE_ERRORS, ServiceError
-from store.jobs import lifecycle, queries, submission
+from store.jobs import lifecycle, queries, slabs, submission
 from store.jobs.models import Job, JobSummary, JobType, State
 from store.records import Page
 from store.tables import UNFINISHED
@@ -48,6 +49,10 @@ class Waiting(Options):
     )
 
 
+class Slice(Picture):
+    index: int = Field(0, ge=0, le=10**9, description="One of the job's `slices_ready`.")
+
+
 def _submitter(job_type: JobType, model: Any, plan: Any) -> Callable[..., Job]:
     def submit(
         service: Service,
@@ -65,7 +70,13 @@ def _submitter(job_type: JobType, model: Any, plan: Any) -> Callable[..., Job]:
             planning = Planning(service.store, service.limits, key, body)
             steps = plan(planning, body)
             job, queued = submission.submit(
-                service.database, new, planning.inputs, steps, service.store.settings, planning.result_size
+                service.database,
+                new,
+                planning.inputs,
+                steps,
+                service.store.settings,
+                planning.result_size,
+                planning.shape,
             )
             afterwards.add_task(service.wake_workers, len(queued))
         request.state.job_id = job.id
@@ -129,6 +140,21 @@ async def follow_job(service: Service, key: Reader, job_id: str) -> Response:
 
     headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
     return StreamingResponse(events(), media_type="text/event-stream", headers=headers)
+
+
+@downloads.route(router, "/v1/jobs/{job_id}/preview")
+async def preview_job(
+    service: Service, key: Reader, job_id: str, options: Annotated[Slice, Query()], request: Request
+) -> Response:
+    """A slice of a volume that is not finished. Before the last round it is a draft."""
+    job = await service.look_up(queries.get, key, job_id)
+    if not (
+        slab := await service.lanes.cutting.run(slabs.latest_with, service.database, job.id, options.index)
+    ):
+        fix = "ask for the preview of its image file" if job.result else "choose one of its slices_ready"
+        raise ServiceError("conflict", f"the job has no slice {options.index} in the making; {fix}", "index")
+    plane = await service.cuts.of_slab(*slab, options.index, options.max_side)
+    return await downloads.send_plane(request, service, plane, options.format, f"slice-{options.index}")
 
 
 @router.post("/v1/jobs/{job_id}/cancel")

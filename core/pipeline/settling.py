@@ -17,7 +17,7 @@ from core.preparation import Choices
 from core.progress import Progress, portion
 from core.projection import Scan
 from core.solver.problem import Gauge, gauge_of
-from core.steps import Step
+from core.steps import SlabSlices, Step
 from core.tuning.trust import DISTRUST
 
 # In seconds of one core's work: up to this, a job of one slab is not worth more steps.
@@ -86,7 +86,7 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
         save_dictionary(settlement.taught, taught := attempt.folder / "taught.npz", {}, compressed=False)
         with path.open("ab") as file:
             file.write(taught.read_bytes())
-    steps = _steps(settled.cut, 1 - share)
+    steps = _steps(settled.cut, cutter, 1 - share)
     return Passed(settled.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
 
@@ -141,14 +141,20 @@ def _other_rows(cutter: Cutter, typical: int) -> list[int]:
     return [row for row in middles if is_worthwhile(cutter.sample(row))]
 
 
-def _steps(cut: Cut, share: float) -> list[Step]:
+def _steps(cut: Cut, cutter: Cutter, share: float) -> list[Step]:
     """A round that another follows is rough, and takes about a third as long."""
     efforts = [1 / 3] * (cut.rounds - 1) + [1.0]
     each = share * (1 - _ASSEMBLING) / (math.fsum(efforts) * len(cut.pieces))
     slabs = [
         Step(
             kind="slab",
-            arguments={"piece": piece, "round": turn},
+            arguments={
+                "piece": piece,
+                "round": turn,
+                "slices": _slices_in(cut.pieces[piece], cutter, turn < cut.rounds - 1).model_dump(
+                    mode="json"
+                ),
+            },
             phase=1 + turn,
             share=each * effort,
             bulk=len(cut.pieces) > 1,
@@ -157,3 +163,18 @@ def _steps(cut: Cut, share: float) -> list[Step]:
         for piece in range(len(cut.pieces))
     ]
     return [*slabs, Step(kind="join", phase=1 + cut.rounds, share=share * _ASSEMBLING)]
+
+
+def _slices_in(piece: Piece, cutter: Cutter, is_rough: bool) -> SlabSlices:
+    """A rough round keeps whole slices with their margin, since the next starts from them."""
+    window, wanted = cutter.plan.window, cutter.plan.wanted
+    first, stop = wanted.searchsorted(piece.core).tolist()
+    shape = cutter.layout.shape if is_rough else window.shape
+    top, left = window.corner_in(shape) if is_rough else (0, 0)
+    return SlabSlices(
+        first=first,
+        planes=(wanted[first:stop] - piece.core[0]).tolist(),
+        shape=shape,
+        rows=(top, top + window.shape[0]),
+        columns=(left, left + window.shape[1]),
+    )

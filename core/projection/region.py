@@ -46,10 +46,14 @@ class Window:
         """The x and y of its first pixel, in pixels from the rotation axis."""
         return self.x.start - (self.whole[1] - 1) / 2, (self.whole[0] - 1) / 2 - self.y.start
 
+    def corner_in(self, shape: tuple[int, ...]) -> tuple[int, int]:
+        """Its first row and column in whole slices, which may have an even margin all round."""
+        return self.y.start + (shape[-2] - self.whole[0]) // 2, self.x.start + (
+            shape[-1] - self.whole[1]
+        ) // 2
+
     def cut(self, image: Array) -> Array:
-        """From whole slices, which may have an even margin all round."""
-        top = self.y.start + (image.shape[-2] - self.whole[0]) // 2
-        left = self.x.start + (image.shape[-1] - self.whole[1]) // 2
+        top, left = self.corner_in(image.shape)
         return image[..., top : top + len(self.y), left : left + len(self.x)]
 
     def report(self) -> Report:

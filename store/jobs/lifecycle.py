@@ -15,7 +15,9 @@ from core.steps import Step
 from store import dictionaries, files, members
 from store.database import Database, Now
 from store.errors import Failure, ServiceError
+from store.jobs import slabs
 from store.jobs.models import Claim, Inputs, Outcome, Result, State
+from store.jobs.overview import overview_of
 from store.settings import Settings
 from store.tables import UNFINISHED, artifacts, jobs, pins, steps
 
@@ -72,7 +74,7 @@ def retry(database: Database, job_id: str, settings: Settings) -> list[str]:
         elif name := (job.request.get("method") or {}).get("save_as"):
             dictionaries.require_name_for_job(connection, job.owner, name, "method.save_as")
         admit(connection, job.owner, job.reserved or 0, settings)
-        connection.execute(update(steps).where(steps.c.job_id == job_id).values(attempts=0))
+        connection.execute(update(steps).where(steps.c.job_id == job_id).values(attempts=0, started_at=None))
         if job.error and job.error["code"] == "corrupted_artifact":  # it may be one of those that we kept
             _forget_work(connection, job_id)
         _set(connection, job_id, progress=_progress(job_id))
@@ -130,7 +132,7 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
             update(steps)
             .where(steps.c.id == step_id, steps.c.state == "queued")
             .values(state="running", token=secrets.token_hex(16), attempts=steps.c.attempts + 1)
-            .values(host=host, lease_until=Now() + lease)
+            .values(host=host, lease_until=Now() + lease, started_at=Now(), ended_at=None)
             .returning(steps)
         ).first()
         if not job or not step:
@@ -164,6 +166,7 @@ def heartbeat(
         if not _change(connection, claim, lease_until=Now() + lease, progress=progress, sha256=checkpoint):
             return False
         _set(connection, claim.job_id, stage=stage, progress=_progress(claim.job_id))
+        slabs.note_time_left(connection, claim.job_id)
         return True
 
 
@@ -171,7 +174,7 @@ def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | No
     """Record a step's outcome, and return the steps that can start. None means that the claim had lapsed."""
     with database.writing() as connection:
         made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json", exclude={"then"})}
-        if not _change(connection, claim, state="done", progress=1.0, **made, **_UNHELD):
+        if not _change(connection, claim, state="done", progress=1.0, ended_at=Now(), **made, **_UNHELD):
             return None
         if outcome.then is not None:
             _replace_others(connection, claim, outcome.then)
@@ -180,6 +183,8 @@ def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | No
             _succeed(connection, claim, outcome)
             return []
         _set(connection, claim.job_id, progress=_progress(claim.job_id))
+        slabs.note_time_left(connection, claim.job_id)
+        slabs.note_slices(connection, claim.job_id)
         return _queue_next_phase(connection, claim.job_id) if left == {"waiting"} else []
 
 
@@ -278,7 +283,8 @@ def _progress(job_id: str) -> ColumnElement[Any]:
 
 def _forget_work(connection: Connection, job_id: str) -> None:
     nothing = {"state": "waiting", "progress": 0, "sha256": None, "outcome": None, **_UNHELD}
-    connection.execute(update(steps).where(steps.c.job_id == job_id).values(nothing))
+    connection.execute(update(steps).where(steps.c.job_id == job_id).values(nothing | {"started_at": None}))
+    slabs.change_overview(connection, job_id, slabs.NOTHING_YET)
 
 
 def _replace_others(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
@@ -346,11 +352,15 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
         warnings=warnings,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
-    _end(connection, claim.job_id, "succeeded", progress=1.0, result=result.model_dump(mode="json"))
+    kind = connection.execute(select(jobs.c.type).where(jobs.c.id == claim.job_id)).scalar_one()
+    stored = result.model_dump(mode="json")
+    overview = overview_of(kind, claim.request, stored)
+    _end(connection, claim.job_id, "succeeded", progress=1.0, result=stored, overview=overview)
 
 
 def _end(connection: Connection, job_id: str, state: State, **values: Any) -> None:
     connection.execute(update(steps).where(_unfinished(job_id)).values(state="waiting", **_UNHELD))
     connection.execute(delete(pins).where(pins.c.job_id == job_id))
+    slabs.change_overview(connection, job_id, {"seconds_left": None})
     expiry = Now() + jobs.c.expires_in
     _set(connection, job_id, state=state, stage="", finished_at=Now(), expires_at=expiry, **values)

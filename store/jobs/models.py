@@ -2,13 +2,15 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
+from sqlalchemy import Row
 
 from core.options import Report
 from core.steps import Step
 from store.dictionaries import NewDictionary
 from store.errors import Failure
 from store.files import NewFile
+from store.jobs.overview import Overview, overview_of
 from store.records import Record, Time
 
 JobType = Literal["learn", "reconstruct", "simulate", "compare", "sweep"]
@@ -22,7 +24,7 @@ class Result(Record):
     warnings: list[str]
 
 
-class JobSummary(Record):
+class _Basics(Record):
     id: str
     type: JobType
     subject: str = Field(description="The name of the dictionary to learn, or else of the first file.")
@@ -37,6 +39,15 @@ class JobSummary(Record):
     started_at: Time | None
     finished_at: Time | None
     expires_at: Time | None
+
+
+class JobSummary(Overview, _Basics):
+    @model_validator(mode="before")
+    @classmethod
+    def _with_overview(cls, row: Any) -> Any:
+        if not isinstance(row, Row):
+            return row
+        return row._asdict() | (row.overview or overview_of(row.type, row.request, row.result))
 
 
 class Job(JobSummary):

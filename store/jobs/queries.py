@@ -3,18 +3,27 @@
 from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
-from sqlalchemy import ColumnElement, Select, exists, func, select, true
+from sqlalchemy import ColumnElement, Select, case, exists, func, select, true
 
 from store.database import Database, Now, is_id
 from store.errors import ServiceError
 from store.jobs.models import Job, JobSummary, JobType, State
+from store.jobs.overview import Overview
 from store.keys import Key
 from store.records import Page, page_of
 from store.tables import UNFINISHED, jobs, labels
 
 Query = TypeVar("Query", bound=Select[*tuple[Any, ...]])
-_SUMMARY = [jobs.c[name] for name in JobSummary.model_fields]
-WHOLE = [jobs.c[name] for name in Job.model_fields]
+_BASICS = [
+    jobs.c.overview,
+    *(jobs.c[name] for name in JobSummary.model_fields if name not in Overview.model_fields),
+]
+WHOLE = [*_BASICS, jobs.c.request, jobs.c.result]
+# The jobs of release 0.1.0 have no overview, so theirs is worked out.
+_SUMMARY = [
+    *_BASICS,
+    *(case((jobs.c.overview.is_(None), own)).label(own.name) for own in (jobs.c.request, jobs.c.result)),
+]
 
 
 def get(database: Database, key: Key, job_id: str) -> Job:

@@ -12,6 +12,7 @@ from store.database import Database, Now, new_id
 from store.errors import ServiceError
 from store.jobs import lifecycle
 from store.jobs.models import Inputs, Job, JobType
+from store.jobs.overview import overview_of
 from store.jobs.queries import WHOLE
 from store.settings import Settings
 from store.tables import jobs, labels
@@ -48,8 +49,9 @@ def submit(
     plan: Sequence[Step],
     settings: Settings,
     reserved: int = 0,
+    shape: Sequence[int] | None = None,
 ) -> tuple[Job, list[str]]:
-    """The job, and the ids of its queued steps. `reserved` is about the size of its result."""
+    """The job, and the ids of its queued steps. `reserved` and `shape` are about its result."""
     job_id = new_id()
     try:
         with database.writing() as connection:
@@ -62,6 +64,7 @@ def submit(
                 "inputs": inputs.model_dump(exclude_none=True),
                 "stage": "",
                 "reserved": reserved,
+                "overview": overview_of(submission.type, submission.request, None) | {"shape": shape},
             }
             job["subject"] = _subject(submission, inputs)
             row = connection.execute(

@@ -11,7 +11,7 @@ from tests.service import Api, checked
 
 ROLES = [None, "read", "submit", "admin"]
 LEAST_ROLE = {
-    None: ["GET /health", "GET /ready"],
+    None: ["GET /health", "GET /ready", "GET /v1/links/{token}"],
     "read": [
         "GET /metrics",
         "GET /v1/keys/current",
@@ -20,7 +20,8 @@ LEAST_ROLE = {
         "OPTIONS /v1/uploads",
         "HEAD /v1/uploads/{upload_id}",
         *(f"GET /v1/files{rest}" for rest in ("", "/{file_id}", "/{file_id}/content", "/{file_id}/preview")),
-        *(f"GET /v1/jobs{rest}" for rest in ("", "/{job_id}", "/{job_id}/events")),
+        "POST /v1/files/{file_id}/links",
+        *(f"GET /v1/jobs{rest}" for rest in ("", "/{job_id}", "/{job_id}/events", "/{job_id}/preview")),
         *(
             f"GET /v1/dictionaries{rest}"
             for rest in ("", "/{reference}", "/{reference}/content", "/{reference}/atoms")
@@ -93,7 +94,7 @@ def test_another_members_private_things_do_not_exist(service, api, owner, privat
     for route in ROUTES:
         if re.search("{(job_id|file_id|reference)}", route):
             refusal(call(api, route, **private), 404)
-            if route.startswith("GET"):
+            if route.startswith("GET") and route != "GET /v1/jobs/{job_id}/preview":  # it has ended
                 checked(call(owner, route, **private))
                 checked(call(service.api, route, **private))
     name = private["reference"].partition("@")[0]

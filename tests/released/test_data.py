@@ -1,6 +1,7 @@
 """What release 0.1.0 stored opens, whole. write_data.py says what the sample holds."""
 
 import hashlib
+import io
 import json
 import subprocess
 import zipfile
@@ -106,6 +107,19 @@ def test_every_job_is_as_it_was(either):
             then = {field: job[field] for field in lasting} if name.startswith("volume-") else job
             assert as_then(api.job(job["id"]), then) == then
             assert [found["id"] for found in get(api, "jobs", label=f"sample={name}")["items"]] == [job["id"]]
+
+
+def test_a_volume_is_listed_with_its_overview_and_cut_along_each_axis(either):
+    with member(either, "read") as api:
+        (job,), files = (
+            get(api, "jobs", label="sample=tv-stack")["items"],
+            JOBS["tv-stack"]["result"]["files"],
+        )
+        volume = api.download(files["image"])
+        assert (job["method"], job["shape"], job["preview"]) == ("tv", list(volume.shape), files["preview"])
+        for axis in range(3):
+            cut = api.get(f"/v1/files/{files['image']}/preview?format=npy&axis={axis}&index=3").content
+            np.testing.assert_array_equal(np.load(io.BytesIO(cut)), volume.take(3, axis))
 
 
 def test_every_dictionary_is_as_it_was(either):

@@ -77,7 +77,8 @@ export async function call(method, parts, options) {
 }
 
 export const get = (parts, query, signal) => call("GET", parts, { query, signal });
-export const getBlob = async (parts, query, signal) => (await send("GET", parts, { query, signal })).blob();
+export const getBlob = async (parts, query, signal, headers) =>
+  (await send("GET", parts, { query, signal, headers })).blob();
 
 export function submit(type, request) {
   // Not randomUUID, which a page served over plain HTTP lacks.

@@ -1,4 +1,4 @@
-"""Checksums and holds on artifacts, members' turns, resumable uploads and registered scans."""
+"""Checksums, holds, members' turns, resumable uploads, registered scans, overviews and links."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -12,6 +12,19 @@ def upgrade() -> None:
     op.add_column("artifacts", sa.Column("checksums", sa.Text()))
     op.add_column("files", sa.Column("source", sa.Text()))
     op.add_column("jobs", sa.Column("reserved", sa.BigInteger()))
+    op.add_column("jobs", sa.Column("overview", sa.JSON()))
+    op.add_column("steps", sa.Column("started_at", sa.Double()))
+    op.add_column("steps", sa.Column("ended_at", sa.Double()))
+    op.create_table(
+        "links",
+        sa.Column("digest", sa.Text(), nullable=False),
+        sa.Column("key_id", sa.Text(), nullable=False),
+        sa.Column("file_id", sa.Text(), nullable=False),
+        sa.Column("options", sa.JSON(), nullable=False),
+        sa.Column("expires_at", sa.Double(), nullable=False),
+        sa.PrimaryKeyConstraint("digest", name="pk_links"),
+    )
+    op.create_index("ix_links_expires_at", "links", ["expires_at"])
     op.create_table(
         "holds",
         sa.Column("holder", sa.Text(), nullable=False),

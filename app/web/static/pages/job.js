@@ -2,11 +2,12 @@
 
 import { call, follow, get, hasEnded, session } from "../api.js";
 import { copyAsCurl } from "../curl.js";
-import { attempt, card, el, fill, heading, notice } from "../dom.js";
-import { percent, time, title } from "../words.js";
+import { attempt, el, fill, heading, notice } from "../dom.js";
+import { time, title } from "../words.js";
 import { dictionaryPanel } from "./dictionary.js";
 import { findings } from "./findings.js";
-import { elapsed, stateBadge } from "./jobs.js";
+import { again, elapsed, stateBadge } from "./jobs.js";
+import { progressPanel } from "./progress.js";
 import { reconstructionPanel } from "./reconstruction.js";
 import { studyPanel } from "./study.js";
 
@@ -14,7 +15,7 @@ export async function jobPage(id, signal) {
   const first = await get(["jobs", id], {}, signal);
   const { type, request, subject } = first;
   const [lead, problem, body] = [el("span.row", { role: "status" }), el("div"), el("div.stack")];
-  const [bar, stage] = [el("progress", { "aria-label": "Progress" }), el("p.muted")];
+  const progress = progressPanel(signal);
   const button = (label, work) => el("button", { type: "button", onclick: attempt(problem, work) }, label);
   const cancel = button("Cancel", () => call("POST", ["jobs", id, "cancel"]));
   const retry = button("Retry", async () => watch(await call("POST", ["jobs", id, "retry"])));
@@ -23,8 +24,11 @@ export async function jobPage(id, signal) {
     await call("DELETE", ["jobs", id]);
     location.hash = "#/jobs";
   });
-  const adjust =
-    type === "reconstruct" && el("a.button", { href: `#/reconstruct?job=${id}` }, "Adjust and run again");
+  const links = again(first);
+  const adjust = links && [
+    el("a.button", { href: links.same }, "Adjust and run again"),
+    el("a.button", { href: links.other }, "Run on another scan"),
+  ];
   const curl = button("Copy as curl", () => copyAsCurl(type, request));
   const top = heading(
     `${title(type)} ${subject}`,
@@ -35,8 +39,7 @@ export async function jobPage(id, signal) {
 
   let shown;
   const show = (job) => {
-    bar.value = job.progress;
-    fill(stage, job.state === "queued" ? "Waiting for a worker" : `${percent(job.progress)}, ${job.stage}`);
+    if (!hasEnded(job)) progress.update(job);
     if (job.state === shown) return;
     shown = job.state;
     fill(lead, stateBadge(job), [time(job.created_at), elapsed(job)].filter(Boolean).join(", took "));
@@ -47,7 +50,7 @@ export async function jobPage(id, signal) {
       !hasEnded(job) || !!job.result,
     ];
     if (focused.hidden) top.querySelector("h1").focus();
-    if (!hasEnded(job)) fill(body, card(null, bar, stage));
+    if (!hasEnded(job)) fill(body, progress.element);
     else if (job.error) fill(body, notice("bad", "The job failed", job.error.detail));
     else if (!job.result)
       fill(body, notice("plain", null, "The job was cancelled. Retry goes on from what it had finished."));

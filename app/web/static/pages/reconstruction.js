@@ -1,36 +1,50 @@
 // A finished reconstruction: the image, its downloads, and the values that were used.
 
-import { session } from "../api.js";
-import { attempt, card, el, facts, segments, table } from "../dom.js";
-import { download, saveBlob } from "../downloads.js";
-import { Plane } from "../viewer/plane.js";
-import { Viewer } from "../viewer/viewer.js";
-import { angleRange, length, number, percent, plain, shape, title, unitName } from "../words.js";
+import { get, session } from "../api.js";
+import { attempt, card, el, fill, segments, table } from "../dom.js";
+import { downloadFile, saveBlob } from "../downloads.js";
+import { cutLoader } from "../viewer/cuts.js";
+import { VolumeViewer } from "../viewer/volume.js";
+import { bytes, percent } from "../words.js";
 import { baseline } from "./baseline.js";
-import { dictionaryLink } from "./dictionaries.js";
+import { used } from "./used.js";
 
-const FORMATS = { tiff: "TIFF", h5: "HDF5", npy: "NumPy", mat: "MATLAB", png: "PNG" };
+// Each has its label, its name's ending, and a few words for those who do not know it.
+const FORMATS = {
+  tiff: ["TIFF", "tiff", "One 32-bit stack, for Fiji"],
+  tiff16: ["16-bit slices", "tiff16.zip", "A zip with a 16-bit TIFF for each slice, and their scale"],
+  zarr: ["OME-Zarr", "zarr.zip", "A zip of a multiscale store, for napari"],
+  h5: ["HDF5", "h5"],
+  npy: ["NumPy", "npy"],
+  mat: ["MATLAB", "mat"],
+};
+const RIVALS = { none: "Off", fbp: "FBP", tv: "TV" };
+// With fewer, a cut across them is a sliver.
+const ENOUGH_SLICES = 8;
 
-export function reconstructionPanel(job, signal) {
+export async function reconstructionPanel(job, signal) {
   const { files, report } = job.result;
-  const rivals = { none: "Off", fbp: "FBP", tv: "TV" };
-  const choice = segments("Wipe against", rivals, "none", (type) =>
-    viewer.compare(type === "none" ? null : baseline(job, type)),
+  const file = await get(["files", files.image], {}, signal);
+  const { pixel_size: pixelSize, slice_spacing: spacing } = file.contents;
+  const shape = [1, ...job.shape].slice(-3);
+  const choice = segments("Wipe against", RIVALS, "none", (type) =>
+    viewer.compare(type === "none" ? null : baseline(job, type, (rival) => viewer.compare(rival))),
   );
-  const viewer = new Viewer({
-    load: (index) => Plane.fetch(files.image, { index: report.slices > 1 ? index : null }, signal),
-    count: report.slices,
+  const pngLabel = el("span");
+  const viewer = new VolumeViewer({
+    loader: (axis) => cutLoader(files.image, shape, axis, signal),
+    shape,
     index: report.findings.typical_slice,
-    label: "Reconstruction",
-    size: sliceShape(report.image),
+    depth: pixelSize && spacing ? spacing / pixelSize : 1,
     pixelSize: report.image.pixel_size,
     unit: report.length_unit,
+    showsAll: shape[0] >= ENOUGH_SLICES && report.findings.related !== false,
     tools: el("div.row", {}, session.canSubmit() && ["Wipe against", choice.element]),
+    onchange: ({ cutName }) => fill(pngLabel, "PNG", cutName && ` of ${cutName}`),
   });
   signal.addEventListener("abort", () => viewer.compare(null));
-  const stem = `${job.subject.replace(/\.[^.]*$/, "")}-${report.method.type}`;
   const ranking = (report.ranking ?? report.auto?.ranking)?.map(({ dictionary, method, error }) => [
-    dictionary ?? (method in rivals ? rivals[method] : method),
+    dictionary ?? (method in RIVALS ? RIVALS[method] : method),
     percent(error, 2),
   ]);
   const ranked = report.auto ? "Method" : "Dictionary";
@@ -41,52 +55,42 @@ export function reconstructionPanel(job, signal) {
     el(
       "div.stack",
       {},
-      downloads(job.result, stem),
-      card("What was used", used(report, job.result.dictionary)),
+      downloads(job, file, viewer, pngLabel, signal),
+      card("What was used", used(job)),
       ranking && card("Ranking", table([ranked, "Error on left-out views"], ranking)),
     ),
   );
 }
 
-function downloads({ files, report }, stem) {
-  const problem = el("div");
-  const button = (label, work) => el("button", { type: "button", onclick: attempt(problem, work) }, label);
-  // A PNG is wanted for slides, so it is the preview, whose contrast no outlier spoils.
-  const source = (format) => (format === "png" ? [files.preview, {}] : [files.image, { format }]);
-  const formats = Object.entries(FORMATS).map(([format, label]) => {
-    const [id, query] = source(format);
-    return button(label, () => download(["files", id, "content"], query, `${stem}.${format}`));
+function downloads({ subject, result: { report } }, file, viewer, pngLabel, signal) {
+  const stem = `${subject.replace(/\.[^.]*$/, "").slice(0, 150)}-${report.method.type}`;
+  const [problem, waits] = [el("div"), el("div.hint", { role: "status" })];
+  const button = (label, work, title) =>
+    el("button", { type: "button", title, onclick: attempt(problem, work) }, label);
+  const formats = Object.entries(FORMATS).map(([format, [label, ending, about]]) => {
+    const work = async () => {
+      const wait = el(
+        "p",
+        {},
+        `Converting ${bytes(file.size)} to ${label}. The download then starts by itself.`,
+      );
+      const timer = setTimeout(() => waits.append(wait), 700);
+      await downloadFile(file.id, { format, name: `${stem}.${ending}` }, signal).finally(() => {
+        clearTimeout(timer);
+        wait.remove();
+      });
+    };
+    return button(label, work, about);
   });
+  const savePng = async () =>
+    saveBlob(await viewer.png(), `${[stem, ...(viewer.cutName?.split(" ") ?? [])].join("-")}.png`);
+  const asPng = button(pngLabel, savePng, "The cut on screen, with its contrast");
+  asPng.classList.add("double");
   const asJson = button("Report", () =>
     saveBlob(new Blob([JSON.stringify(report, null, 2)]), `${stem}.json`),
   );
   const learn =
     session.canSubmit() &&
-    el("a", { href: `#/learn?file=${files.image}` }, "Learn a dictionary from this result");
-  return card("Download", el("div.formats", {}, formats, asJson), problem, learn);
-}
-
-const sliceShape = (image) =>
-  image.region ? [image.region.y, image.region.x].map(({ start, stop }) => stop - start) : image.shape;
-
-function used({ method, geometry, image, preparation, findings, slices, length_unit: unit }, saved) {
-  const { dictionary } = method;
-  return facts({
-    Method: !dictionary && (method.type === "dictionary" ? "Self-taught dictionary" : title(method.type)),
-    "Saved as": saved && el("a", { href: dictionaryLink(saved) }, saved),
-    Dictionary: dictionary && el("a", { href: dictionaryLink(dictionary) }, dictionary),
-    ...Object.fromEntries(["filter", "weight", "strength"].map((name) => [title(name), plain(method[name])])),
-    Image: shape(slices > 1 ? [slices, ...sliceShape(image)] : sliceShape(image)),
-    "Pixel size": (unit || image.pixel_size !== 1) && length(image.pixel_size, unit),
-    Values: `attenuation per ${unit ? unitName(unit) : image.pixel_size === 1 ? "pixel" : "length unit"}`,
-    Beam: geometry.beam,
-    Views: angleRange(geometry.angles),
-    Centre: number(geometry.centre, 6),
-    Tilt: geometry.tilt ? `${number(geometry.tilt)}°` : null,
-    "Read as": preparation.values.replace("_", " "),
-    Air: preparation.air !== "none" && plain(preparation.air),
-    Stripes: preparation.stripes && "removed",
-    Binning: preparation.binning > 1 && preparation.binning,
-    "Bad rays": findings.bad_rays > 0 && findings.bad_rays.toLocaleString("en"),
-  });
+    el("a", { href: `#/learn?file=${file.id}` }, "Learn a dictionary from this result");
+  return card("Download", el("div.formats", {}, formats, asPng, asJson), waits, problem, learn);
 }

@@ -1,8 +1,7 @@
 // The result of a compare, sweep or simulate job: its table, its pictures and its files.
 
-import { get } from "../api.js";
 import { attempt, card, el, table } from "../dom.js";
-import { download, picture } from "../downloads.js";
+import { downloadFile, picture } from "../downloads.js";
 import { plain, title } from "../words.js";
 
 export function studyPanel({ files, report }, signal) {
@@ -10,10 +9,7 @@ export function studyPanel({ files, report }, signal) {
   const rows = report.table ?? [];
   const columns = Object.keys(rows[0] ?? {}).filter((name) => rows.some((row) => row[name] != null));
   const figures = Object.keys(files).filter((role) => !/^(table|image|atoms)_|^sinogram$/.test(role));
-  const save = (id) =>
-    attempt(problem, async () =>
-      download(["files", id, "content"], {}, (await get(["files", id], {}, signal)).name),
-    );
+  const save = (id) => attempt(problem, () => downloadFile(id, {}, signal));
   const buttons = Object.entries(files).map(([role, id]) =>
     el("button", { type: "button", onclick: save(id) }, title(role)),
   );

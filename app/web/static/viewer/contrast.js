@@ -37,8 +37,7 @@ export class Contrast {
   }
 
   /** From the 0.5th to the 99.5th percentile, as in the service's own previews. */
-  fit() {
-    const values = this.sample();
+  fit(values = this.sample()) {
     const at = (share) => values[Math.round(share * (values.length - 1))] ?? 0;
     let [low, high] = at(0.005) < at(0.995) ? [at(0.005), at(0.995)] : [at(0), at(1)];
     if (low === high) high = low + (Math.abs(low) || 1);

@@ -6,13 +6,11 @@ const MAX_SIDE = 4096;
 const SAMPLES = 60_000;
 
 export class Plane {
-  /** The preview route always gives little-endian float32 in C order. */
-  static async fetch(fileId, query, signal) {
-    const blob = await getBlob(
-      ["files", fileId, "preview"],
-      { format: "npy", max_side: MAX_SIDE, ...query },
-      signal,
-    );
+  static fetch = (fileId, query, signal) => Plane.from(["files", fileId, "preview"], query, signal);
+
+  /** A preview route always gives little-endian float32 in C order. */
+  static async from(parts, query, signal) {
+    const blob = await getBlob(parts, { format: "npy", max_side: MAX_SIDE, ...query }, signal);
     const buffer = await blob.arrayBuffer();
     const start = 10 + new DataView(buffer).getUint16(8, true);
     const header = new TextDecoder().decode(buffer.slice(10, start));

@@ -6,6 +6,8 @@ import { Wipe } from "./wipe.js";
 
 const MAX_ZOOM = 64;
 const PAN = 40;
+// A press that moves further, in CSS pixels, is a drag.
+const CLICK_REACH = 4;
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
 export class Stage {
@@ -22,11 +24,18 @@ export class Stage {
   #middle = [0.5, 0.5];
   #readout = el("output.readout", { "aria-live": "off" });
   #scaleBar = el("div.scale", { hidden: true });
+  #cross = el("div.cross", { hidden: true });
+  #mark = null;
+  #pointer = null;
+  #pressedAt = null;
   #frame = 0;
 
-  /** A sinogram `stretches` to fill the canvas. `size` is the full (rows, columns), should planes be thinned. */
-  constructor({ label, stretches, size, pixelSize, unit, axes = ["x", "y"], onzoom }) {
-    Object.assign(this, { stretches, size, pixelSize, unit, axes, onzoom });
+  /**
+   * A sinogram `stretches` to fill the canvas. `size` is the full (rows, columns), should planes be thinned.
+   * `tallness` is a pixel's height over its width. `onpick` gets the [column, row] that the user points out.
+   */
+  constructor({ label, stretches, size, tallness = 1, pixelSize, unit, axes = ["x", "y"], onzoom, onpick }) {
+    Object.assign(this, { stretches, size, tallness, pixelSize, unit, axes, onzoom, onpick });
     this.wipe = new Wipe(() => this.draw());
     this.canvas = el("canvas", {
       tabindex: 0,
@@ -36,20 +45,25 @@ export class Stage {
       onpointerdown: (event) => {
         this.canvas.setPointerCapture(event.pointerId);
         this.#dragStart = this.plane && this.#sharesAt(event);
+        this.#pressedAt = [event.offsetX, event.offsetY];
       },
       onpointerup: (event) => this.#dragStart && this.ondrag?.(this.#dragStart, this.#sharesAt(event), true),
       onpointermove: (event) => this.#move(event),
-      onpointerleave: () => fill(this.#readout),
+      onpointerleave: () => ((this.#pointer = null), this.#tellValue()),
+      onclick: (event) => {
+        const [x, y] = this.#pressedAt ?? [];
+        if (Math.hypot(event.offsetX - x, event.offsetY - y) < CLICK_REACH) this.#pick(this.#sharesAt(event));
+      },
       ondblclick: (event) => this.zoomBy(2, [event.offsetX, event.offsetY]),
     });
     this.canvas.addEventListener("wheel", (event) => this.#wheel(event), { passive: false });
-    this.element = el("div.stage", {}, this.canvas, this.wipe.element, this.#scaleBar, this.#readout);
+    const overlays = [this.#cross, this.wipe.element, this.#scaleBar, this.#readout];
+    this.element = el("div.stage", {}, this.canvas, overlays);
     new ResizeObserver(() => this.draw()).observe(this.canvas);
   }
 
   /** The point under `anchor` stays where it is. */
   zoomBy(factor, anchor = null) {
-    if (!this.plane) return;
     const before = this.#placed();
     this.zoom = clamp(this.zoom * factor, 1, MAX_ZOOM);
     const ratio = 1 - before.extent[0] / this.#placed().extent[0];
@@ -63,21 +77,62 @@ export class Stage {
 
   draw() {
     cancelAnimationFrame(this.#frame);
-    this.#frame = requestAnimationFrame(() => this.plane && this.canvas.clientWidth && this.#paint());
+    this.#frame = requestAnimationFrame(() => this.canvas.clientWidth && this.#paint());
+  }
+
+  /** The pixel at [column, row] is kept in view, and lines through it are drawn if it `hasLines`. */
+  setMark(place, hasLines) {
+    const before = this.#mark;
+    this.#mark = place.map((cell, k) => (cell + 0.5) / this.size[1 - k]);
+    this.#cross.hidden = !hasLines;
+    const { room, extent } = this.#placed();
+    const isLost = (share, k) =>
+      share !== before?.[k] && Math.abs(share - this.#middle[k]) * extent[k] > room[k] / 2;
+    if (this.#mark.some(isLost)) this.centreOnMark();
+    this.draw();
+  }
+
+  centreOnMark() {
+    if (this.#mark) this.#middle = this.#mark;
+    this.#pan([0, 0]);
+  }
+
+  /** At [column, row] of the full size. A plane that is rough has none to trust. */
+  valueAt(place, plane = this.plane) {
+    if (!plane || plane.isRough || place.some((cell, k) => cell < 0 || cell >= this.size[1 - k]))
+      return undefined;
+    const steps = [plane.width, plane.height].map((side, k) => Math.ceil(this.size[1 - k] / side));
+    return plane.at(...place.map((cell, k) => Math.floor(cell / steps[k])));
+  }
+
+  /** The whole plane in the present contrast, with square pixels and nothing drawn over it. */
+  png() {
+    const { plane } = this;
+    if (!plane || plane.isRough) throw new Error("This cut has not loaded yet. Try again in a moment.");
+    const height = Math.round((plane.width * this.tallness * this.size[0]) / this.size[1]);
+    const canvas = el("canvas", { width: plane.width, height: clamp(height, 1, 2 ** 14) });
+    canvas.getContext("2d").drawImage(plane.picture(this.window), 0, 0, canvas.width, canvas.height);
+    return new Promise((resolve) => canvas.toBlob(resolve));
   }
 
   /** Where the plane lies, in CSS pixels. */
   #placed() {
-    const room = [this.canvas.clientWidth, this.canvas.clientHeight];
-    const sides = this.size.toReversed();
+    const room = [this.canvas.clientWidth || 1, this.canvas.clientHeight || 1]; // it has none while hidden
+    const sides = [this.size[1], this.size[0] * this.tallness];
     const fit = Math.min(room[0] / sides[0], room[1] / sides[1]);
     const extent = [0, 1].map((k) => this.zoom * (this.stretches ? room[k] : fit * sides[k]));
     return { room, extent, corner: [0, 1].map((k) => room[k] / 2 - this.#middle[k] * extent[k]) };
   }
 
   #paint() {
+    this.#confine();
     const { room, extent, corner } = this.#placed();
     [this.canvas.width, this.canvas.height] = room.map((side) => Math.round(side * devicePixelRatio));
+    this.#mark?.forEach((share, k) =>
+      this.#cross.style.setProperty(`--${"xy"[k]}`, `${corner[k] + share * extent[k]}px`),
+    );
+    this.#tellValue();
+    if (!this.plane) return;
     const context = this.canvas.getContext("2d");
     context.scale(devicePixelRatio, devicePixelRatio);
     // Smoothing would invent detail in an enlarged image, but a nearly fitting one needs it against moiré.
@@ -104,14 +159,19 @@ export class Stage {
     fill(this.#scaleBar, length(round, this.unit ?? "px")).hidden = false;
   }
 
-  /** The plane keeps covering as much of the canvas as it can. */
   #pan(points, scale = this.#placed().extent) {
+    this.#middle = this.#middle.map((share, k) => share + points[k] / scale[k]);
+    this.#confine();
+    this.draw();
+  }
+
+  /** The plane keeps covering as much of the canvas as it can. */
+  #confine() {
     const { room, extent } = this.#placed();
     this.#middle = this.#middle.map((share, k) => {
       const margin = Math.min(0.5, room[k] / extent[k] / 2);
-      return clamp(share + points[k] / scale[k], margin, 1 - margin);
+      return clamp(share, margin, 1 - margin);
     });
-    this.draw();
   }
 
   /** A point of the plane, in shares of its width and height. */
@@ -123,11 +183,28 @@ export class Stage {
   #move(event) {
     if (!this.plane) return;
     if (event.buttons && !this.ondrag) this.#pan([-event.movementX, -event.movementY]);
-    const [{ room }, shares] = [this.#placed(), this.#sharesAt(event)];
+    const shares = this.#sharesAt(event);
     if (event.buttons && this.#dragStart) this.ondrag?.(this.#dragStart, shares, false);
-    const plane = this.other && event.offsetX > this.wipe.share * room[0] ? this.other : this.plane;
-    const value = plane.at(Math.floor(shares[0] * plane.width), Math.floor(shares[1] * plane.height));
-    const place = this.axes.map((name, k) => `${name} ${Math.floor(shares[k] * this.size[1 - k])}`);
+    // A finger's drag scrolls the page.
+    if (event.buttons && this.zoom === 1 && event.pointerType !== "touch") this.#pick(shares);
+    this.#pointer = { offsetX: event.offsetX, offsetY: event.offsetY };
+    this.#tellValue();
+  }
+
+  #cellAt(shares) {
+    return shares.map((share, k) => Math.floor(share * this.size[1 - k]));
+  }
+
+  #pick(shares) {
+    this.onpick?.(this.#cellAt(shares));
+  }
+
+  #tellValue() {
+    if (!this.#pointer) return fill(this.#readout);
+    const isOther = this.other && this.#pointer.offsetX > this.wipe.share * this.canvas.clientWidth;
+    const cell = this.#cellAt(this.#sharesAt(this.#pointer));
+    const value = this.valueAt(cell, isOther ? this.other : this.plane);
+    const place = this.axes.map((name, k) => `${name} ${cell[k]}`);
     fill(this.#readout, value !== undefined && `${place.join(", ")}: ${number(value)}`);
   }
 
@@ -139,6 +216,7 @@ export class Stage {
   }
 
   #press(event) {
+    if (event.key === "Enter") this.#pick(this.#middle);
     const step = { ArrowLeft: [-PAN, 0], ArrowRight: [PAN, 0], ArrowUp: [0, -PAN], ArrowDown: [0, PAN] }[
       event.key
     ];

@@ -7,6 +7,8 @@ const STEPS = { ArrowLeft: -0.02, ArrowRight: 0.02, PageDown: -0.2, PageUp: 0.2,
 export class Wipe {
   /** How much of the width, from the left, shows the first image. */
   share = 0.5;
+  /** Gets the share when the user moves the line. */
+  onmove = null;
   #names = [el("span.name.left"), el("span.name.right")];
 
   constructor(onchange) {
@@ -19,12 +21,12 @@ export class Wipe {
       onpointerdown: (event) => this.handle.setPointerCapture(event.pointerId),
       onpointermove: (event) => {
         const { left, width } = this.element.getBoundingClientRect();
-        if (this.handle.hasPointerCapture(event.pointerId)) this.#set((event.clientX - left) / width);
+        if (this.handle.hasPointerCapture(event.pointerId)) this.#move((event.clientX - left) / width);
       },
       onkeydown: (event) => {
         if (!STEPS[event.key]) return;
         event.preventDefault();
-        this.#set(this.share + STEPS[event.key]);
+        this.#move(this.share + STEPS[event.key]);
       },
     });
     this.element = el("div.wipe", { hidden: true }, this.#names, this.handle);
@@ -36,7 +38,12 @@ export class Wipe {
     this.#names.forEach((label, side) => fill(label, names[side]));
   }
 
-  #set(share) {
+  #move(share) {
+    this.set(share);
+    this.onmove?.(this.share);
+  }
+
+  set(share) {
     this.share = Math.min(1, Math.max(0, share));
     this.handle.style.left = `${100 * this.share}%`;
     this.handle.ariaValueNow = Math.round(100 * this.share);

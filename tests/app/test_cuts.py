@@ -1,0 +1,112 @@
+"""Cuts through a stored volume, against NumPy's own."""
+
+import asyncio
+import io
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from PIL import Image
+
+from app import cuts
+from app.cuts.bricks import Bricks
+from app.lanes import Lanes
+from core.formats import write_array
+from core.formats.writing import single
+from store.errors import ServiceError
+from tests.samples import HALF_TURN, refusal
+from tests.service import checked
+from tests.store.conftest import new_store, no_outside_settings, store  # noqa: F401
+from tests.store.things import damage, put
+
+VOLUME = np.random.default_rng(0).standard_normal((70, 45, 51), np.float32)
+
+
+@settings(max_examples=25, deadline=None, derandomize=True)
+@given(st.tuples(st.integers(1, 70), st.integers(1, 20), st.integers(1, 20)))
+def test_bricks_give_every_cut_of_any_shape(tmp_path_factory, shape):
+    volume, bricks = (
+        VOLUME[tuple(map(slice, shape))],
+        Bricks(tmp_path_factory.mktemp("cut") / "bricks", shape),
+    )
+    bricks.path.touch()
+    for layer in reversed(bricks.layers):
+        bricks.write(layer, volume[bricks.slices_in(layer)])
+    for axis in (1, 2):
+        cut = [bricks.cut(axis, index) for index in range(shape[axis])]
+        np.testing.assert_array_equal(np.stack(cut, axis), volume)
+
+
+@pytest.mark.parametrize("largest_classic", [0, 2**30])
+def test_a_large_volume_is_cut_in_either_store_and_through_damage(
+    store,  # noqa: F811
+    tmp_path,
+    monkeypatch,
+    largest_classic,
+):
+    monkeypatch.setattr(cuts, "SMALL_BYTES", 0)
+    monkeypatch.setattr(single, "CLASSIC_TIFF_BYTES", largest_classic)
+    write_array(tmp_path / "image", "tiff", VOLUME.shape, VOLUME, 0.5, {"long": "report" * 20_000})
+    sha256, lanes = put(store, content := (tmp_path / "image").read_bytes()).sha256, Lanes()
+    cutter = cuts.Cuts(store, lanes)
+
+    def read(*asked):
+        async def together():
+            return await asyncio.gather(*(cutter.read(sha256, VOLUME.shape, *each) for each in asked))
+
+        return asyncio.run(together())
+
+    quick = read((0, 69, 99), (1, 44, 10), (2, None, 10))
+    for found, expected in zip(quick, (VOLUME[69], VOLUME[::7, 44, ::6], VOLUME[::7, ::5, 25]), strict=True):
+        np.testing.assert_array_equal(found, expected)
+    assert not list(store.scratch.cache.iterdir())
+
+    for harm in (
+        lambda old: bytes(len(old)),
+        lambda old: old[:-9],
+        lambda old: old[:7] + b"x" + old[8:],
+        bytes,
+    ):
+        across, along = read((1, 0, 99), (2, 50, 99))
+        np.testing.assert_array_equal(across, VOLUME[:, 0])
+        np.testing.assert_array_equal(along, VOLUME[:, :, 50])
+        (copy,) = store.scratch.cache.iterdir()
+        copy.write_bytes(harm(copy.read_bytes()))
+
+    copy.unlink()
+    for place in (30, len(content) // 2):
+        damage(store, sha256, content[:place] + b"harm" + content[place + 4 :])
+        with pytest.raises(ServiceError, match="damaged or missing"):
+            read((2, 0, 99))
+    assert not list(store.scratch.cache.iterdir())
+    lanes.close()
+
+
+def test_a_result_is_cut_along_each_axis_and_listed_with_its_method_size_and_picture(api):
+    request = {"scan": {"file": api.upload(VOLUME[:20, :5, :17] + 9)}, "geometry": HALF_TURN}
+    region = {"region": {"x": {"start": 2, "stop": 13}}}
+    queued = api.post(
+        "/v1/jobs/reconstruct", json=request | {"method": {"type": "fbp"}, "image": region}
+    ).json()
+    assert (queued["method"], queued["shape"], queued["preview"]) == ("fbp", [5, 17, 11], None)
+    files = api.result(queued["id"])["files"]
+    (listed,) = api.get("/v1/jobs").json()["items"]
+    assert [listed[name] for name in ("shape", "preview", "slices_done")] == [
+        [5, 17, 11],
+        files["preview"],
+        5,
+    ]
+    volume, path = api.download(files["image"]), f"/v1/files/{files['image']}/preview"
+
+    def preview(**query):
+        return io.BytesIO(checked(api.get(path, params=query)).content)
+
+    for axis in range(3):
+        np.testing.assert_array_equal(
+            np.load(preview(format="npy", axis=axis, index=3)), volume.take(3, axis)
+        )
+    np.testing.assert_array_equal(np.load(preview(format="npy", max_side=6)), volume[2, ::3, ::2])
+    assert Image.open(preview(axis=2)).size == (17, 5)
+    assert refusal(api.get(path, params={"axis": 2, "index": 11}), 422)["field"] == "index"
+    assert "image file" in refusal(api.get(f"/v1/jobs/{queued['id']}/preview?index=0"), 409)["detail"]
