@@ -3,12 +3,10 @@
 import io
 import re
 import zipfile
-from contextlib import suppress
 
 import numpy as np
 import pytest
 from PIL import Image
-from playwright.sync_api import Error as PlaywrightError
 from playwright.sync_api import expect
 
 from tests.app.web.steps import button, choose, tab_to, visit
@@ -174,9 +172,10 @@ def test_a_coarse_cut_stands_in_while_the_full_one_is_slow(page, api):
     page.locator(".axis-2 canvas").hover()
     expect(page.locator(".axis-2 .readout")).to_be_empty()
     assert len(held) == 1
-    page.unroute_all()
-    with suppress(PlaywrightError):  # it may have been let go already
+    with page.expect_request(re.compile("max_side=4096&axis=2&index=0")):
         held[0].continue_()
+    page.wait_for_timeout(600)  # a network that stays slow must not keep the cut coarse
+    held[1].continue_()
     expect(page.locator(".axis-2 .readout")).to_contain_text("slice")
     expect(message).to_be_empty()
 

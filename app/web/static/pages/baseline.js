@@ -10,7 +10,7 @@ import { methodName } from "./used.js";
 /** The label of the jobs of one slice, by which they are found again and kept out of the list. */
 export const BASELINE = "baseline-of";
 /** A whole volume may take long, so its job is listed, and can be cancelled. */
-const WHOLE_BASELINE = "compared-with";
+export const WHOLE_BASELINE = "compared-with";
 const LIFETIME = 24 * 3600;
 
 /** The detector rows of one slice. The service bins only rows that are all neighbours. */
@@ -95,8 +95,11 @@ export function baseline(job, type, restart) {
       isSubmitting = false;
     };
     tell(
-      "To wipe this cut: ",
-      el("button", { type: "button", onclick }, `Reconstruct all slices by ${name}`),
+      el(
+        "button",
+        { type: "button", title: "A wipe across the slices needs them all", onclick },
+        `Reconstruct all slices by ${name}`,
+      ),
     );
   }
 

@@ -4,7 +4,7 @@ import { get, hasEnded, pause, session } from "../api.js";
 import { card, el, fill, heading, table } from "../dom.js";
 import { picture } from "../downloads.js";
 import { duration, shape, time, title } from "../words.js";
-import { BASELINE } from "./baseline.js";
+import { BASELINE, WHOLE_BASELINE } from "./baseline.js";
 import { paged } from "./paged.js";
 import { progressWords } from "./progress.js";
 
@@ -25,8 +25,9 @@ export const elapsed = (job) =>
   duration((new Date(job.finished_at) - new Date(job.started_at)) / 1000);
 
 /** The addresses of the form, filled in with this job's settings. */
-export const again = ({ id, type }) =>
+export const again = ({ id, type, labels }) =>
   type === "reconstruct" &&
+  !(WHOLE_BASELINE in labels) &&
   session.canSubmit() && { same: `#/reconstruct?job=${id}`, other: `#/reconstruct?settings=${id}` };
 
 function thumbnail({ preview, shape: sides }) {
@@ -48,7 +49,7 @@ function methodWords({ method }) {
 function cells(job) {
   const name = `${title(job.type)} ${job.subject}`;
   const labels = Object.entries(job.labels).map(([label, value]) =>
-    el("span.badge", {}, `${label}=${value}`),
+    el("span.badge", {}, label === WHOLE_BASELINE ? "for a wipe, kept for a day" : `${label}=${value}`),
   );
   const [share, detail] = job.state === "running" ? progressWords(job) : [elapsed(job)];
   const links = again(job);

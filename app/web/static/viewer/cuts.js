@@ -17,19 +17,23 @@ export function cutLoader(fileId, [slices, rows, columns], axis, signal) {
     Math.min(COARSE_SLICES, slices / 4, Math.max(16, COARSE_VALUES / rows / columns)),
   );
   if (axis === 0 || coarse < 8) return fetchCut;
-  let slow = null;
+  // The first full cut. Once it has come, the service is ready, and a slow reply is only a slow network.
+  let first = null;
   return async (index) => {
-    if (!slow) {
-      const full = fetchCut(index);
-      const plane = await Promise.race([full, pause(PATIENCE_SECONDS)]);
+    if (first?.plane) return first.index === index ? first.plane : fetchCut(index);
+    if (!first) {
+      const own = (first = { index });
+      own.full = fetchCut(index).then(
+        (plane) => (own.plane = plane),
+        (error) => ((first = null), Promise.reject(error)),
+      );
+      const plane = await Promise.race([own.full, pause(PATIENCE_SECONDS)]);
       if (plane) return plane;
-      slow = { index, full, sharper: full.finally(() => (slow = null)) };
     }
-    const { index: asked, full, sharper } = slow;
+    const { index: asked, full } = first;
     const rough = fetchCut(index, { max_side: coarse }).then((plane) =>
-      Object.assign(plane, { isRough: true, sharper }),
+      Object.assign(plane, { isRough: true, sharper: full }),
     );
-    sharper.catch(() => {}); // it is shown by whoever takes the rough plane, or `full`
     return asked === index ? Promise.race([full, rough]) : rough;
   };
 }

@@ -151,7 +151,7 @@ export class Stage {
   #drawScale(pixelsPerPoint, width) {
     if (this.stretches) return;
     const perPoint = pixelsPerPoint * (this.unit ? this.pixelSize : 1);
-    const most = (perPoint * width) / 5;
+    const most = perPoint * Math.max(width / 5, Math.min(110, 0.6 * width));
     const round = [5, 2, 1]
       .map((digit) => digit * 10 ** Math.floor(Math.log10(most)))
       .find((size) => size <= most);
