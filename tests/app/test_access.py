@@ -30,6 +30,7 @@ LEAST_ROLE = {
     "submit": [
         "POST /v1/files",
         "POST /v1/files/register",
+        "POST /v1/previews",
         "POST /v1/uploads",
         "PATCH /v1/uploads/{upload_id}",
         "DELETE /v1/uploads/{upload_id}",
