@@ -3,7 +3,7 @@
 python -m benchmarks.cuts [folder] [s3]
 
 The volume is 1024³ of noise, 4 GB. The peer is the same cut of the same file as an upload, which the service
-reads with no knowledge of its layout.
+reads with no knowledge of its layout. It cannot cut at one x within the default memory.
 """
 
 import io
@@ -86,7 +86,6 @@ def _rows(kind: str) -> Iterator[Sequence[object]]:
         yield "Then, at one x", usual(2)
         yield "The peer's first slice", seconds(upload, 0, 500)
         yield "The peer, at one y", seconds(upload, 1, 500)
-        yield "The peer, at one x", seconds(upload, 2, 500)
         _forget_checksums(store, result)
         yield "The first slice of a result of release 0.1.0, which has no checksums", seconds(result, 0, 7)
 
