@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from core import requests
-from tomolex.cli.flags import flags_of
 from tomolex.cli.schema import Option, options_of
 
 PAGE = Path(__file__).with_suffix(".md")
@@ -15,11 +14,11 @@ INTRODUCTION = """# Options
 
 <!-- Written by `python -m docs.options` from the models in the code. Do not edit. -->
 
-Every option of every job. `geometry.centre` is `{"geometry": {"centre": ...}}` in a request,
-`geometry={"centre": ...}` in Python, `--centre` on the command line, and Centre on the web page.
+Every option of every job. `geometry.centre` is `{"geometry": {"centre": ...}}` in a request, and Centre on
+the web page. A flag leaves out the group, as in `--centre` and `--angles-unit`; `--help-all` lists them.
 
 - A *file* is an upload's id. In Python and on the command line it is also a path, and in Python an array.
-  Where an option has a `file` inside it, the file alone will do for the whole.
+  To choose among its arrays, give an object with `file`, and `array` or `raw` as for the [scan](#scan).
 - A *span* is `{"start": 0, "stop": 180, "step": 6}`, with any part left out. It is also a `slice` in Python,
   and `0:180:6` on the command line and the page.
 """
@@ -31,13 +30,13 @@ _WIDEST_BOUND = 10**4
 def page() -> str:
     common = options_of(requests.JobRequest.model_json_schema())
     told = {option.name for option in common}
-    sections = [INTRODUCTION, "## Every job\n", _table(common, _flags("reconstruct"))]
+    sections = [INTRODUCTION, "## Every job\n", _table(common, True)]
     for job_type in ("reconstruct", "learn", "compare", "simulate", "sweep"):
         schema = getattr(requests, f"{job_type.capitalize()}Request").model_json_schema()
         skipped = told | (set(requests.ScanRequest.model_fields) if job_type == "compare" else set())
         options = [option for option in options_of(schema) if option.name not in skipped]
         sections += [f"## {job_type}\n", f"{schema['description']}{_remark(job_type)}\n"]
-        sections += _sections(options, _flags(job_type))
+        sections += _sections(options, is_deep=job_type not in ("simulate", "sweep"))
     return "\n".join(sections)
 
 
@@ -47,45 +46,33 @@ def _remark(job_type: str) -> str:
     return ""
 
 
-def _flags(job_type: str) -> Mapping[tuple[str, ...], str] | None:
-    """By path. Only some jobs have a command."""
-    if job_type in ("simulate", "sweep"):
-        return None
-    flags = {flag.option.path: f"--{name}" for name, flag in flags_of(job_type).items()}
-    spelled = {("geometry", "angles"): "--angles", ("geometry", "angles", "unit"): "--angles-unit"}
-    return flags | spelled | {("methods",): "--method"}
-
-
-def _sections(options: list[Option], flags: Mapping[tuple[str, ...], str] | None) -> Iterator[str]:
-    groups = [option for option in options if flags and option.kinds == {"object"} and option.parts()]
-    yield _table([option for option in options if option not in groups], flags)
+def _sections(options: list[Option], is_deep: bool) -> Iterator[str]:
+    groups = [option for option in options if is_deep and option.kinds == {"object"} and option.parts()]
+    yield _table([option for option in options if option not in groups], is_deep)
     for group in groups:
         if not group.types:
-            yield f"### {group.name}\n\n{group.description}\n\n{_table(group.parts(), flags)}"
+            yield f"### {group.name}\n\n{group.description}\n\n{_table(group.parts(), is_deep)}"
         for name, form in group.types.items():
             usual = " This is the default." * (name == group.schema["default"]["type"])
-            about = f'`"type": "{name}"`, or `--{group.name} {name}`. {" ".join(form["description"].split())}'
+            about = " ".join(form["description"].split())
             parts = [part for part in group.parts(form) if part.name != "type"]
-            yield f"### {group.name}: {name}\n\n{about}{usual}\n\n{_table(parts, flags)}"
+            yield f"### {group.name}: {name}\n\n{about}{usual}\n\n{_table(parts, is_deep)}"
 
 
-def _table(options: Iterable[Option], flags: Mapping[tuple[str, ...], str] | None) -> str:
-    rows = [["Option", "Flag", "Takes", "Default", "Meaning"], ["---"] * 5]
-    for option in _with_parts(options, is_deep=flags is not None):
-        flag = (flags or {}).get(option.path)
-        name = f"`{'.'.join(option.path)}`"
-        rows.append([name, f"`{flag}`" if flag else "", _takes(option), _default(option), option.description])
-    kept = [row if flags else [row[0], *row[2:]] for row in rows]
-    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |\n" for row in kept)
+def _table(options: Iterable[Option], is_deep: bool) -> str:
+    rows = [["Option", "Takes", "Meaning"], ["---"] * 3]
+    for option in _with_parts(options, is_deep):
+        rows.append([f"`{'.'.join(option.path)}`", _takes(option) + _default(option), option.description])
+    return "".join("| " + " | ".join(cell.replace("|", "\\|") for cell in row) + " |\n" for row in rows)
 
 
 def _with_parts(options: Iterable[Option], is_deep: bool) -> Iterator[Option]:
-    """What lies deeper than a flag reaches is like its namesake above: flats.raw is like scan.raw."""
+    """The parts that every file has are told once, in the introduction."""
     for option in options:
         yield option
         holder = option.item() if option.name == "images" else option
         if is_deep and holder:
-            yield from (part for part in holder.parts() if part.name != "file")
+            yield from (part for part in holder.parts() if part.name not in ("file", "array", "raw"))
 
 
 def _takes(option: Option) -> str:
@@ -115,8 +102,8 @@ def _bounds(form: Mapping[str, Any]) -> str:
 def _default(option: Option) -> str:
     default = option.schema.get("default")
     if option.required:
-        return "required"
-    return "" if default is None or isinstance(default, dict) else f"`{json.dumps(default)}`"
+        return "; required"
+    return "" if default is None or isinstance(default, dict) else f"; default `{json.dumps(default)}`"
 
 
 if __name__ == "__main__":

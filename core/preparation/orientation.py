@@ -38,7 +38,7 @@ def _small(picture: Array) -> Array:
     """Block means, with 0 for readings that are none."""
     tall, wide = (-(-length // _MOST_PIXELS) for length in picture.shape)
     rows, columns = picture.shape[0] // tall, picture.shape[1] // wide
-    cropped = picture[: rows * tall, : columns * wide]
+    cropped = picture[: rows * tall, : columns * wide].astype(np.float32)
     usable = np.where((cropped > -1e30) & (cropped < 2**31 - 1), cropped, 0)
     return np.asarray(usable.reshape(rows, tall, columns, wide).mean(axis=(1, 3), dtype=float))
 

@@ -4,6 +4,9 @@ A pixel with the wrong gain adds one offset to its column, which is measured and
 dead or erratic is left out. The object's own details differ from stripes in two ways. Most of them move as
 it turns. Those that are round and centred do not, but are the same on both sides of the axis, and shade all
 that lies inside them.
+
+Each column's offset is fitted to the differences between neighbouring columns that last through the scan. A
+difference counts for little if parts of the scan disagree about it, or if it is mirrored across the axis.
 """
 
 from itertools import combinations_with_replacement

@@ -1,4 +1,13 @@
-"""Choosing a prior's strength from the scan itself, in one way for every method."""
+"""Choosing a prior's strength from the scan itself, in one way for every method.
+
+The search walks from the first guess in factors of 3, and ends on a parabola. It takes a step only if that
+lowers the left-out error by more than chance would.
+
+Rings and beam hardening are in the left-out views too, which then reward a weak prior for fitting them. In a
+volume they can be measured, as what neighbouring rows have in common after a weak TV fit. If they outweigh
+the noise, the search starts from the strength that they call for, and only goes up. More views average out
+noise but not these, so that strength grows with the views.
+"""
 
 import math
 import threading

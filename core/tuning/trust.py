@@ -1,4 +1,8 @@
-"""When not to trust an image. Above all: when TV, which assumes no material, predicts the scan better."""
+"""When not to trust an image. Above all: when TV, which assumes no material, predicts the scan better.
+
+TV gets the same search on the same left-out views. A few directions can favour an oriented texture by chance,
+so a close outcome is tried on a second set of views too, for which a self-taught dictionary is taught anew.
+"""
 
 import math
 from collections.abc import Sequence

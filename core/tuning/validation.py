@@ -1,4 +1,8 @@
-"""Judging an image without the truth: by how well it predicts views that it was not fitted to."""
+"""Judging an image without the truth: by how well it predicts views that it was not fitted to.
+
+Opposite views are left out together, and so are both ends of a limited arc. A quick reconstruction from the
+rest is a *draft*. Its residual is filtered so that each frequency counts about as it does in the image.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -15,7 +15,7 @@ from tests.programs import program
 from tests.samples import bricks, error
 from tests.scans import phantoms
 
-SAMPLE_FILES, WITH_CLIENT, WITHOUT_SERVICE = examples("calling.md", "python")
+SAMPLE_FILES, WITH_CLIENT, WITHOUT_SERVICE = examples("clients.md", "python")
 
 
 @pytest.fixture
@@ -34,7 +34,7 @@ def is_good(image, truth):
 
 def test_curl(truth, monkeypatch):
     program("curl"), program("jq")
-    (script,) = examples("calling.md", "sh")
+    *_, script = examples("clients.md", "sh")
     subprocess.run(["sh", "-c", script], check=True)
     assert is_good(tifffile.imread("image.tiff"), truth)
     monkeypatch.setenv("TOMOLEX_API_KEY", "wrong")
@@ -51,7 +51,7 @@ def test_python(truth, script):
 
 
 def test_matlab_under_octave(truth, tmp_path):
-    function, script = examples("calling.md", "matlab")
+    function, script = examples("clients.md", "matlab")
     (tmp_path / "tomolex.m").write_text(function)
     subprocess.run([program("octave-cli"), "--no-init-file", "--no-history", "--eval", script], check=True)
     assert is_good(scipy.io.loadmat("image.mat")["image"], truth)

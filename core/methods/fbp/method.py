@@ -18,7 +18,7 @@ from core.vectors import LANES
 
 
 class FBP(MethodOptions):
-    """Filtered back projection, or FDK on a cone: instant, and right for dense scans with little noise."""
+    """Filtered back projection, or FDK on a cone: quick, and right for dense scans with little noise."""
 
     fits_data: ClassVar[bool] = False
 

@@ -1,4 +1,8 @@
-"""Weighing and filtering views."""
+"""Weighing and filtering views.
+
+Each ray is weighed by the arc that it stands for, and a line that is measured twice is shared smoothly
+between its two rays. That covers short scans, offset detectors and uneven angles alike.
+"""
 
 import math
 from collections.abc import Callable

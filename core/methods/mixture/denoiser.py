@@ -1,4 +1,8 @@
-"""Denoising with a mixture: overlapping patches, each Wiener-filtered in its likely components."""
+"""Denoising with a mixture: overlapping patches, each Wiener-filtered in its likely components.
+
+A patch's likely components are averaged by their odds. Patches are gathered, transformed, scored, filtered
+and blended a block at a time, so that each block stays in a core's cache.
+"""
 
 import math
 from itertools import product

@@ -1,4 +1,10 @@
-"""Plug-and-play reconstruction: the mixture's denoiser takes the place of a penalty."""
+"""Plug-and-play reconstruction: the mixture's denoiser takes the place of a penalty.
+
+The denoiser's noise level falls as the iterations go on, and the result is the mean of the last images.
+Across slices it starts from a rough TV volume, and denoises planes across z, y and x in turn, and cubes if
+the dictionary has them. On a narrow arc it starts from its own image at half the size, or if the image is
+small, from TV held below the training images' bright level.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace

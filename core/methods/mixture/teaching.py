@@ -2,6 +2,9 @@
 
 A TV image is wrong in detail, but its patches show the material's grey levels and shapes. A mixture learned
 from them gives a better image, which teaches a better mixture. Each such turn is a lesson.
+
+A large volume adds patches from up to two other slabs. After each lesson, a step towards the data puts back
+fine details that the mixture does not know.
 """
 
 from collections.abc import Sequence
