@@ -5,6 +5,7 @@ import { el, fill, notice } from "../dom.js";
 import { Contrast } from "../viewer/contrast.js";
 import { Plane } from "../viewer/plane.js";
 import { Stage } from "../viewer/stage.js";
+import { zoomControl } from "../viewer/zoom.js";
 import { counted, number } from "../words.js";
 import { Alignment } from "./alignment.js";
 import { RegionTool } from "./region-tool.js";
@@ -33,7 +34,8 @@ export class QuickSlice {
   /** `file` is the scan's id. `onpreview` gets each preview. */
   constructor(form, file, onpreview) {
     Object.assign(this, { form, file, onpreview });
-    this.stage = new Stage({ label: "Quick slice", size: [1, 1], onzoom: () => {} });
+    const zoom = zoomControl((factor) => this.stage.zoomBy(factor));
+    this.stage = new Stage({ label: "Quick slice", size: [1, 1], onzoom: zoom.show });
     this.stage.element.append(this.#message);
     this.contrast = new Contrast(
       () => this.stage.plane?.sample() ?? [],
@@ -47,8 +49,6 @@ export class QuickSlice {
     this.closeUp = el("input", { type: "checkbox", onchange: () => this.#load() });
     this.region = new RegionTool(this.stage, form);
     this.alignment = new Alignment(form, (what) => this.#try(what));
-    const zoom = (text, name, factor) =>
-      el("button", { type: "button", "aria-label": name, onclick: () => this.stage.zoomBy(factor) }, text);
     this.viewer = el(
       "div.viewer.quick",
       {},
@@ -56,7 +56,7 @@ export class QuickSlice {
         "div.tools",
         {},
         el("p", {}, el("strong", {}, "Quick slice"), this.#caption),
-        el("div.zoom", {}, zoom("−", "Zoom out", 1 / 1.5), zoom("+", "Zoom in", 1.5), zoom("Fit", null, 0)),
+        zoom.element,
       ),
       this.stage.element,
       (this.tools = el(
