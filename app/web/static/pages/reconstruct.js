@@ -26,7 +26,8 @@ export async function reconstructPage(query) {
   }
   if (query.has("settings")) page.keepSettings(await get(["jobs", query.get("settings")]));
   if (query.has("dictionary")) page.use(query.get("dictionary"));
-  history.replaceState(null, "", "#/reconstruct");
+  // The user may have gone elsewhere meanwhile.
+  if (location.hash.startsWith("#/reconstruct?")) history.replaceState(null, "", "#/reconstruct");
   return page.element;
 }
 
