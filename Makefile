@@ -5,7 +5,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --no-header --no-annotate
 
-.PHONY: demo serve test lint bench quality volumes paper lock
+.PHONY: demo serve test test-all lint bench quality volumes paper lock
 
 demo: .venv/run.stamp
 	$(BIN)/tomolex demo
@@ -14,6 +14,9 @@ serve: .venv/run.stamp
 	$(BIN)/tomolex serve
 
 test: .venv/test.stamp
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+
+test-all: .venv/test.stamp
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/test.stamp

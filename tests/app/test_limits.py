@@ -162,6 +162,7 @@ def on_small_disk(folder, size):
     return prefix
 
 
+@pytest.mark.slow
 def test_on_a_full_disk_uploads_and_jobs_fail_clearly_until_there_is_room(tmp_path):
     (tmp_path / "data").mkdir()
     program = [*on_small_disk(tmp_path / "data", "56m"), *TOMOLEX]

@@ -1,12 +1,14 @@
 import re
 import subprocess
 
+import pytest
 from PIL import Image
 
 from tests.servers import clean_environment
 from tests.service import TOMOLEX
 
 
+@pytest.mark.slow
 def test_the_demo_shows_bars_errors_and_a_picture(tmp_path):
     # It must ignore a deployment that the environment names.
     environment = clean_environment() | {"TOMOLEX_DATA": str(tmp_path / "theirs")}

@@ -1,8 +1,11 @@
+import pytest
+
 from benchmarks.faults import fault_run
 
 KINDS = 16
 
 
+@pytest.mark.slow
 def test_every_job_has_one_right_result_after_each_kind_of_fault(tmp_path, s3):
     findings = fault_run(tmp_path, 3 * KINDS, KINDS, 0, s3)
     assert findings.problems == []

@@ -242,6 +242,7 @@ def test_a_narrow_screen_needs_no_sideways_scrolling_and_every_control_has_a_nam
     assert page.locator("input:visible, select:visible, textarea:visible").evaluate_all(unnamed) == []
 
 
+@pytest.mark.slow
 def test_a_cone_goes_through_auto_and_wipes_against_fdk(page, api):
     views, _ = volumes.request(volumes.foam(), 15, volumes.CONE, rays=60, rows=36)
     np.save(buffer := io.BytesIO(), views)

@@ -71,6 +71,7 @@ def test_a_sample_taller_than_the_detector_leaves_no_caps(method):
     assert middles == pytest.approx(1, abs=0.08)
 
 
+@pytest.mark.slow
 def test_the_priors_rank_as_they_should_on_few_views():
     views, options = volumes.request(truth := volumes.foam(), 15, volumes.CONE)
     errors = [

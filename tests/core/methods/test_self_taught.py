@@ -74,6 +74,7 @@ def test_the_report_repeats_the_image_and_sharpness_moves_only_the_strength():
     assert not np.array_equal(given.image, first.image)
 
 
+@pytest.mark.slow
 def test_even_phases_are_flattened():
     scan = volumes.scan(truth := foam(4), 24)
     chosen, plain = (reconstruct(scan, DictionaryMethod(flattening=given)) for given in (None, 0))
@@ -103,6 +104,7 @@ def test_options_that_contradict_each_other_are_refused(options):
         DictionaryMethod(**options)
 
 
+@pytest.mark.slow
 def test_a_mixture_gains_from_linking_slices_however_it_was_learned(tmp_path):
     training, scan = list(foam(2, (48, 48, 48))), volumes.scan(foam())
     separate, whole = (learn(training, model) for model in (materials.SMALL.for_slices(), materials.SMALL))
@@ -141,6 +143,7 @@ def test_unrelated_images_are_not_taken_for_a_volume():
 @pytest.mark.parametrize(
     ("case", "choice"), [("foam", "self-taught"), ("grains", "self-taught"), ("blocks", "tv")]
 )
+@pytest.mark.slow
 def test_auto_keeps_the_better_one(case, choice):
     (truth, scan), (_, *both) = CASES[case](), errors(case)
     result = reconstruct(scan, Auto())

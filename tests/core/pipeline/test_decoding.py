@@ -36,6 +36,7 @@ def decoded(monkeypatch):
         (volumes.CONE, "tv", {}, {}),
     ],
 )
+@pytest.mark.slow
 def test_each_projection_is_decoded_once_and_the_image_is_the_same(
     decoded, tmp_path, beam, method, geometry, choice
 ):

@@ -89,6 +89,7 @@ def test_slabs_give_what_the_whole_gives(beam, name, tmp_path):
 
 
 @pytest.mark.parametrize("beam", BEAMS)
+@pytest.mark.slow
 def test_threads_do_not_change_a_byte(beam, tmp_path):
     reader, before, images = reader_of(*volumes.request(foam(), 9, BEAMS[beam])), threads(), []
     try:
@@ -102,6 +103,7 @@ def test_threads_do_not_change_a_byte(beam, tmp_path):
 
 @pytest.mark.parametrize("beam", BEAMS)
 @pytest.mark.parametrize("name", ["fbp", "tv"])
+@pytest.mark.slow
 def test_memory_follows_the_slab(beam, name, tmp_path):
     reader = reader_of(
         *volumes.request(np.tile(TALL, (2, 2, 2)), 7, BEAMS[beam] and CONE | {"source_origin": 199})
@@ -226,6 +228,7 @@ class Fragile:
 
 
 @pytest.mark.parametrize("name", ["tv", "tikhonov", "dictionary"])
+@pytest.mark.slow
 def test_a_search_and_a_solver_go_on_from_a_checkpoint_to_the_same_image(name):
     scan = volumes.scan(foam(1, (10, 32, 32)), noise=0.002)
     method = method_of(type=name).for_slices(True, False, {})

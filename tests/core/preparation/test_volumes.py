@@ -47,6 +47,7 @@ STORAGE = {
 
 
 @pytest.mark.parametrize("name", STORAGE)
+@pytest.mark.slow
 def test_ten_times_the_slices_take_the_same_memory_and_ten_times_the_reading(
     name, store, tmp_path, monkeypatch
 ):

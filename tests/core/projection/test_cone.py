@@ -98,6 +98,7 @@ def test_the_number_of_threads_changes_no_bit():
     assert np.array_equal(*results)
 
 
+@pytest.mark.slow
 def test_a_processor_without_avx2_gives_the_same(tmp_path):
     program = (
         "import sys, numpy; from tests.core.projection.test_cone import *\n"

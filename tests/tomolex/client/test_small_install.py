@@ -28,7 +28,9 @@ def with_dependencies(name):
 
 
 def test_the_client_works_with_only_the_packages_that_the_manual_names(api, tmp_path):
-    names = re.search(r"--no-deps \. && pip install (.*)", (ROOT / "docs/clients.md").read_text())[1].split()
+    names = re.search(r"--no-deps \. && pip install ([\w ]*)", (ROOT / "docs/clients.md").read_text())[
+        1
+    ].split()
     packages = [each for name in names for each in with_dependencies(name)]
     files = {file.locate() for each in packages for file in each.files}
     assert sum(file.stat().st_size for file in files if file.exists()) < 140e6

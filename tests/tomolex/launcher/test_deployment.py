@@ -121,6 +121,7 @@ def test_an_upload_passes_downloads_conversions_and_previews_that_are_stuck(team
     ],
     ids=["time", "memory"],
 )
+@pytest.mark.slow
 def test_a_job_past_a_workers_limit_fails_and_the_worker_goes_on(team, limit, code, words):
     api = team.api
     greedy = {"solver": "admm", "patches": 15_000, "atoms": 600} if code == "memory_limit" else {}

@@ -13,6 +13,7 @@ def run(scan, dictionary, **options):
     return reconstruct(scan, method, {"d": dictionary})
 
 
+@pytest.mark.slow
 def test_automatic_choices_come_within_1_db_of_tuned_tv_on_gravel():
     dictionary = learn(training("gravel"), TensorModel(atoms=100, iterations=40)).dictionary
     image = run(SCENARIOS[0].scan(truth("gravel")), dictionary, trust_check=False).image
