@@ -132,6 +132,15 @@ def test_a_moving_sample_gives_shifts_and_a_climbing_one_is_refused(saved, scan,
         scan(saved(made), "a.nx")
 
 
+def test_an_axis_that_leans_towards_the_beam_is_refused(saved, scan, tmp_path):
+    saved(entry())
+    with h5py.File(tmp_path / "rock.nx", "a") as file:
+        file["entry0000/sample/tilt_angle"] = 30.0
+        file["entry0000/sample/tilt_angle"].attrs["units"] = "degree"
+    with pytest.raises(InputError, match="laminographic"):
+        scan((tmp_path / "rock.nx").read_bytes(), "a.nx")
+
+
 def linked(link, **members):
     return {"rock.nx": samples.nxtomo(*SCAN, data=h5py.ExternalLink(link, "/data"))} | {
         f"{folder}/camera.h5": samples.hdf5({"data": frames}) for folder, frames in members.items()
