@@ -15,6 +15,7 @@ from pydantic import Field
 from core.arrays import Array
 from core.iteration import Checkpoint
 from core.learning import Dictionary
+from core.notices import Notice
 from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
@@ -56,6 +57,7 @@ class Settlement:
     report: Report = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     taught: Dictionary | None = None
+    notices: list[Notice] = field(default_factory=list)  # about the sample that the choices were made on
 
 
 Sharpness = Annotated[

@@ -17,6 +17,7 @@ from core.projection import Layout, Scan
 from core.projection.region import Window
 from core.solver.problem import pose
 from core.tuning import trust
+from core.tuning.missed import Missed, find_missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,7 @@ class Reconstruction:
     report: Report
     warnings: list[str]
     rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
+    missed: Missed | None = None  # on the image's grid; a fit has it, unless it is of a rough round
 
 
 def reconstruct(
@@ -75,15 +77,17 @@ def settle(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) ->
 
 def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Reconstruction:
     """The (slice, y, x) image by a settled method, with the scan's margin if the method needs that."""
-    scan, rows = enlarged(scan) if method.fits_data else scan, []
+    scan, rows, missed = enlarged(scan) if method.fits_data else scan, [], None
     with serial_blas():
         solution = method.solve(scan, aids, progress)
     if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
     if method.fits_data and not aids.rough:
         problem = pose(scan, aids.gauge)
-        rows = trust.unexplained_rows(problem, problem.from_scan_units(solution.image))
-    return Reconstruction(solution.image, method, solution.report, [trust.UNEXPLAINED] if rows else [], rows)
+        residual = problem.projector.forward(problem.from_scan_units(solution.image)) - problem.data
+        rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, residual)
+    warnings = [trust.UNEXPLAINED] if rows else []
+    return Reconstruction(solution.image, method, solution.report, warnings, rows, missed)
 
 
 def enlarged(scan: Scan) -> Scan:

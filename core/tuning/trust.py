@@ -106,9 +106,8 @@ def about_coverage(layout: Layout) -> list[str]:
     ]
 
 
-def unexplained_rows(problem: Problem, image: Array) -> list[int]:
-    """If the image grossly misses the slab's measurements, the detector rows where it does."""
-    residual = problem.projector.forward(image) - problem.data
+def unexplained_rows(problem: Problem, residual: Array) -> list[int]:
+    """If an image with this `residual` grossly misses the slab's measurements, the rows where it does."""
     missed, whole = (
         np.array([dot(*pair) for pair in zip(each, problem.weigh(each), strict=True)])
         for each in (residual, problem.data)
