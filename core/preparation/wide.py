@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
 from core.preparation.air import noise_level
+from core.preparation.margin import fitted_margin
 from core.projection import Layout, Scan
 
 _FAINT = 0.04  # a shadow below this share of the largest attenuation is taken for air
@@ -67,7 +68,7 @@ def with_added(layout: Layout, added: tuple[int, int]) -> Layout:
 
 def widen(scan: Scan, peak: float, fills_image: bool | None = None) -> tuple[Scan, Reach]:
     """One slice, with added rays and a margin if it needs them. `peak` is the largest attenuation."""
-    layout = scan.layout
+    measured, layout = scan, scan.layout
     if layout.rays < 16 or not 0 < layout.centre < layout.rays - 1 or not peak > 0:
         return scan, Reach()
     threshold = _threshold(scan, peak)
@@ -85,13 +86,13 @@ def widen(scan: Scan, peak: float, fills_image: bool | None = None) -> tuple[Sca
     shadow_of_image = _half_shadow(angle, layout) + 2 * max(
         layout.pixel_size, abs(offset[0, 1] - offset[0, 0])
     )
-    if np.count_nonzero(shadow & (np.abs(offset) > shadow_of_image)) <= len(shadow) // 10:
-        return scan, Reach(past_detector=any(is_cut), added=added)
-    radius = float(np.abs(offset[0, shadow.mean(axis=0) > 0.02]).max(initial=0))
-    needed = max(0, math.ceil(1.02 * radius / layout.pixel_size - min(layout.shape) / 2) + 1)
-    margin = min(needed, _largest_margin(layout))
+    radius, needed, most = 0.0, 0, _largest_margin(layout)
+    if past_image := np.count_nonzero(shadow & (np.abs(offset) > shadow_of_image)) > len(shadow) // 10:
+        radius = float(np.abs(offset[0, shadow.mean(axis=0) > 0.02]).max(initial=0))
+        needed = max(0, math.ceil(1.02 * radius / layout.pixel_size - min(layout.shape) / 2) + 1)
+    margin = fitted_margin(measured, min(needed, most), most) if any(is_cut) else min(needed, most)
     return replace(scan, margin=margin), Reach(
-        radius, any(is_cut), True, margin < 0.8 * needed, margin, added
+        radius, any(is_cut), bool(past_image), margin < 0.8 * needed, margin, added
     )
 
 

@@ -1,0 +1,1 @@
+"""Measured scans, judged by views that the reconstruction never saw."""
