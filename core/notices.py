@@ -1,6 +1,7 @@
 """What a result tells its user, in a form that a script can act on."""
 
-from typing import Literal
+from collections.abc import Iterable
+from typing import Literal, Self
 
 from pydantic import BaseModel, Field
 
@@ -17,3 +18,12 @@ class Notice(BaseModel, frozen=True):
     )
     field: str | None = Field(description="The part of the request to change, if there is one.")
     message: str = Field(description="The same for a person to read. Its wording may change.")
+
+    def saying(self, message: str) -> Self:
+        """Copy the notice with another message, such as one that names its slices."""
+        return self.model_copy(update={"message": message})
+
+
+def with_messages(warnings: Iterable[str], notices: Iterable[Notice]) -> list[str]:
+    """List the warnings and then the notices' messages, each once."""
+    return list(dict.fromkeys([*warnings, *(notice.message for notice in notices)]))

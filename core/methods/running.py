@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from core.compute import serial_blas
 from core.errors import InputError
 from core.learning import Dictionary
 from core.methods.method import Aids, MethodOptions, Settlement
+from core.notices import Notice, with_messages
 from core.options import Report
 from core.progress import Progress, portion, silent
 from core.projection import Layout, Scan
 from core.projection.region import Window
 from core.solver.problem import pose
 from core.tuning import trust
-from core.tuning.missed import Missed, find_missed
+from core.tuning.missed import DETAIL_LOST, Missed, find_missed
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,7 @@ class Reconstruction:
     warnings: list[str]
     rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
     missed: Missed | None = None  # on the image's grid; a fit has it, unless it is of a rough round
+    notices: list[Notice] = field(default_factory=list)  # only `reconstruct` gives these
 
 
 def reconstruct(
@@ -51,13 +53,24 @@ def reconstruct(
         scan, settlement.method, replace(aids, taught=settlement.taught), portion(progress, 0.6, 1)
     )
     progress(1.0, "done")
-    image = np.ascontiguousarray(Window.of(scan.layout.shape).cut(result.image))
+
+    def cut(volume: Array) -> Array:
+        volume = np.ascontiguousarray(Window.of(scan.layout.shape).cut(volume))
+        return volume if scan.sinogram.ndim == 3 else volume[0]
+
+    missed = result.missed and replace(result.missed, volume=cut(result.missed.volume))
+    if missed:  # what only the margin lacks is no loss to the image
+        is_marked = np.atleast_1d(missed.volume.any(axis=(-2, -1)))
+        missed = replace(missed, slices=[z for z in missed.slices if is_marked[z]])
+    notices = settlement.notices + ([DETAIL_LOST] if missed and missed.slices else [])
     report = {**scan.layout.report(), **settlement.report, **result.report}
     return Reconstruction(
-        image if scan.sinogram.ndim == 3 else image[0],
+        cut(result.image),
         result.settled,
         report | {"seconds": time.perf_counter() - started},
-        settlement.warnings + result.warnings,
+        with_messages(settlement.warnings + result.warnings, notices),
+        missed=missed,
+        notices=notices,
     )
 
 

@@ -7,11 +7,19 @@ import numpy as np
 
 from core.arrays import Array
 from core.learning import Dictionary
+from core.notices import with_messages
 from core.options import Report
 from core.pipeline.job import Attempt, Earlier, Job, Volume
+from core.pipeline.missed import Packed, unpacked
 from core.pipeline.numbering import about_slices
 from core.pipeline.settled import Settled
 from core.progress import Progress
+from core.tuning.missed import DETAIL_LOST
+
+_UNMAPPED = (
+    "Nothing checked for lost detail, since an earlier release of Tomolex did that part of the work. "
+    "The missed volume is blank there; run the job again to fill it."
+)
 
 
 def assemble(job: Job, attempt: Attempt) -> Volume:
@@ -53,6 +61,9 @@ def assembled(
     for piece, slab in zip(cut.pieces, slabs, strict=True):
         for text in slab.warnings:
             warned.setdefault(text, []).extend(slab.report.get("warned", {}).get(text, range(*piece.core)))
+        is_unmapped = settled.method.fits_data and "missed" not in slab.report
+        if is_unmapped and np.isin(plan.wanted, range(*piece.core)).any():
+            warned.setdefault(_UNMAPPED, []).extend(range(*piece.core))
     theirs = [about_slices(text, where, plan.wanted) for text, where in warned.items()]
     solving = sum(slab.report["seconds"] for slab in slabs)
     report = {
@@ -66,5 +77,11 @@ def assembled(
     }
     if plan.layout.cone and (np.diff(plan.wanted) == 1).all():
         report |= {"first_slice": int(plan.wanted[0]), "detector_rows": plan.projections.shape[0]}
-    warnings = list(dict.fromkeys([*warnings, *settled.warnings, *theirs]))
-    return Volume(slices(), read(typical), report, warnings, settled.seconds + solving, taught)
+    parts = [(slab, Packed.model_validate(slab.report.get("missed", {}))) for slab in slabs]
+    missed = unpacked(parts, plan.wanted, shape) if settled.method.fits_data else None
+    notices = list(settled.notices)
+    if lacking := [z for _, packed in parts for z in packed.lacking]:
+        notices.append(DETAIL_LOST.saying(about_slices(DETAIL_LOST.message, lacking, plan.wanted)))
+    warnings = with_messages([*warnings, *settled.warnings, *theirs], notices)
+    seconds = settled.seconds + solving
+    return Volume(slices(), read(typical), report, warnings, seconds, taught, notices, missed)

@@ -7,7 +7,7 @@ never add up to too much, and once the rounds stop changing the volume, it is th
 The first round has no estimate, so a ray's share is only a guess, and weighs as little as the object's
 contrast makes it uncertain.
 
-A slab's file holds its core's image, and then that image's projection on the slab's rows.
+In a rough round, a slab's file holds its core's image, and then that image's projection on the slab's rows.
 """
 
 import math

@@ -13,6 +13,7 @@ from core.errors import InputError
 from core.iteration import Checkpoint
 from core.learning import Dictionary
 from core.methods.method import MethodOptions
+from core.notices import Notice
 from core.options import Report
 from core.preparation import Choices, ScanReader, Slab
 from core.progress import Progress
@@ -87,8 +88,19 @@ class Passed:
 
 
 @dataclass(frozen=True, eq=False)
+class SparseVolume:
+    """Slices that are mostly zeros. Deflated, those that are not blank take `deflated_size` bytes."""
+
+    slices: Iterable[Array]
+    deflated_size: int
+
+
+@dataclass(frozen=True, eq=False)
 class Volume:
-    """The job's result. Its slices are read as they are taken, and `seconds` leaves that time out."""
+    """The job's result. Its slices are read as they are taken, and `seconds` leaves that time out.
+
+    `missed` maps what a fit lacks, in the shape and the units of its slices. FBP has none.
+    """
 
     slices: Iterable[Array]
     typical: Array
@@ -96,3 +108,5 @@ class Volume:
     warnings: list[str]
     seconds: float
     taught: Dictionary | None = None
+    notices: list[Notice] = field(default_factory=list)
+    missed: SparseVolume | None = None

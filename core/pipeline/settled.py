@@ -7,6 +7,7 @@ from pydantic import BaseModel
 
 from core.learning import Dictionary, load_dictionary
 from core.methods import Method
+from core.notices import Notice
 from core.options import Report
 from core.pipeline.cutting import Cut, Cutter, Span
 from core.pipeline.job import Attempt, Job
@@ -30,6 +31,7 @@ class Settled(BaseModel):
     is_taught: bool
     seconds: float
     decoded: Span = (0, 0)
+    notices: list[Notice] = []
 
     @classmethod
     def of(cls, job: Job, attempt: Attempt) -> tuple["Settled", Dictionary | None]:

@@ -67,6 +67,7 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
         is_taught=settlement.taught is not None,
         seconds=attempt.seconds(),
         decoded=(decoded.start, decoded.stop),
+        notices=settlement.notices,
     )
     first, *others = settled.cut.pieces
     if not others and cutter.work(first) <= _ONE_STEP:
@@ -115,11 +116,15 @@ def _choose(
     settlement = running.settle(scan, method, aids, progress)
     first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
     judged = [first + z for z in scan.layout.slices_well_seen()]
+    checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
+    noticed = {notice.message for notice in settlement.notices}  # these join the warnings at the end
     warnings = [
-        about_slices(text, judged, cutter.plan.wanted, "Checked on") if text.startswith(DISTRUST) else text
+        checked(text) if text.startswith(DISTRUST) else text
         for text in settlement.warnings
+        if text not in noticed
     ]
-    return replace(settlement, warnings=warnings), gauge
+    notices = [notice.saying(checked(notice.message)) for notice in settlement.notices]
+    return replace(settlement, warnings=warnings, notices=notices), gauge
 
 
 def _other_rows(cutter: Cutter, typical: int) -> list[int]:

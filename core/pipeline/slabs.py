@@ -1,5 +1,10 @@
-"""The step that solves one slab. Its file holds the core's slices as bare little-endian float32."""
+"""The step that solves one slab.
 
+Its file begins with the core's slices as bare little-endian float32. In a fit's last round, the packed map
+of what they lack follows.
+"""
+
+import tempfile
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
@@ -15,6 +20,7 @@ from core.options import Report
 from core.pipeline import coupling
 from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, Passed
+from core.pipeline.missed import Packer
 from core.pipeline.settled import Settled
 from core.preparation import Slab, Slice
 from core.progress import portion
@@ -30,6 +36,7 @@ class _Slab:
     settled: Settled
     aids: Aids
     number: int
+    missed: Packer
     report: Report = field(default_factory=dict)  # the solver's, on the typical slice
     warned: dict[str, list[int]] = field(default_factory=dict)  # each warning's slices, in the whole volume
     bad_rays: int = 0
@@ -59,6 +66,7 @@ class _Slab:
         while batch := list(islice(slices, at_once)):
             for piece, result in zip(batch, each(solve, batch), strict=True):
                 self._note(result, range(piece.index, piece.index + 1), [piece.index])
+                self._keep_missed(result, piece.index)
                 self.bad_rays += piece.bad_rays
                 self.zingers += piece.zingers
                 yield job.reader.plan.window.cut(result.image) if method.fits_data else result.image
@@ -97,6 +105,7 @@ class _Slab:
         else:
             level = (scan.layout.slices_level_with(range(row, row + 1)) for row in result.rows)
             self._note(result, range(*piece.core), {piece.slices[0] + z for each in level for z in each})
+            self._keep_missed(result, piece.slices[0])
             yield self.job.reader.plan.window.cut(core)
 
     def _note(self, result: Reconstruction, slices: range, at_fault: Collection[int]) -> None:
@@ -104,6 +113,16 @@ class _Slab:
             self.warned.setdefault(text, []).extend(at_fault or slices)
         if not self.report or self.settled.typical_slice(self.job) in slices:
             self.report = result.report
+
+    def _keep_missed(self, result: Reconstruction, first: int) -> None:
+        """Keep the part of the map that the job returns. `result` begins at the volume's slice `first`."""
+        if not (missed := result.missed):
+            return
+        plan, core = self.job.reader.plan, range(*self.piece.core)
+        for own, plane in enumerate(plan.window.cut(missed.volume)):
+            if (z := first + own) in core and z in plan.wanted:
+                self.attempt.require_space(plane.nbytes)
+                self.missed.add(z, plane, own in missed.slices)
 
     def _count(self, slab: Slab, rows: range) -> None:
         """Slabs share rows, and each row counts for the first slab that reads it."""
@@ -122,14 +141,15 @@ def solve_slab(job: Job, attempt: Attempt) -> Passed:
 def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | None) -> Passed:
     window = job.reader.plan.window
     aids = Aids(job.dictionaries, taught, settled.gauge, checkpoint=attempt.checkpoint, window=window)
-    slab = _Slab(job, attempt, settled, aids, attempt.arguments["piece"])
-    arrays = (
-        slab.by_slices if settled.cut.apart else slab.together if settled.method.fits_data else slab.by_rows
-    )
-    with (path := attempt.folder / "slab").open("wb") as file:
-        for array in arrays():
+    path = attempt.folder / "slab"
+    with path.open("wb") as file, tempfile.TemporaryFile(dir=attempt.folder) as spool:
+        slab = _Slab(job, attempt, settled, aids, attempt.arguments["piece"], Packer(spool))
+        whole = slab.together if settled.method.fits_data else slab.by_rows
+        for array in slab.by_slices() if settled.cut.apart else whole():
             attempt.require_space(array.nbytes)
             file.write(np.ascontiguousarray(array, "<f4").data)
+        attempt.require_space(spool.tell())
+        missed = slab.missed.append_to(file)
     # Only the last round is assembled, so each slab carries on its own time from the round before.
     past = attempt.earlier[1 + slab.number].report["seconds"] if attempt.arguments["round"] else 0
     report = {
@@ -137,6 +157,7 @@ def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | No
         "bad_rays": slab.bad_rays,
         "zingers": slab.zingers,
         "warned": slab.warned,
+        "missed": missed.model_dump(mode="json"),
         "seconds": past + attempt.seconds(),
     }
     return Passed(report, list(slab.warned), path)
