@@ -16,17 +16,22 @@ from core.learning import Dictionary
 from core.learning.paper import PaperModel, mean_approximation_error
 from core.methods import Reconstruction, reconstruct
 from core.methods.method import MethodOptions
+from core.methods.running import enlarged
+from core.notices import Notice, with_messages
 from core.options import Report
 from core.pipeline import Job
 from core.pipeline.cutting import rows_to_fit
+from core.pipeline.numbering import about_slices
 from core.preparation import Choices, Plan
 from core.progress import Progress, portion, silent
 from core.projection import Projector, Scan
 from core.projection.region import Window
 from core.quality import relative_error, scores
 from core.studies.study import Study, table_files
+from core.tuning.missed import DETAIL_LOST
 
 _SOLVER_MEASURES = ("iterations", "density", "compressibility")
+_NO_MAP = "A comparison keeps no missed volume; reconstruct by this method to get it."
 
 
 def compare(
@@ -45,10 +50,12 @@ def compare(
     """
     if not methods:
         raise InputError("give at least one method", "methods")
-    dictionaries = dictionaries or {}
+    dictionaries, window = dictionaries or {}, window or Window.of(scan.layout.shape)
+    # The rays cross the margin too, so the results keep it until their residuals are measured.
+    whole = enlarged(scan)
 
     def cut(image: Array) -> Array:
-        image = window.cut(image) if window else image
+        image = window.cut(image)
         return image if shown is None else image[shown[0] if len(shown) == 1 else shown]
 
     truth = None if reference is None else np.asarray(reference)
@@ -63,15 +70,14 @@ def compare(
     for number, (name, method) in enumerate(zip(names, methods, strict=True)):
         own = portion(progress, number * share, (number + 1) * share, f"reconstructing by {name}")
         try:
-            results.append(reconstruct(scan, method, dictionaries, own))
+            results.append(reconstruct(whole, method, dictionaries, own))
         except InputError as error:
-            field = error.field and error.field.replace("method", f"methods.{number}", 1)
-            raise type(error)(error.message, field) from None
+            raise type(error)(error.message, _field_of(number, error.field)) from None
 
     progress(0.95, "measuring and drawing")
     images = [cut(result.image) for result in results]
     rows = [
-        {"method": name, **_measures(result, image, scan, truth), "mae": _mae(result, dictionaries, truth)}
+        {"method": name, **_measures(result, image, whole, truth), "mae": _mae(result, dictionaries, truth)}
         for name, result, image in zip(names, results, images, strict=True)
     ]
     panels = dict(zip(names, map(_middle, images), strict=True))
@@ -81,14 +87,21 @@ def compare(
     }
     shared = scan.layout.report()
     details = [{key: value for key, value in r.report.items() if key not in shared} for r in results]
-    warnings = [f"{name}: {text}" for name, r in zip(names, results, strict=True) for text in r.warnings]
+    warnings, notices = [], []
+    for number, (name, result) in enumerate(zip(names, results, strict=True)):
+        noticed = {notice.message for notice in result.notices}
+        warnings += [f"{name}: {text}" for text in result.warnings if text not in noticed]
+        for notice in _notices(result, window, np.arange(scan.layout.slices) if shown is None else shown):
+            own_words = {"field": _field_of(number, notice.field), "message": f"{name}: {notice.message}"}
+            notices.append(notice.model_copy(update=own_words))
     if truth is not None and min(row["relative_error"] for row in rows) > 0.8:
         warnings.append(
             "No result resembles the reference. Check that it shows the same slice the same way up, "
             "in attenuation per length unit."
         )
     progress(1.0, "done")
-    return Study({**shared, "table": rows, "methods": details}, files, warnings, images)
+    report = {**shared, "table": rows, "methods": details}
+    return Study(report, files, with_messages(warnings, notices), images, notices)
 
 
 def compared_scan(job: Job, choices: Choices) -> tuple[Scan, tuple[int, int], Array | None]:
@@ -110,10 +123,10 @@ def _cone_part(plan: Plan) -> tuple[range, range]:
 
 
 def comparison_memory(plan: Plan, methods: Sequence[MethodOptions]) -> int:
-    """About how many bytes `compare` needs: the hungriest method, and every result with its panels."""
+    """About how many bytes `compare` needs: the hungriest method, and each result, map and panel."""
     layout = plan.layout.part(*_cone_part(plan)) if plan.layout.cone else plan.layout.as_slice()
     pixels = layout.shape[0] * layout.shape[1]
-    held = (len(methods) + 4) * 32 * pixels + (8 * len(methods) + 64) * (layout.slices - 1) * pixels
+    held = (len(methods) + 4) * 32 * pixels + (12 * len(methods) + 64) * (layout.slices - 1) * pixels
     return max(method.memory(layout) for method in methods) + held
 
 
@@ -133,6 +146,23 @@ def _names(methods: Sequence[MethodOptions]) -> list[str]:
         seen[name] += 1
         names.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return names
+
+
+def _field_of(number: int, field: str | None) -> str | None:
+    """Name a method's field as a request with several methods has it."""
+    return field and field.replace("method", f"methods.{number}", 1)
+
+
+def _notices(result: Reconstruction, window: Window, shown: Array) -> list[Notice]:
+    """List the result's notices, with lost detail only if it is in this part of these slices."""
+    notices = [notice for notice in result.notices if notice.code != DETAIL_LOST.code]
+    if missed := result.missed:
+        planes = window.cut(missed.volume).reshape(-1, *window.shape)
+        if lacking := [z for z in missed.slices if z in shown and planes[z].any()]:
+            notices.append(
+                DETAIL_LOST.saying(f"{about_slices(DETAIL_LOST.message, lacking, shown)} {_NO_MAP}")
+            )
+    return notices
 
 
 def _middle(image: Array) -> Array:

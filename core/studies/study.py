@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from core.arrays import Array
+from core.notices import Notice
 from core.options import Report
 
 
@@ -18,6 +19,7 @@ class Study:
     files: dict[str, bytes]
     warnings: list[str]
     images: list[Array] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def table_files(rows: Sequence[Report]) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
 import csv
 import io
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,8 @@ from core.learning.paper import TensorModel
 from core.methods import Method, reconstruct
 from core.projection import Angles, Geometry, Projector, Simulation, simulate
 from core.studies import compare
+from tests import lattices
+from tests.core import volumes
 
 TRUTH = gravel()[200:240, 400:440] / 255
 FBP, HANN = {"type": "fbp"}, {"type": "fbp", "filter": "hann"}
@@ -73,3 +76,23 @@ def test_an_error_names_the_method_at_fault(scan):
     with pytest.raises(InputError) as raised:
         compare(scan, methods(FBP, {"type": "dictionary", "dictionary": "absent"}))
     assert raised.value.field == "methods.1.dictionary"
+
+
+def test_the_residual_of_a_wide_object_counts_the_margin():
+    whole = volumes.scan(volumes.foam()[0], 40, noise=0.002)
+    cropped = replace(whole, layout=replace(whole.layout, shape=(24, 24)), margin=8)
+    chosen = methods(FBP, lattices.GENTLE)
+    study, uncropped = compare(cropped, chosen), compare(whole, chosen)
+    residuals = [[row["residual"] for row in each.report["table"]] for each in (study, uncropped)]
+    assert residuals[0] == pytest.approx(residuals[1]) and residuals[0][1] < 0.01
+    for method, image in zip(chosen, study.images, strict=True):
+        np.testing.assert_allclose(image, reconstruct(cropped, method).image, atol=1e-5)
+    assert study.report["image"]["shape"] == cropped.layout.report()["image"]["shape"]
+
+
+def test_each_methods_notices_name_it():
+    scan = volumes.scan(lattices.body()[0], 60, noise=0.002)
+    study = compare(scan, methods(FBP, lattices.ERASING))
+    (notice,) = study.notices
+    assert (notice.code, notice.field) == ("detail_lost", "methods.1.sharpness")
+    assert notice.message.startswith("tv: ") and study.warnings == [notice.message]
