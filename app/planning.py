@@ -198,6 +198,8 @@ def _reconstruct(planning: Planning, request: requests.ReconstructRequest) -> li
         dictionaries.require_name(planning.store.database, planning.key, name, "method.save_as")
     planning.require_memory(pipeline.least_memory(plan, method), "image", _SMALLER)
     planning.require_result_size(plan.shape, "scan.rows" if plan.slices > 1 else "image")
+    if method.fits_data:  # the missed volume is deflated, but at worst that saves nothing
+        planning.result_size *= 2
     planning.shape = plan.shape
     return [pipeline.FIRST]
 

@@ -14,7 +14,7 @@ from contextlib import suppress
 import numpy as np
 
 from app.cuts.bricks import Bricks, DamagedCopyError
-from app.cuts.stored import StoredPlanes
+from app.cuts.stored import StoredPlanes, planes_in_tiff
 from app.lanes import Lanes
 from core.arrays import Array
 from core.formats.sources import select
@@ -33,8 +33,9 @@ _SLICES_AT_ONCE = 4
 
 
 def volume_shape(file: File) -> Shape | None:
-    """None unless the file is a volume that a job reconstructed."""
-    if not (file.job_id and file.name.startswith("image") and file.name.endswith(".tiff") and file.contents):
+    """None unless the file is a volume that a job reconstructed, or the map of what that lacks."""
+    is_named = file.name.startswith(("image", "missed")) and file.name.endswith(".tiff")
+    if not (file.job_id and is_named and file.contents):
         return None
     shape = tuple(file.contents["arrays"][0]["shape"])
     return shape if len(shape) == 3 and min(shape) > 1 and not file.contents.get("scan") else None
@@ -53,13 +54,13 @@ class Cuts:
             with suppress(DamagedCopyError, FileNotFoundError):
                 return _thinned(await run(bricks.cut, axis, index), max_side)
             bricks.path.unlink(missing_ok=True)
-        volume = await self._lanes.sending.run(StoredPlanes.in_tiff, self._store.artifacts, sha256, shape[1:])
+        volume = await self._lanes.sending.run(planes_in_tiff, self._store.artifacts, sha256, shape[1:])
         if axis == 0:
             return _thinned(await run(volume.rows, index, 0, shape[1]), max_side)
         slices = range(0, shape[0], math.ceil(shape[0] / max_side))
         if 4 * math.prod(shape) <= SMALL_BYTES:
-            whole = await run(volume.rows, 0, 0, shape[0] * shape[1])
-            return _thinned(whole.reshape(shape).take(index, axis), max_side)
+            whole = await run(lambda: np.stack(list(volume.planes(range(shape[0])))))
+            return _thinned(whole.take(index, axis), max_side)
         if slices.step >= _SPARSE and len(slices) <= _FEW_SLICES:
             return _thinned(await self._sparse(volume, slices, axis, index), max_side)
         if name not in self._copying and not bricks.path.exists():

@@ -45,7 +45,7 @@ class Bricks:
         return range(self.shape[0])[layer * self.depth : (layer + 1) * self.depth]
 
     def write(self, layer: int, slices: Iterable[Array]) -> None:
-        """Into a file that exists. Layers may be written in any order, and at once."""
+        """Into a file that began empty. Layers may be written in any order, and at once."""
         down, across = self._grid
         bricks = np.zeros((down, across, self.depth, _SIDE), _LINE)
         padded = np.zeros((down * _SIDE, across * _SIDE), "<f4")
@@ -55,7 +55,8 @@ class Bricks:
         words = bricks.view("<u4").reshape(down * across, -1)
         with self.path.open("r+b") as file:
             file.seek(layer * self._layer_bytes)
-            file.write(words.data)
+            for row in np.split(words, down):  # a blank one stays a hole, which takes no disk space
+                file.write(row.data) if row.any() else file.seek(row.nbytes, os.SEEK_CUR)
             file.write(_checksums(words, np.arange(len(words))).data)
 
     def cut(self, axis: int, index: int) -> Array:

@@ -350,6 +350,7 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
         dictionary=reference,
         report=outcome.report,
         warnings=warnings,
+        notices=outcome.notices,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
     kind = connection.execute(select(jobs.c.type).where(jobs.c.id == claim.job_id)).scalar_one()

@@ -2,6 +2,7 @@
 
 import asyncio
 import io
+import math
 
 import numpy as np
 import pytest
@@ -80,6 +81,31 @@ def test_a_large_volume_is_cut_in_either_store_and_through_damage(
         with pytest.raises(ServiceError, match="damaged or missing"):
             read((2, 0, 99))
     assert not list(store.scratch.cache.iterdir())
+    lanes.close()
+
+
+@pytest.mark.parametrize(("largest_classic", "is_deflated"), [(2**30, True), (2**16, False)])
+def test_a_volume_of_mostly_zeros_is_deflated_and_cut_alike(
+    store,  # noqa: F811
+    tmp_path,
+    monkeypatch,
+    largest_classic,
+    is_deflated,
+):
+    monkeypatch.setattr(single, "CLASSIC_TIFF_BYTES", largest_classic)
+    volume = np.zeros((40, 301, 500), np.float32)  # each slice has several strips
+    volume[3:9, 110:155, 7:58] = VOLUME[:6]
+    write_array(tmp_path / "map", "tiff", volume.shape, volume, deflated_size=4 * VOLUME[:6].size)
+    content = (tmp_path / "map").read_bytes()
+    assert (len(content) <= single.tiff_size(volume.nbytes, 4 * VOLUME[:6].size)) == is_deflated
+    sha256, lanes = put(store, content).sha256, Lanes()
+    for axis, index, step in ((0, 4, 1), (1, 140, 4), (2, 9, 4), (1, 131, 1), (2, 57, 1), (1, 300, 1)):
+        side = 500 if step == 1 else 10
+        cut = asyncio.run(cuts.Cuts(store, lanes).read(sha256, volume.shape, axis, index, side))
+        plane = volume.take(index, axis)
+        np.testing.assert_array_equal(cut, plane[::step, :: math.ceil(plane.shape[1] / side)])
+    (bricks,) = store.scratch.cache.iterdir()
+    assert 512 * bricks.stat().st_blocks < volume.nbytes / 4
     lanes.close()
 
 

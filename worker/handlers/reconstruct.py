@@ -77,10 +77,21 @@ def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Out
         "image": work.keep_image("image.tiff", plan, plan.shape, volume.slices, report),
         "preview": work.keep("preview.png", preview_png(volume.typical)),
     }
+    if missed := volume.missed:
+        files["missed"] = work.keep_image(
+            "missed.tiff", plan, plan.shape, missed.slices, report, missed.deflated_size
+        )
     dictionary = None
     if save_as and volume.taught:
         provenance = pipeline.taught_provenance(volume) | work.provenance()
         own, dictionary = keep_dictionary(work, volume.taught, save_as, Details(), provenance)
         files |= own
     report["seconds"] = volume.seconds + work.seconds() - began
-    return Outcome(report=report, warnings=volume.warnings, files=files, dictionary=dictionary, then=[])
+    return Outcome(
+        report=report,
+        warnings=volume.warnings,
+        notices=volume.notices,
+        files=files,
+        dictionary=dictionary,
+        then=[],
+    )

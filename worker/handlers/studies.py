@@ -45,6 +45,7 @@ def compare_methods(work: Work) -> Outcome:
             "seconds": work.seconds(),
         },
         warnings=distinct(notes, warnings, study.warnings),
+        notices=study.notices,
         files=files,
     )
 

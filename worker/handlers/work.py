@@ -12,6 +12,7 @@ from typing import Any
 from core import formats
 from core.arrays import Array
 from core.formats.contents import LengthUnit
+from core.formats.writing.single import tiff_size
 from core.learning import Dictionary, load_dictionary
 from core.learning.units import in_unit
 from core.options import Report
@@ -97,10 +98,16 @@ class Work:
         )
 
     def keep_image(
-        self, name: str, plan: Plan, shape: tuple[int, ...], slices: Iterable[Array], report: Report
+        self,
+        name: str,
+        plan: Plan,
+        shape: tuple[int, ...],
+        slices: Iterable[Array],
+        report: Report,
+        deflated_size: int | None = None,
     ) -> NewFile:
         """Store a reconstruction as a TIFF that holds its calibration and its report."""
-        require_space(self.folder, 4 * math.prod(shape))
+        require_space(self.folder, tiff_size(4 * math.prod(shape), deflated_size))
         formats.write_array(
             self.folder / name,
             "tiff",
@@ -110,6 +117,7 @@ class Work:
             _timeless(report),
             length_unit=plan.length_unit,
             slice_spacing=plan.slice_spacing,
+            deflated_size=deflated_size,
         )
         return self.keep(name).model_copy(update={"pixel_size": plan.pixel_size})
 

@@ -46,16 +46,19 @@ def write_array(
     dtype: DTypeLike = np.float32,
     length_unit: LengthUnit | None = None,
     slice_spacing: float | None = None,
+    deflated_size: int | None = None,
 ) -> None:
     """Write a (y, x) image or a (slice, y, x) volume, with its calibration and report where they fit.
 
     A format of many files goes into `path` if that is a folder, and else into a zip of that name.
+    For an array of mostly zeros, give the `deflated_size` of its other slices, and a TIFF is deflated.
     """
     shape, dtype = tuple(int(length) for length in shape), np.dtype(dtype)
     if dtype.kind == "b" or dtype == np.float16:  # few formats have these types
         dtype = np.dtype(np.uint8 if dtype.kind == "b" else np.float32)
     calibration = Calibration(pixel_size, slice_spacing, length_unit)
-    _WRITERS[format](path, Output(shape, dtype, _checked(slices, shape, dtype), calibration, report))
+    output = Output(shape, dtype, _checked(slices, shape, dtype), calibration, report, deflated_size)
+    _WRITERS[format](path, output)
 
 
 def convert(

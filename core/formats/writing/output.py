@@ -25,6 +25,7 @@ class Output:
     slices: Iterator[Array]
     calibration: Calibration
     report: Report | None
+    deflated_size: int | None = None  # of its slices that are not blank, if it is mostly zeros
 
     @property
     def nbytes(self) -> int:

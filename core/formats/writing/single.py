@@ -41,8 +41,21 @@ def imagej_tags(output: Output) -> dict[str, Any]:
     return {"metadata": metadata, "resolution": (1 / size, 1 / size)}
 
 
+def tiff_size(plain_size: int, deflated_size: int | None) -> int:
+    """Estimate from above the bytes of a TIFF's pixels. Less than `plain_size` means that they are deflated.
+
+    `deflated_size` is that of the slices that are not blank. Blank ones shrink at least a hundredfold.
+    """
+    size = plain_size if deflated_size is None else deflated_size * 9 // 8 + plain_size // 100
+    # Only a plain stack can be larger than a classic TIFF and still open in ImageJ.
+    return min(size, plain_size) if size <= CLASSIC_TIFF_BYTES else plain_size
+
+
 def write_tiff(path: Path, output: Output) -> None:
-    options, large = imagej_tags(output), output.nbytes > CLASSIC_TIFF_BYTES
+    size = tiff_size(output.nbytes, output.deflated_size)
+    options, large = imagej_tags(output), size > CLASSIC_TIFF_BYTES
+    if size < output.nbytes:
+        options |= {"compression": "zlib", "compressionargs": {"level": 1}, "maxworkers": 1}
     options["metadata"]["axes"] = "ZYX"[-len(output.shape) :]
     if output.report:
         options["metadata"]["Info"] = json.dumps(output.report)
