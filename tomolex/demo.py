@@ -45,7 +45,7 @@ def run_demo(output: Path) -> None:
         print_line("")
         print_table(("Method", "Error", "PSNR", "SSIM"), rows)
         print_line("")
-        print_findings(results["Auto"].report, results["Auto"].warnings, str)
+        print_findings(vars(results["Auto"]), str)
         output.write_bytes(side_by_side_png(images, reference=truth))
         print_line(f"The picture is in {output}. `tomolex serve` starts a service that stays.")
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import typer
 
 from tomolex.arguments import Document
+from tomolex.cli.missed import download_missed, missed_output
 from tomolex.cli.output import print_findings, print_json, print_line, print_outcome, say
 from tomolex.cli.places import unused
 from tomolex.cli.session import (
@@ -30,11 +31,12 @@ _AHEAD = 4
 
 @dataclass(eq=False)
 class Batch:
-    """With no `targets`, the jobs are left on the service."""
+    """With no `targets`, the jobs are left on the service. `missed` are for their missed volumes."""
 
     scans: Sequence[str]
     requests: Requests
     targets: Sequence[Target] | None
+    missed: Sequence[Target | None]
     as_json: bool
     reword: Callable[[str], str]
     _done: dict[int, Document] = field(default_factory=dict)
@@ -46,11 +48,12 @@ class Batch:
         assert self.targets
         for number, (scan, target) in enumerate(zip(self.scans, self.targets, strict=True)):
             with self._attempting(number):
-                result, dictionary = reconstruct_into(target, self.requests.of(scan))
+                missed = self.missed[number]
+                result, dictionary, has_missed = reconstruct_into(target, self.requests.of(scan), missed)
                 if dictionary:
                     kept = dictionary.save(unused(dictionary.name, ".npz"))
                     say(f"Saved the self-taught dictionary as {kept}.", "green")
-                self._tell(number, {"result": result}, target)
+                self._tell(number, {"result": result} | missed_output(missed, has_missed), target)
         self._conclude()
 
     def run_on(self, url: str | None) -> None:
@@ -85,8 +88,8 @@ class Batch:
         assert self.targets
         with self._attempting(number):
             target = self.targets[number]
-            wait_or_cancel(job).save(target.path, target.format)
-            self._tell(number, job.info, target)
+            (result := wait_or_cancel(job)).save(target.path, target.format)
+            self._tell(number, job.info | download_missed(result, self.missed[number]), target)
 
     @contextmanager
     def _attempting(self, number: int) -> Iterator[None]:
@@ -110,7 +113,7 @@ class Batch:
         if target and (is_alone or not self.as_json):
             print_outcome(job, target.path, self.as_json, named)
         elif target:
-            print_findings(job["result"]["report"], job["result"]["warnings"], named)
+            print_findings(job["result"], named)
         elif not self.as_json:
             print_line(job["id"])
         elif is_alone:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tomolex.cli.output import local_time, print_facts, print_findings, print_json, print_line, print_table
-from tomolex.cli.places import FormatName, checked_target
+from tomolex.cli.places import FormatName, MissedPath, checked_target, missed_targets
 from tomolex.cli.session import AsJson, Url, connected
 
 if TYPE_CHECKING:
@@ -68,19 +68,25 @@ def wait(
         typer.Option("--output", "-o", help="Save its image, dictionary or table."),
     ] = None,
     format: FormatName = None,
+    missed: MissedPath = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Follow a job to its end. The exit status says how it went, and Ctrl-C leaves it running."""
-    from tomolex.saving import checked_format
+    from tomolex.cli.missed import download_missed
+    from tomolex.saving import Target, checked_format, format_named
 
     with connected(url, as_json) as client:
         chosen = checked_format(format) if format else None
         if output and output.is_dir():
             checked_target(output, chosen)
+        named = output or Path(f"{job_id}.{chosen or 'tiff'}")
+        image = Target(named, chosen or format_named(named) or "tiff")
+        (target,) = missed_targets(missed, [image]) if missed else [None]
         result = (job := client.job(job_id)).wait()
         if output:
             result.save(output, chosen)
+        job.info |= download_missed(result, target)
         _print(job, as_json)
 
 
@@ -122,4 +128,4 @@ def _print(job: "Job", as_json: bool) -> None:
             **{f"file {role}": id for role, id in result.get("files", {}).items()},
         }
     )
-    print_findings(result.get("report", {}), result.get("warnings", ()), str)
+    print_findings(result, str)

@@ -8,6 +8,10 @@ from typing import Any
 
 import typer
 
+from tomolex.findings import by_severity, trust_words
+
+_COLOURS = {"error": "red", "warning": "yellow", "info": None}
+
 
 def print_json(document: Any) -> None:
     typer.echo(json.dumps(document, indent=2))
@@ -38,18 +42,17 @@ def print_facts(facts: Mapping[str, object]) -> None:
     print_table(("", ""), [(name, value) for name, value in facts.items() if value not in (None, "", [], {})])
 
 
-def print_findings(report: Mapping[str, Any], warnings: Iterable[str], reword: Callable[[str], str]) -> None:
-    """What auto chose, the trust check, and the warnings."""
+def print_findings(result: Mapping[str, Any], reword: Callable[[str], str]) -> None:
+    """Print what auto chose, the trust check, and the warnings by severity."""
+    report = result.get("report", {})
     if auto := report.get("auto"):
-        say(auto["reason"], "green")
-    if (trust := report.get("trust")) and trust["trusted"]:
-        say(
-            f"Trust check passed: the dictionary misses left-out views by {trust['dictionary_error']:.2%}, "
-            f"and TV by {trust['tv_error']:.2%}.",
-            "green",
-        )
-    for warning in warnings:
-        say(f"Warning: {reword(warning)}", "yellow")
+        say(auto["reason"])
+    if trust := report.get("trust"):
+        is_clear = all(notice["severity"] == "info" for notice in result.get("notices", ()))
+        is_good = is_clear and trust.get("verdict") == "better"
+        say(f"Trust check: {reword(trust_words(trust))}", "green" if is_good else None)
+    for severity, title, text in by_severity(result):
+        say(f"{title}: {reword(text)}", _COLOURS[severity])
 
 
 def print_outcome(
@@ -57,7 +60,7 @@ def print_outcome(
 ) -> None:
     """A finished job's findings, and what it made."""
     report = job["result"]["report"]
-    print_findings(report, job["result"]["warnings"], reword)
+    print_findings(job["result"], reword)
     if as_json:
         print_json({**job, "output": saved and str(saved)})
         return
@@ -65,6 +68,8 @@ def print_outcome(
         print_line(f"Learned {name}.")
     if saved:
         print_line(f"Saved {saved}{_about(report) if 'slices' in report else ''}.")
+    if missed := job.get("missed_output"):
+        print_line(f"Saved the missed volume as {missed}.")
 
 
 def _about(report: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ import typer
 
 from tomolex.cli.derived import HelpAll, JobCommand, given_flags
 from tomolex.cli.output import print_json, print_line, print_outcome, print_table
-from tomolex.cli.places import FormatName, check_writable, unused
+from tomolex.cli.places import FormatName, MissedPath, check_writable, unused
 from tomolex.cli.session import PANEL, AsJson, Url, reporting, wait_or_cancel
 from tomolex.errors import invalid
 
@@ -85,6 +85,7 @@ def reconstruct(
         ),
     ] = None,
     format: FormatName = None,
+    missed: MissedPath = None,
     settings: Annotated[
         Path | None,
         typer.Option(
@@ -100,7 +101,7 @@ def reconstruct(
     """Reconstruct a slice or a volume from each scan, and save it."""
     from tomolex.cli.batch import Batch
     from tomolex.cli.flags import in_flags
-    from tomolex.cli.places import targets_for
+    from tomolex.cli.places import missed_targets, targets_for
     from tomolex.cli.settings import Requests
 
     reword = partial(in_flags, job_type="reconstruct")
@@ -108,9 +109,10 @@ def reconstruct(
         requests = Requests(given_flags(context), settings, local)
         if settings or len(scans) > 1:
             requests.check()
-        _refuse_no_wait(no_wait and bool(output or format or local))
+        _refuse_no_wait(no_wait and bool(output or format or missed or local))
         targets = None if no_wait else targets_for(scans, output, format, requests.method, requests.files)
-        batch = Batch(scans, requests, targets, as_json, reword)
+        maps = missed_targets(missed, targets, [*scans, *requests.files]) if missed and targets else None
+        batch = Batch(scans, requests, targets, maps or [None] * len(scans), as_json, reword)
         batch.run_here() if local else batch.run_on(url)
 
 
@@ -172,13 +174,13 @@ def _requesting(
 def _refuse_no_wait(is_misplaced: bool) -> None:
     if is_misplaced:
         raise invalid(
-            "cannot go with --output, --format or --local; `tomolex jobs wait ID -o FILE` saves it",
+            "cannot go with --output, --format, --missed or --local; `tomolex jobs wait ID -o FILE` saves it",
             "--no-wait",
         )
 
 
 def _result(made_here: Any) -> dict[str, Any]:
-    return {"report": made_here.report, "warnings": made_here.warnings}
+    return {"report": made_here.report, "warnings": made_here.warnings, "notices": []}
 
 
 def _short(value: object) -> object:

@@ -31,13 +31,15 @@ class Result:
     """What a job made. That of a reconstruction can be a training image, with no download.
 
     `files` are by role, such as "image" and "preview". `report` holds every value that was used.
-    `dictionary` is the name@version of a learned dictionary.
+    `dictionary` is the name@version of a learned dictionary. Each of the `notices` has a "code", a
+    "severity", a "field" and a "message", which is among the `warnings` too.
     """
 
     def __init__(self, files: dict[str, File], document: Document) -> None:
         self.files = files
         self.report: Document = document["report"]
         self.warnings: list[str] = document["warnings"]
+        self.notices: list[Document] = document.get("notices", [])  # an older service gives none
         self.dictionary: str | None = document["dictionary"]
 
     def __repr__(self) -> str:
@@ -49,7 +51,7 @@ class Result:
         # The warnings still show after the client has been closed, or the job deleted.
         with suppress(TomolexError, RuntimeError), tempfile.TemporaryDirectory() as folder:
             png = picture.save(Path(folder, "picture.png")).read_bytes() if picture else None
-        return as_html(repr(self), png, self.report, self.warnings)
+        return as_html(repr(self), png, self.report, self.warnings, self.notices)
 
     @cached_property
     def image(self) -> NDArray[np.float32]:
@@ -57,6 +59,14 @@ class Result:
         if "image" not in self.files:
             raise invalid(f"this job made no image; its files are {', '.join(self.files)}")
         return self.files["image"].read()
+
+    @cached_property
+    def missed(self) -> NDArray[np.float32] | None:
+        """The amplitude of structure that the scan shows and `image` lacks, in its shape and units.
+
+        It is 0 where nothing clearly is missing. Only an iterative reconstruction has it.
+        """
+        return self.files["missed"].read() if "missed" in self.files else None
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
         return np.array(self.image, dtype, copy=copy)

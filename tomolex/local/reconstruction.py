@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -33,6 +33,10 @@ class _Solved:
     plan: Plan
     volume: pipeline.Volume
     dictionary: Dictionary | None
+
+    @property
+    def notices(self) -> list[Document]:
+        return [notice.model_dump() for notice in self.volume.notices]
 
 
 def reconstruct(
@@ -68,22 +72,38 @@ def reconstruct(
     """
     with _solving(nested(locals()) | {"method": with_dictionary(method, dictionary)}, progress) as solved:
         plan, volume = solved.plan, solved.volume
-        image = np.empty((plan.slices, *plan.shape[-2:]), np.float32)
-        for index, plane in enumerate(volume.slices):
-            image[index] = plane
+        image = _gathered(volume.slices, plan.shape)
+        missed = _gathered(volume.missed.slices, plan.shape) if volume.missed else None
     warn(volume.warnings)
     lengths = plan.pixel_size, plan.slice_spacing, plan.length_unit
     return Reconstruction(
-        image.reshape(plan.shape), volume.report, volume.warnings, *lengths, solved.dictionary
+        image, volume.report, volume.warnings, *lengths, solved.dictionary, solved.notices, missed
     )
 
 
-def reconstruct_into(target: Target, options: Mapping[str, Any]) -> tuple[Document, Dictionary | None]:
-    """Save a volume that need not fit in memory. Gives its report and warnings, and any `save_as`."""
+def reconstruct_into(
+    target: Target, options: Mapping[str, Any], missed: Target | None = None
+) -> tuple[Document, Dictionary | None, bool]:
+    """Save a volume that need not fit in memory, and its missed volume if that has a target.
+
+    Returns:
+        The result as the API shows it but with no files, any `save_as`, and whether it has a missed volume.
+    """
     with _solving(options, True) as solved:
         plan, volume = solved.plan, solved.volume
         write(target, plan.shape, volume.slices, plan, volume.report)
-    return {"report": volume.report, "warnings": volume.warnings}, solved.dictionary
+        if missed and volume.missed:
+            write(missed, plan.shape, volume.missed.slices, plan, volume.report, volume.missed.deflated_size)
+    result = {"report": volume.report, "warnings": volume.warnings, "notices": solved.notices}
+    return result, solved.dictionary, volume.missed is not None
+
+
+def _gathered(slices: Iterable[Array], shape: tuple[int, ...]) -> Array:
+    volume = np.zeros(shape, np.float32)
+    for place, plane in zip(volume.reshape(-1, *shape[-2:]), slices, strict=True):
+        if plane.any():  # zeros that are never written take no memory
+            place[:] = plane
+    return volume
 
 
 @contextmanager

@@ -1,7 +1,7 @@
 """A reconstruction in memory."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,6 +26,9 @@ class Reconstruction:
 
     `report` holds every value that was used. The lengths are None where the scan gave none.
     `dictionary` is the self-taught one, if the method has `save_as`.
+    Each of the `notices` has a "code", a "severity", a "field" and a "message", which is in `warnings` too.
+    `missed` is the amplitude of structure that the scan shows and `image` lacks, in its shape and units, and
+    0 where nothing clearly is missing. FBP has none.
     """
 
     image: NDArray[np.float32]
@@ -35,12 +38,14 @@ class Reconstruction:
     slice_spacing: float | None
     length_unit: LengthUnit | None
     dictionary: "Dictionary | None" = None
+    notices: list[Document] = field(default_factory=list)
+    missed: NDArray[np.float32] | None = None
 
     def __repr__(self) -> str:
         return f"<Reconstruction of shape {self.image.shape} by {self.report['method']['type']}>"
 
     def _repr_html_(self) -> str:
-        return as_html(repr(self), self._repr_png_(), self.report, self.warnings)
+        return as_html(repr(self), self._repr_png_(), self.report, self.warnings, self.notices)
 
     def _repr_png_(self) -> bytes:
         return preview_png(self._middle())
@@ -67,6 +72,7 @@ def write(
     slices: Iterable[Array],
     grid: Plan | Reconstruction,
     report: Document,
+    deflated_size: int | None = None,
 ) -> None:
     with replacing(target.path, target.is_folder) as path:
         write_array(
@@ -78,4 +84,5 @@ def write(
             report,
             length_unit=grid.length_unit,
             slice_spacing=grid.slice_spacing,
+            deflated_size=deflated_size,
         )
