@@ -190,9 +190,8 @@ def test_learn_then_reconstruct_with_it(page, api):
     page.keyboard.press("Enter")
     result = api.result(opened_job(page))
     assert result["report"]["method"]["dictionary"] == f"{name}@1"
-    check = page.locator(".notice.good")
-    expect(check).to_contain_text("Trust check passed")
-    expect(check).to_contain_text(f"TV by {100 * result['report']['trust']['tv_error']:.2f} %")
+    check, trust = page.locator(".notice", has_text="Trust check"), result["report"]["trust"]
+    expect(check).to_contain_text(trust.get("summary") or f"TV by {100 * trust['tv_error']:.2f} %")
 
 
 def test_the_copied_curl_command_sends_users_text_as_text(page, api, tmp_path):

@@ -232,8 +232,8 @@ def test_a_wrong_dictionary_is_the_first_thing_on_the_page(page, api):
     request = {"scan": {"file": api.upload(sinogram_of(bricks()[1], 12))}, "geometry": HALF_TURN}
     request["method"] = {"type": "dictionary", "dictionary": dictionary}
     visit(page, f"#/jobs/{api.submit('reconstruct', request)}")
-    expect(page.get_by_role("alert")).to_contain_text("Trust check failed")
-    warning = page.get_by_text("Do not rely on this image")
+    expect(page.get_by_role("alert").filter(has_text="Trust check")).to_be_in_viewport()
+    warning = page.get_by_text("Do not rely on this image").first
     expect(warning).to_be_in_viewport()
     assert warning.bounding_box()["y"] < page.locator(".viewer").bounding_box()["y"]
 

@@ -1,23 +1,39 @@
-// What a user must read before trusting an image: the trust check and the warnings.
+// What a user must read before trusting an image: the notices, the other warnings and the trust check.
 
 import { el, notice } from "../dom.js";
 import { percent } from "../words.js";
 
-function trustCheck({ trust, method }) {
-  if (method?.type !== "dictionary") return null;
-  if (!trust)
-    return notice("plain", "No trust check", "Nothing has tested that the dictionary suits this scan.");
-  const errors = `On views left out of the fit, the dictionary is off by ${percent(trust.dictionary_error, 2)} and TV by ${percent(trust.tv_error, 2)}.`;
-  return trust.trusted
-    ? notice("good", "Trust check passed", errors)
-    : notice("bad", "Trust check failed", errors);
+// Each severity's kind of notice and its title, the gravest first.
+const SEVERITIES = {
+  error: ["bad", "Probably wrong"],
+  warning: ["warning", "Warning"],
+  info: ["plain", "Note"],
+};
+
+/** A report of an earlier release has no verdict and no summary, so only its measurements are told. */
+function trustCheck({ trust, method }, notices) {
+  if (!trust) {
+    const words = "Nothing has tested that the dictionary suits this scan.";
+    return method?.type === "dictionary" && notice("plain", "No trust check", words);
+  }
+  const words =
+    trust.summary ??
+    `On views left out of the fit, the dictionary is off by ${percent(trust.dictionary_error, 2)} and TV by ${percent(trust.tv_error, 2)}.`;
+  const isBad = trust.verdict ? ["worse", "unexplained"].includes(trust.verdict) : !trust.trusted;
+  const isGood = trust.verdict === "better" && notices.every(({ severity }) => severity === "info");
+  return notice(isBad ? "bad" : isGood ? "good" : "plain", "Trust check", words);
 }
 
-export function findings({ report, warnings }) {
-  const notices = [
+export function findings({ report, warnings, notices }) {
+  const severities = new Map(notices.map(({ message, severity }) => [message, severity]));
+  const shown = [
+    ...Object.entries(SEVERITIES).flatMap(([severity, [kind, title]]) =>
+      warnings
+        .filter((text) => (severities.get(text) ?? "warning") === severity)
+        .map((text) => notice(kind, title, text)),
+    ),
     report.auto && notice("plain", "Method", report.auto.reason),
-    trustCheck(report),
-    ...warnings.map((warning) => notice("warning", "Warning", warning)),
+    trustCheck(report, notices),
   ].filter(Boolean);
-  return notices.length > 0 && el("div.stack.findings", {}, notices);
+  return shown.length > 0 && el("div.stack.findings", {}, shown);
 }

@@ -23,7 +23,7 @@ const RIVALS = { none: "Off", fbp: "FBP", tv: "TV" };
 const ENOUGH_SLICES = 8;
 
 export async function reconstructionPanel(job, signal) {
-  const { files, report } = job.result;
+  const { files, report, notices } = job.result;
   const file = await get(["files", files.image], {}, signal);
   const { pixel_size: pixelSize, slice_spacing: spacing } = file.contents;
   const shape = [1, ...job.shape].slice(-3);
@@ -40,6 +40,10 @@ export async function reconstructionPanel(job, signal) {
     unit: report.length_unit,
     showsAll: shape[0] >= ENOUGH_SLICES && report.findings.related !== false,
     tools: el("div.row", {}, session.canSubmit() && ["Wipe against", choice.element]),
+    overlay: files.missed && {
+      loader: (axis) => cutLoader(files.missed, shape, axis, signal),
+      isOn: notices.some(({ code }) => code === "detail_lost"),
+    },
     onchange: ({ cutName }) => fill(pngLabel, "PNG", cutName && ` of ${cutName}`),
   });
   signal.addEventListener("abort", () => viewer.compare(null));
@@ -62,20 +66,23 @@ export async function reconstructionPanel(job, signal) {
   );
 }
 
-function downloads({ subject, result: { report } }, file, viewer, pngLabel, signal) {
+function downloads({ subject, result: { report, files } }, file, viewer, pngLabel, signal) {
   const stem = `${subject.replace(/\.[^.]*$/, "").slice(0, 150)}-${report.method.type}`;
   const [problem, waits] = [el("div"), el("div.hint", { role: "status" })];
   const button = (label, work, title) =>
     el("button", { type: "button", title, onclick: attempt(problem, work) }, label);
+  const volumes = { image: "Image", missed: "Missing detail" };
+  const choice = files.missed && segments("What to download", volumes, "image", () => fill(problem));
   const formats = Object.entries(FORMATS).map(([format, [label, ending, about]]) => {
     const work = async () => {
+      const [id, name] = choice?.get() === "missed" ? [files.missed, `${stem}-missed`] : [file.id, stem];
       const wait = el(
         "p",
         {},
         `Converting ${bytes(file.size)} to ${label}. The download then starts by itself.`,
       );
       const timer = setTimeout(() => waits.append(wait), 700);
-      await downloadFile(file.id, { format, name: `${stem}.${ending}` }, signal).finally(() => {
+      await downloadFile(id, { format, name: `${name}.${ending}` }, signal).finally(() => {
         clearTimeout(timer);
         wait.remove();
       });
@@ -84,7 +91,7 @@ function downloads({ subject, result: { report } }, file, viewer, pngLabel, sign
   });
   const savePng = async () =>
     saveBlob(await viewer.png(), `${[stem, ...(viewer.cutName?.split(" ") ?? [])].join("-")}.png`);
-  const asPng = button(pngLabel, savePng, "The cut on screen, with its contrast");
+  const asPng = button(pngLabel, savePng, "The cut on screen, with its contrast and any overlay");
   asPng.classList.add("double");
   const asJson = button("Report", () =>
     saveBlob(new Blob([JSON.stringify(report, null, 2)]), `${stem}.json`),
@@ -92,5 +99,6 @@ function downloads({ subject, result: { report } }, file, viewer, pngLabel, sign
   const learn =
     session.canSubmit() &&
     el("a", { href: `#/learn?file=${file.id}` }, "Learn a dictionary from this result");
-  return card("Download", el("div.formats", {}, formats, asPng, asJson), waits, problem, learn);
+  const buttons = el("div.formats", {}, formats, asPng, asJson);
+  return card("Download", choice?.element, buttons, waits, problem, learn);
 }

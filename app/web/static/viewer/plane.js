@@ -4,6 +4,8 @@ import { getBlob } from "../api.js";
 
 const MAX_SIDE = 4096;
 const SAMPLES = 60_000;
+// An overlay's colour, as in the legend's swatch, and its opacity where it is faintest and deepest.
+const [TINT, FAINTEST, DEEPEST] = [[255, 40, 200], 0.15, 0.55];
 
 export class Plane {
   static fetch = (fileId, query, signal) => Plane.from(["files", fileId, "preview"], query, signal);
@@ -53,9 +55,8 @@ export class Plane {
 
   /** Black at `low` and white at `high`. A value that is not finite is red. */
   picture([low, high]) {
-    if (this.#painted !== `${low} ${high}`) {
-      const image = new ImageData(this.width, this.height);
-      const [{ data }, { values }, scale] = [image, this, 255 / (high - low)];
+    return this.#paint(`${low} ${high}`, (data, values) => {
+      const scale = 255 / (high - low);
       for (let k = 0; k < values.length; k++) {
         const isFinite = Number.isFinite(values[k]);
         const grey = isFinite ? (values[k] - low) * scale : 0;
@@ -63,8 +64,28 @@ export class Plane {
         data[4 * k + 1] = data[4 * k + 2] = grey;
         data[4 * k + 3] = 255;
       }
+    });
+  }
+
+  /** Amplitudes as a colour to lay over a picture: clear at 0, and deepest if they span its grey window. */
+  tint([low, high]) {
+    return this.#paint(`tint ${high - low}`, (data, values) => {
+      for (let k = 0; k < values.length; k++) {
+        if (!(values[k] > 0)) continue;
+        data.set(TINT, 4 * k);
+        const depth = Math.min(1, (2 * values[k]) / (high - low));
+        data[4 * k + 3] = 255 * (FAINTEST + (DEEPEST - FAINTEST) * depth);
+      }
+    });
+  }
+
+  /** The canvas is kept until it is asked for under another `key`. */
+  #paint(key, colour) {
+    if (this.#painted !== key) {
+      const image = new ImageData(this.width, this.height);
+      colour(image.data, this.values);
       this.#canvas.getContext("2d").putImageData(image, 0, 0);
-      this.#painted = `${low} ${high}`;
+      this.#painted = key;
     }
     return this.#canvas;
   }

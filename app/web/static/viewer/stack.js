@@ -1,4 +1,4 @@
-// A stage that steps through planes with a slider, and loads each with the one that it is wiped against.
+// A stage that steps through planes with a slider, and loads each with its overlay and its rival in the wipe.
 
 import { pause } from "../api.js";
 import { el, fill } from "../dom.js";
@@ -10,8 +10,11 @@ const REST_SECONDS = 0.35;
 
 export class Stack {
   #planes = new Map();
+  #overlays = new Map();
+  #loadOverlay = null;
   #isLoading = false;
   #isStale = false;
+  #isOverlayStale = false;
   #rival = null;
   #rivalVisit = new AbortController();
   #message = el("p.message", { role: "status" }, "Loading…");
@@ -72,40 +75,68 @@ export class Stack {
     this.#showRival(0);
   }
 
-  /** One request at a time, always for the newest index, so that dragging keeps up. */
-  async #show() {
+  /** Lay over each plane the one that `load` gives for its index, if any. Null lays nothing over them. */
+  setOverlay(load) {
+    this.#loadOverlay = load;
+    this.#isOverlayStale = true;
+    this.#catchUp();
+  }
+
+  #show() {
     this.#isStale = true;
+    this.#catchUp();
+  }
+
+  /** One cut at a time, always for the newest index, so that dragging keeps up. */
+  async #catchUp() {
     if (this.#isLoading) return;
     this.#isLoading = true;
     await null; // until whoever made the stack has set it up
-    while (this.#isStale && !this.isHidden) {
-      this.#isStale = false;
-      const { index } = this;
-      this.#rivalVisit.abort();
-      try {
-        const plane = await this.#plane(index);
-        const isFirst = !this.hasShown;
-        [this.stage.plane, this.hasShown] = [plane, true];
-        this.onshow?.(index, isFirst);
-        this.#showRival(REST_SECONDS);
-        plane.sharper?.then(
-          () => this.stage.plane === plane && this.#show(),
-          (error) => fill(this.#message, error.message),
-        );
-      } catch (error) {
-        this.stage.plane = null; // or another index's plane would pass for this one
-        this.#setOther(null);
-        fill(this.#message, error.message);
-      }
+    while ((this.#isStale || this.#isOverlayStale) && !this.isHidden) {
+      const isPlaneStale = this.#isStale;
+      this.#isStale = this.#isOverlayStale = false;
+      const overlay = this.#loadOverlay && this.#plane(this.index, this.#overlays, this.#loadOverlay);
+      if (isPlaneStale) await this.#showPlane(this.index, overlay);
+      else this.#lay(await overlay);
     }
     this.#isLoading = false;
   }
 
-  async #plane(index) {
-    const plane = this.#planes.get(index) ?? (await this.load(index));
-    if (!plane.isRough && !this.#isStale) this.#planes.set(index, plane);
-    if (this.#planes.size * plane.values.length > KEPT_VALUES)
-      this.#planes.delete(this.#planes.keys().next().value);
+  /** The plane waits for the promise of its `overlay`, so that neither is seen with another index's. */
+  async #showPlane(index, overlay) {
+    this.#rivalVisit.abort();
+    try {
+      const [plane, laid] = await Promise.all([this.#plane(index, this.#planes, this.load), overlay]);
+      const isFirst = !this.hasShown;
+      [this.stage.plane, this.hasShown] = [plane, true];
+      this.#lay(laid);
+      this.onshow?.(index, isFirst);
+      this.#showRival(REST_SECONDS);
+      plane.sharper?.then(
+        () => this.stage.plane === plane && this.#show(),
+        (error) => fill(this.#message, error.message),
+      );
+    } catch (error) {
+      this.stage.plane = null; // or another index's plane would pass for this one
+      this.#setOther(null);
+      fill(this.#message, error.message);
+    }
+  }
+
+  #lay(overlay) {
+    this.stage.overlay = overlay;
+    this.stage.draw();
+    overlay?.sharper?.then(
+      () => this.stage.overlay === overlay && this.setOverlay(this.#loadOverlay),
+      (error) => fill(this.#message, error.message),
+    );
+  }
+
+  async #plane(index, kept, load) {
+    const plane = kept.get(index) ?? (await load(index));
+    if (!plane) return null;
+    if (!plane.isRough && !this.#isStale) kept.set(index, plane);
+    if (kept.size * plane.values.length > KEPT_VALUES) kept.delete(kept.keys().next().value);
     return plane;
   }
 

@@ -12,6 +12,8 @@ const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
 export class Stage {
   plane = null;
+  /** A map that is laid over the plane in colour. It says nothing of the other, which covers it. */
+  overlay = null;
   other = null;
   window = [0, 1];
   zoom = 1;
@@ -105,14 +107,20 @@ export class Stage {
     return plane.at(...place.map((cell, k) => Math.floor(cell / steps[k])));
   }
 
-  /** The whole plane in the present contrast, with square pixels and nothing drawn over it. */
+  /** The whole plane in the present contrast, with square pixels and nothing over it but the overlay. */
   png() {
     const { plane } = this;
-    if (!plane || plane.isRough) throw new Error("This cut has not loaded yet. Try again in a moment.");
+    if (!plane || plane.isRough || this.overlay?.isRough)
+      throw new Error("This cut has not loaded yet. Try again in a moment.");
     const height = Math.round((plane.width * this.tallness * this.size[0]) / this.size[1]);
     const canvas = el("canvas", { width: plane.width, height: clamp(height, 1, 2 ** 14) });
-    canvas.getContext("2d").drawImage(plane.picture(this.window), 0, 0, canvas.width, canvas.height);
+    this.#drawPlane(canvas.getContext("2d"), 0, 0, canvas.width, canvas.height);
     return new Promise((resolve) => canvas.toBlob(resolve));
+  }
+
+  #drawPlane(context, ...box) {
+    context.drawImage(this.plane.picture(this.window), ...box);
+    if (this.overlay) context.drawImage(this.overlay.tint(this.window), ...box);
   }
 
   /** Where the plane lies, in CSS pixels. */
@@ -138,7 +146,7 @@ export class Stage {
     // Smoothing would invent detail in an enlarged image, but a nearly fitting one needs it against moiré.
     context.imageSmoothingEnabled = Math.max(extent[0] / this.plane.width, extent[1] / this.plane.height) < 2;
     context.imageSmoothingQuality = "high";
-    context.drawImage(this.plane.picture(this.window), ...corner, ...extent);
+    this.#drawPlane(context, ...corner, ...extent);
     this.onpaint?.(context, (shares) => shares.map((share, k) => corner[k] + share * extent[k]));
     if (this.other) {
       context.rect(this.wipe.share * room[0], 0, ...room);

@@ -1,8 +1,9 @@
-// A result's three orthogonal cuts. They meet in one voxel, and share their contrast, zoom and wipe.
+// A result's three orthogonal cuts. They meet in one voxel, and share their contrast, zoom, overlay and wipe.
 
 import { el, fill, segments } from "../dom.js";
 import { number } from "../words.js";
 import { Contrast } from "./contrast.js";
+import { overlayControl } from "./overlay.js";
 import { Stack } from "./stack.js";
 import { zoomControl } from "./zoom.js";
 
@@ -22,9 +23,9 @@ export class VolumeViewer {
 
   /**
    * `loader(axis)` gives a stack's `load`. `depth` is the distance between slices, in pixels.
-   * `onchange` is called when the active cut becomes another.
+   * `onchange` is called when the active cut becomes another. `overlay` is a map's {loader, isOn}, if any.
    */
-  constructor({ loader, shape, index, depth = 1, pixelSize, unit, showsAll, tools, onchange }) {
+  constructor({ loader, shape, index, depth = 1, pixelSize, unit, showsAll, tools, overlay, onchange }) {
     Object.assign(this, { shape, onchange });
     const cuts = shape[0] > 1 ? CUTS : CUTS.slice(0, 1);
     this.zoom = zoomControl((factor) => this.#zoomBy(factor));
@@ -65,11 +66,13 @@ export class VolumeViewer {
     const layout = segments("Cuts", layouts, null, (choice) =>
       this.#lay(Object.keys(layouts).indexOf(choice) - 1),
     );
+    const lay = (load) => this.stacks.forEach((stack, axis) => stack.setOverlay(load && load(axis)));
     this.grid = el("div.panes", {}, this.panes);
     this.element = el(
       "div.viewer.volume",
       {},
       el("div.tools", {}, cuts.length > 1 && layout.element, tools, this.zoom.element),
+      overlay && overlayControl(overlay.loader, overlay.isOn, lay),
       this.grid,
       el("div.tools", {}, cuts.length > 1 && this.#voxel, this.contrast.element),
     );
