@@ -41,7 +41,7 @@ class Auto(UsingDictionaries):
         problem, views = evidence.problem, scan.layout.views
         if not self.save_as and not self.dictionary and is_dense_and_clean(problem):
             reason = f"its {views} views are enough for this image and hold little noise"
-            return _explained(Settlement(FBP()), "fbp", reason, scan, {})
+            return _explained(Settlement(FBP(sharpness=self.sharpness)), "fbp", reason, scan, {})
         tv = TotalVariation(across_slices=self.across_slices, sharpness=self.sharpness)
         shared = DictionaryMethod(across_slices=self.across_slices, sharpness=self.sharpness)
         named = shared.model_copy(update={"dictionary": self.dictionary})
@@ -74,7 +74,7 @@ class Auto(UsingDictionaries):
         taught = pupil.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
         if fbp_wins:
             reason = "it predicted left-out views better than TV and the dictionaries"
-            return _explained(Settlement(FBP(), taught=taught), "fbp", reason, scan, figures)
+            return _explained(Settlement(FBP(sharpness=self.sharpness), taught=taught), "fbp", reason, scan, figures)
         if not wins:
             settled = Settlement(tv.at_strength(baseline.strength, problem, scan), taught=taught)
             return _explained(

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -13,19 +12,21 @@ from core.methods.method import Aids
 from core.methods.mixture import MixturePrior
 from core.methods.mixture.prior import Loop, can_link
 from core.methods.mixture.teaching import FIRST_LESSONS, MORE_LESSONS, as_dictionary, learned, teach
-from core.progress import Progress, portion
+from core.progress import Progress, portion, silent
 from core.projection import Scan
 from core.solver.prior import Prior
 from core.solver.problem import Problem, pose
+from core.tuning.drafts import Draft
 from core.tuning.evidence import Evidence, redrafted
 from core.tuning.greyscale import Match
 from core.tuning.matching import Tuned
-from core.tuning.search import Draft, search
+from core.tuning.search import search
 from core.tuning.trust import Contest, is_close
 from core.tuning.validation import Trial
 
 SELF_TAUGHT = "self-taught"
-# Errors that the noise estimate misses call for a stronger prior, and for a stronger mixture even more.
+# The first lessons take TV's strength to this power, or under a mismatch TV's strength itself. Stronger ones
+# would erase what they should learn.
 _STRENGTH_POWER = 1.3
 # It is taken only if it leaves less than this share of the error.
 _FLATTENING, _CLEARLY = 0.05, 0.99
@@ -55,7 +56,7 @@ class Candidate:
                 [(prior, regraded, self.tuned.strength), (evidence.baseline, second, tv.strength)]
             )
             contests.append(
-                Contest(second.for_verdict(), ours.verdict_error(), evidence.polished(theirs).verdict_error())
+                Contest(second.for_verdict(), ours.verdict_error(), theirs.converged().verdict_error())
             )
         return contests
 
@@ -77,16 +78,13 @@ class Pupil:
         tv = self._evidence.tuned_baseline(portion(progress, 0, 0.2))
         self._tv_strength = tv.strength
         model, prior, match = self._taught(trial, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7))
-        found = search(
-            prior,
-            trial.regraded(match.gain, 0.0),
-            portion(progress, 0.7, 1),
-            None,
-            self._guess,
-            self._evidence.least_strength,
-        )
+        guess = self._evidence.mixture_guess(self._first_strength, self.linked, silent)
+        regraded = trial.regraded(match.gain, 0.0)
+        found = search(prior, regraded, portion(progress, 0.7, 1), Draft(prior, regraded, guess.strength), guess)
         best = self._flattened(prior, found.best)
-        self._strength, self._start = found.strength, (model, best)
+        # The strength that a mismatch adds is for the result. Lessons take a quarter of it.
+        self._strength = found.strength * (self._first_strength / found.strength) ** (0.75 * guess.mismatch)
+        self._start = model, best
         tuned = Tuned(match, found.strength, best.verdict_error())
         return Candidate(SELF_TAUGHT, tuned, self._fair, flattening=self._flattening)
 
@@ -116,11 +114,10 @@ class Pupil:
 
         return self._as_dictionary(self._evidence.journal.recall_arrays("all views", lessons))[1]
 
-    @cached_property
-    def _guess(self) -> float:
-        return max(
-            float(f"{max(self._tv_strength, 1) ** _STRENGTH_POWER:.2g}"), self._evidence.least_strength
-        )
+    @property
+    def _first_strength(self) -> float:
+        power = _STRENGTH_POWER ** (1 - self._evidence.mismatch)
+        return float(f"{max(self._tv_strength, 1) ** power:.2g}")
 
     def _flattened(self, prior: MixturePrior, best: Draft) -> Draft:
         """A material of a few even phases gains from some TV in the loop, and a texture loses."""
@@ -137,7 +134,7 @@ class Pupil:
         self, trial: Trial, start: Callable[[], Array], progress: Progress
     ) -> tuple[Gaussians, MixturePrior, Match]:
         def lessons() -> dict[str, Array]:
-            loop = Loop(trial.fitted, self._guess, self.linked, 0.0)
+            loop = Loop(trial.fitted, self._first_strength, self.linked, 0.0)
             model, image = teach(loop, start(), None, FIRST_LESSONS, progress)
             return model.arrays("model") | {"slices": _thinned([image])}
 

@@ -26,6 +26,7 @@ from core.tuning.evidence import Evidence
 from core.tuning.greyscale import Match, matches, palette
 from core.tuning.journal import Journal
 from core.tuning.matching import Tuned, tune
+from core.tuning.search import Guess
 
 _Reference = Annotated[str, Field(min_length=1, max_length=4096)]
 References = _Reference | Annotated[tuple[_Reference, ...], Field(min_length=1, max_length=16)]
@@ -230,15 +231,8 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         if needs_trial and evidence.trial:
             # On a narrow arc, left-out views prefer a gain so low that the prior invents pores.
             refine = None if strength or is_narrow(scan.layout) else colours
-            tuned = tune(
-                prior,
-                evidence.trial,
-                likely,
-                refine,
-                strength,
-                portion(progress, 0.2, 1),
-                0 if strength else evidence.least_strength,
-            )
+            start = strength or _guess(prior, evidence, portion(progress, 0.2, 0.3))
+            tuned = tune(prior, evidence.trial, likely, refine, start, portion(progress, 0.3, 1))
         else:
             tuned = Tuned(likely[0], strength or 1.0)
         return Candidate(name, tuned, lambda *_: (prior, tuned.match), zoom)
@@ -261,3 +255,9 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))
             report["trust"], warnings = trust.judge(contests, best.name if self.dictionary else None)
         return best, report, warnings
+
+
+def _guess(prior: Prior, evidence: Evidence, progress: Progress) -> Guess:
+    if isinstance(prior, MixturePrior):
+        return evidence.mixture_guess(1.0, prior.linked and evidence.problem.layout.slices > 1, progress)
+    return Guess(mismatch=evidence.mismatch)

@@ -97,8 +97,9 @@ def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> 
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
     if method.fits_data and not aids.rough:
         problem = pose(scan, aids.gauge)
-        residual = problem.projector.forward(problem.from_scan_units(solution.image)) - problem.data
-        rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, residual)
+        image = problem.from_scan_units(solution.image)
+        residual = problem.projector.forward(image) - problem.data
+        rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
     warnings = [trust.UNEXPLAINED] if rows else []
     return Reconstruction(solution.image, method, solution.report, warnings, rows, missed)
 

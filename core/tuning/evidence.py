@@ -1,21 +1,22 @@
 """What a scan says without any dictionary. All dictionaries are tuned and checked against it."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from core.arrays import Array
 from core.progress import Progress
-from core.projection.coverage import arc, is_narrow
+from core.projection.coverage import is_narrow
 from core.solver.outline import likely_support
 from core.solver.prior import Prior
 from core.solver.problem import Problem
+from core.tuning.drafts import Draft, for_drafts
 from core.tuning.journal import Journal
-from core.tuning.search import Draft, Found, for_drafts, inflation, search_weight
+from core.tuning.search import Found, Guess, measure_mismatch, search_weight
 from core.tuning.validation import Trial, split_views
 
-_POLISHES, _LIMITED_POLISHES = 1, 10
-_INFLATION_POWER = 1.25
+# Under a clear mismatch: a mixture's best strength over TV's, in one slice and across slices. Its left-out
+# error changes so little with the strength that a step away from this guess must gain a share of it.
+_OVER_TV, _LINKED_OVER_TV, _MIXTURE_DOUBT = 2.5, 6.0, 0.06
 
 
 @dataclass(eq=False)
@@ -51,23 +52,21 @@ class Evidence:
     def tuned_baseline(self, progress: Progress) -> Found:
         assert self.trial
         if not self._tuned:
-            found = search_weight(self.baseline, self.trial, progress, self._first)
-            self._tuned = Found(found.strength, self.polished(found.best))
+            self._tuned = search_weight(self.baseline, self.trial, progress, self._first)
         return self._tuned
 
     @cached_property
-    def least_strength(self) -> float:
-        """What a mixture needs against errors that the noise estimate misses; 0 if there are none."""
-        if not self.trial or self.problem.layout.slices == 1:
-            return 0.0
-        return float(f"{inflation(self.baseline, self.trial, self._first) ** _INFLATION_POWER:.2g}")
+    def mismatch(self) -> float:
+        """The scan's `model_mismatch`, or 0 if there are too few views to tell."""
+        return measure_mismatch(self.baseline, self.trial, self._first) if self.trial else 0.0
 
-    def polished(self, draft: Draft) -> Draft:
-        """A pupil goes on from the baseline's image, and must not win just by its extra iterations."""
-        is_limited = arc(self.problem.layout.angles, math.pi)[1] < math.pi
-        for _ in range(self.teaches * (_LIMITED_POLISHES if is_limited else _POLISHES)):
-            draft = draft.continued()
-        return draft
+    def mixture_guess(self, usual: float, linked: bool, progress: Progress) -> Guess:
+        """Say where a mixture's search starts: at the `usual` strength, or under a mismatch above TV's."""
+        if not (mismatch := self.mismatch):
+            return Guess(usual)
+        measured = self.tuned_baseline(progress).strength * (_LINKED_OVER_TV if linked else _OVER_TV)
+        strength = usual ** (1 - mismatch) * measured**mismatch
+        return Guess(float(f"{strength:.2g}"), mismatch, _MIXTURE_DOUBT * mismatch)
 
     def _split(self, second: bool) -> Trial | None:
         """Only a strict verdict sees the fine details that teaching can lose.

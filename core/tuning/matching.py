@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from core.progress import Progress, portion
 from core.solver.prior import Prior
+from core.tuning.drafts import Draft, for_drafts
 from core.tuning.greyscale import Match, Palette
-from core.tuning.search import Draft, descend, for_drafts, search
+from core.tuning.search import Guess, descend, search
 from core.tuning.validation import Trial
 
 # A trial shift of the scan's mean grey, in standard deviations of the training images.
@@ -32,17 +33,14 @@ def tune(
     trial: Trial,
     matches: list[Match],
     palette: Palette | None,
-    strength: float | None,
+    strength: float | Guess,
     progress: Progress,
-    least: float = 0.0,
 ) -> Tuned:
-    """Pick among `matches`, refine the gain if there is a `palette`, and find `strength` if it is None.
-
-    That will be at `least` so much.
-    """
+    """Pick among `matches`, refine the gain if there is a `palette`, and search from a guessed `strength`."""
+    first = strength.strength if isinstance(strength, Guess) else strength
 
     def draft(match: Match) -> Draft:
-        return Draft(prior, trial.regraded(match.gain, match.offset), strength or least or 1.0)
+        return Draft(prior, trial.regraded(match.gain, match.offset), first)
 
     progress(0, "matching the grey scale")
     drafts = for_drafts(trial, draft, matches)
@@ -64,7 +62,7 @@ def tune(
         )
         match, drafted = nudged(step), nudged(round(step))
     regraded = trial.regraded(drafted.gain, drafted.offset)
-    if strength:
+    if not isinstance(strength, Guess):
         return Tuned(match, strength, Draft(prior, regraded, strength, best).verdict_error())
-    found = search(prior, regraded, portion(progress, 0.5, 1), best, least=least)
+    found = search(prior, regraded, portion(progress, 0.5, 1), best, strength)
     return Tuned(match, found.strength, found.error)

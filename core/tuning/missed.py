@@ -1,14 +1,30 @@
-"""Where the data show structure that a result lacks."""
+"""Where the data show structure that a result lacks.
+
+The mean of the residual's two halves holds that structure and noise. Their difference holds the same amount of
+noise and no structure, so the mean's local power rises far above the difference's only where detail is lost.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, uniform_filter
 
 from core.arrays import Array
 from core.notices import Notice
 from core.solver.problem import Problem
+from core.tuning.halves import band, residual_halves, typical_value
+
+# Gaussian windows that find a small defect and a faint pattern: the width in voxels, and how many times the
+# noise's power a window may hold by chance, in one slice and in a thick slab.
+_WINDOWS = ((1.5, 10.0, 7.0), (5.0, 3.0, 1.65))
+# The side of the box over which the noise's usual power is measured.
+_NOISE_BOX = 21
+# Every prior softens edges a little. Structure is lost where the missing amplitude is above both of these
+# shares: of what the image has kept there, and of the object's typical value.
+_OF_KEPT, _OF_OBJECT = 0.5, 0.03
+# A slice deserves the notice from so many marked voxels.
+_LEAST_VOXELS = 8
 
 DETAIL_LOST = Notice(
     code="detail_lost",
@@ -30,15 +46,28 @@ class Missed:
     slices: list[int]
 
 
-def find_missed(problem: Problem, residual: Array) -> Missed:
-    """Map what an image lacks, given its `residual` Ax − b as (row, view, ray)."""
-    layout = problem.layout
-    frequency = np.arange(layout.rays) / (2 * layout.rays)
-    ramp = (frequency / (1 + (frequency / 0.25) ** 4) * 2 * np.pi / layout.views).astype(np.float32)
-    filtered = fft.idct(fft.dct(problem.weigh(residual)) * ramp)
-    odd = (np.arange(layout.views) % 2).astype(np.float32)[:, None]
-    first, second = (problem.projector.back(filtered * half) for half in (odd, 1 - odd))
-    shared, whole = (gaussian_filter(each, 4) for each in (first * second, (first**2 + second**2) / 2))
-    is_lost = (shared > 0.3 * whole) & (shared > (0.1 * problem.contrast) ** 2)
-    volume = np.sqrt(np.where(is_lost, shared, 0)) / np.float32(problem.gain)
-    return Missed(volume, np.flatnonzero(is_lost.mean(axis=(1, 2)) > 0.02).tolist())
+def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
+    """Map what a (slice, y, x) image lacks, given its `residual` Ax − b as (row, view, ray)."""
+    first, second = residual_halves(problem, residual)
+    signal, noise, kept = ((first + second) / 2) ** 2, ((first - second) / 2) ** 2, _in_band(image) ** 2
+    del first, second
+    usual = uniform_filter(noise, _NOISE_BOX) + np.float32((1e-3 * problem.contrast) ** 2)
+    least = (_OF_OBJECT * typical_value(image[problem.well_seen] - problem.offset)) ** 2
+    lost = np.zeros_like(image)
+    for width, in_slice, in_slab in _WINDOWS:
+        depth = min(1, (len(image) - 1) / (2.5 * width))
+        power, by_noise = gaussian_filter(signal, width), np.maximum(gaussian_filter(noise, width), usual)
+        missing = power - by_noise
+        is_lost = (power > in_slice * (in_slab / in_slice) ** depth * by_noise) & (missing > least)
+        is_lost &= missing > _OF_KEPT**2 * gaussian_filter(kept, width)
+        np.maximum(lost, missing * is_lost, lost)
+    lacking = np.count_nonzero(lost, axis=(1, 2)) >= _LEAST_VOXELS
+    return Missed(np.sqrt(lost) / np.float32(problem.gain), np.flatnonzero(lacking).tolist())
+
+
+def _in_band(image: Array) -> Array:
+    """The image as the halves would show it."""
+    down, across = (np.arange(side) / (2 * side) for side in image.shape[1:])
+    spectrum = fft.dctn(image, axes=(1, 2))
+    spectrum *= band(np.hypot(down[:, None], across)).astype(np.float32)
+    return np.asarray(fft.idctn(spectrum, axes=(1, 2), overwrite_x=True))

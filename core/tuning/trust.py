@@ -13,14 +13,20 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import dot
+from core.notices import Notice
 from core.options import Report
 from core.projection import Layout
 from core.projection.coverage import arc
 from core.solver.problem import Problem
+from core.tuning.drafts import Draft
 from core.tuning.validation import Trial
 
 # Left-out views understate how far a wrong dictionary is behind, and a right one is seldom behind at all.
 _CLEARLY_WORSE_DB = -0.25
+# Above this share of the left-out views, an error is too large for a small lead to mean much.
+_MOSTLY_ERROR = 0.5
+# Above this share of their large shapes, no noise or lack of views accounts for it.
+_UNEXPLAINED_SHARE = 0.4
 # Within so much of that, so few views could have decided by luck.
 _CLOSE_DB, _FEW_VIEWS = 1.5, 4
 # Over less, measured scans came out crisp and wrong, and left-out views did not show it.
@@ -28,15 +34,40 @@ _LEAST_ARC_DEGREES = 55
 # A misfit is gross above both this share of the data and this many times the noise.
 _MISFIT_SHARE, _MISFIT_NOISES = 0.2, 4
 
-TOO_FEW_VIEWS = (
-    "The scan has too few views to leave any out, so nothing checked that the dictionary suits it. "
-    "Compare with a TV reconstruction before you rely on details."
+UNCHECKED = Notice(
+    code="unchecked",
+    severity="warning",
+    field=None,
+    message="The scan has too few views to leave any out, so nothing checked that the dictionary suits it. "
+    "Compare with a TV reconstruction before you rely on details.",
 )
-UNEXPLAINED = (
-    "The image does not explain the measurements. Check the angles, the centre, the image's size and any "
-    "weight or support that you gave. If attenuation can be negative, use tv with bounds [null, null]."
+MISFIT_ROWS = Notice(
+    code="misfit_rows",
+    severity="error",
+    field="geometry",
+    message="The image does not explain the measurements. Check the angles, the centre, the image's size and "
+    "any weight or support that you gave. If attenuation can be negative, use tv with bounds [null, null].",
 )
-DISTRUST = "Do not rely on this image"
+SCAN_UNEXPLAINED = Notice(
+    code="scan_unexplained",
+    severity="error",
+    field="geometry",
+    message="No image explains this scan: even the large shapes of views that were left out of the fit are "
+    "predicted wrongly. Check the angles and their order, the centre and the distances, and whether the "
+    "sample moved.",
+)
+DISTRUSTED = Notice(
+    code="dictionary_distrusted",
+    severity="error",
+    field="method.dictionary",
+    message="Do not rely on this image: the dictionary predicts left-out views worse than TV does.",
+)
+NARROW_ARC = Notice(
+    code="narrow_arc",
+    severity="warning",
+    field="geometry.angles",
+    message="The views cover so narrow an arc that the dictionary guesses most edges.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +80,7 @@ class Contest:
 
 
 def advantage_db(contests: Sequence[Contest]) -> float:
+    """The dictionary's lead over TV as decisions weigh it. Reports give the plain ratio, which claims less."""
     error, tv_error = sum(each.error for each in contests), sum(each.tv_error for each in contests)
     floor = sum(each.trial.floor for each in contests)
     # No image predicts the noise, so it is taken out of both errors, but never so far that chance decides.
@@ -69,41 +101,71 @@ def is_close(contests: Sequence[Contest]) -> bool:
     return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < doubt
 
 
-def judge(contests: Sequence[Contest], name: str | None) -> tuple[Report, list[str]]:
-    """The check's figures, and a warning if the dictionary does clearly worse.
+def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> tuple[Report, list[Notice]]:
+    """Give the check's figures and verdict, and a notice if the dictionary does clearly worse than TV.
 
-    A self-taught one has no name.
+    A self-taught dictionary has no name.
     """
-    advantage = advantage_db(contests)
-    trusted = advantage > _CLEARLY_WORSE_DB
-    report = {
-        "dictionary_error": fmean(each.trial.relative(each.error) for each in contests),
-        "tv_error": fmean(each.trial.relative(each.tv_error) for each in contests),
-        "advantage_db": advantage,
-        "trusted": trusted,
-        "views_left_out": sum(each.trial.left_out.layout.views for each in contests),
-    }
-    warning = (
-        f"{DISTRUST}: the dictionary {name} predicts left-out views {-advantage:.1f} dB worse "
-        "than TV does. It may be of another material or magnification. Use the method tv, or learn a "
-        "dictionary from images of this material."
+    ours, theirs = (
+        fmean(each.trial.relative(each.error) for each in contests),
+        fmean(each.trial.relative(each.tv_error) for each in contests),
     )
-    if name is None:
-        warning = (
-            f"{DISTRUST}: the self-taught dictionary predicts left-out views "
-            f"{-advantage:.1f} dB worse than TV does. Use the method auto, which keeps TV if that is better."
+    advantage = advantage_db(contests)
+    figures = f"the dictionary is off by {ours:.1%} and TV by {theirs:.1%}"
+    if not is_explained:
+        verdict, summary = "unexplained", f"Neither explains the views left out of the fit: {figures}."
+    elif advantage <= _CLEARLY_WORSE_DB:
+        verdict, summary = "worse", f"TV predicts views left out of the fit better: {figures}."
+    elif ours > _MOSTLY_ERROR:
+        verdict = "unclear"
+        summary = (
+            f"Neither explains the fine detail of views left out of the fit: {figures}. Their large shapes are "
+            "predicted, so most of that may be noise."
         )
-    return report, [] if trusted else [warning]
+    elif advantage < -_CLEARLY_WORSE_DB:
+        verdict, summary = "unclear", f"Views left out of the fit cannot tell the two apart: {figures}."
+    else:
+        verdict, summary = "better", f"The dictionary predicts views left out of the fit better: {figures}."
+    report = {
+        "verdict": verdict,
+        "summary": summary,
+        "dictionary_error": ours,
+        "tv_error": theirs,
+        "advantage_db": 20 * math.log10(theirs / ours),
+        "trusted": verdict in ("better", "unclear"),
+        "views_left_out": contests[0].trial.left_out.layout.views,
+        "trials": len(contests),
+    }
+    if verdict != "worse":
+        return report, []
+    advice = (
+        "It may be of another material or magnification. Use the method tv, or learn a dictionary from images "
+        "of this material."
+        if name
+        else "Use the method auto, which keeps TV if that is better."
+    )
+    message = (
+        f"Do not rely on this image: {f'the dictionary {name}' if name else 'the self-taught dictionary'} "
+        f"predicts left-out views worse than TV does, being off by {ours:.1%} against {theirs:.1%}. {advice}"
+    )
+    return report, [DISTRUSTED.saying(message)]
 
 
-def about_coverage(layout: Layout) -> list[str]:
+def about_prediction(*drafts: Draft) -> list[Notice]:
+    """Give a notice if none of these drafts explains the left-out views."""
+    is_explained = any(draft.unexplained_share() <= _UNEXPLAINED_SHARE for draft in drafts)
+    return [] if is_explained else [SCAN_UNEXPLAINED]
+
+
+def about_coverage(layout: Layout) -> list[Notice]:
     degrees = math.degrees(arc(layout.angles, math.pi)[1])
     if degrees >= _LEAST_ARC_DEGREES:
         return []
-    return [
+    message = (
         f"The views cover only {degrees:.0f} degrees, so the dictionary guesses most edges. The image can "
         "look sharp and still be wrong; scan a wider arc if you can."
-    ]
+    )
+    return [NARROW_ARC.saying(message)]
 
 
 def unexplained_rows(problem: Problem, residual: Array) -> list[int]:

@@ -23,6 +23,8 @@ _MOST_DIRECTIONS = 24
 _END_SHARE = 0.04
 # Above this frequency, in cycles per pixel, left-out views hold little but noise.
 _CUT_OFF = 0.25
+# Below this one they hold the object's large shapes, which even a noisy scan shows.
+_COARSE_CUT_OFF = 0.06
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,11 @@ class Trial:
         """An error as a share of the left-out data."""
         empty = np.full(self.left_out.shape, self.left_out.offset, np.float32)
         return math.sqrt(error / max(self.error(empty), self.floor))
+
+    def unexplained_share(self, image: Array) -> float:
+        """The share of the left-out views' large shapes that an image fails to predict, noise aside."""
+        coarse = replace(self, cut_off=_COARSE_CUT_OFF)
+        return coarse.relative(max(coarse.error(image) - coarse.floor, 0))
 
     @property
     def rays(self) -> int:

@@ -24,6 +24,9 @@ class FBP(MethodOptions):
 
     type: Literal["fbp"] = "fbp"
     filter: Filter = Field("shepp-logan", description="From the sharpest, ramp, to the smoothest, hann.")
+    sharpness: float = Field(
+        0, ge=-10, le=10, description="+1 halves the smoothing of shepp-logan, and −1 doubles it."
+    )
 
     @property
     def solves_slabs(self) -> bool:
@@ -43,7 +46,7 @@ class FBP(MethodOptions):
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         sinograms = scan.sinogram.reshape(scan.layout.data_shape)
         window = aids.window or Window.of(scan.layout.shape)
-        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress, window)
+        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress, window, self.sharpness)
         if scan.support is not None:
             image[:, ~window.cut(scan.support)] = 0
         return Solution(image)
@@ -55,10 +58,11 @@ def filtered_back_projection(
     filter: Filter,
     progress: Progress = silent,
     window: Window | None = None,
+    sharpness: float = 0.0,
 ) -> Array:
     """From (row, view, ray) to (slice, y, x), in attenuation per length unit."""
     progress(0, "back projecting")
-    ramp = Ramp(layout, filter, max(float(sinograms.max()), -float(sinograms.min())) or 1.0)
+    ramp = Ramp(layout, filter, max(float(sinograms.max()), -float(sinograms.min())) or 1.0, sharpness)
     window = window or Window.of(layout.shape)
     if layout.cone:
         image = feldkamp(sinograms, layout, ramp, window, progress)

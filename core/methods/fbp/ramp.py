@@ -30,7 +30,7 @@ _WINDOWS: dict[Filter, Callable[[Array], Array]] = {
 class Ramp:
     """Weighs and filters views. Values are divided by `scale`, so that none overflows on the way."""
 
-    def __init__(self, layout: Layout, window: Filter, scale: float) -> None:
+    def __init__(self, layout: Layout, window: Filter, scale: float, sharpness: float = 0.0) -> None:
         self.scale = scale
         position = (np.arange(layout.rays) - layout.centre) * layout.pitch  # on a detector through the axis
         shares = ray_shares(layout) / np.hypot(1, position / (layout.source_origin or math.inf))
@@ -47,7 +47,9 @@ class Ramp:
         response[0] = 0.25
         frequency = fft.rfftfreq(size)
         delay = np.exp(-2j * np.pi * frequency * self.margin)
-        self._transfer = (fft.rfft(response).real * _WINDOWS[window](frequency) * delay).astype(np.complex64)
+        # Shepp-Logan's window is the unit of smoothing: a sharpness of 1 halves it, and one of −1 doubles it.
+        smoothing = _WINDOWS[window](frequency) * np.sinc(frequency) ** (2**-sharpness - 1)
+        self._transfer = (fft.rfft(response).real * smoothing * delay).astype(np.complex64)
 
     def __call__(self, sinogram: Array, views: slice = slice(None)) -> Array:
         """These views of one row, with the margin at both ends."""

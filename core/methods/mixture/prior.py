@@ -6,12 +6,15 @@ the dictionary has them. On a narrow arc it starts from its own image at half th
 small, from TV held below the training images' bright level.
 """
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array
+from core.compute import dot
 from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.learning import Dictionary
 from core.learning.adaptation import adapt
@@ -21,6 +24,7 @@ from core.methods.tv import TotalVariation, TVPrior
 from core.methods.tv.denoiser import Denoiser as TVDenoiser
 from core.progress import Progress, silent
 from core.projection.coverage import is_narrow
+from core.projection.density import view_density
 from core.solver.coarse import doubled, halved
 from core.solver.consensus import Consensus, DataStep, State
 from core.solver.outline import flat_image, likely_support
@@ -33,6 +37,11 @@ _FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
 # Linked slices start from TV, and are over-relaxed, so they need fewer.
 _LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (3,) * 8
 _AGAIN = 8  # the first iteration, for a start from the round before
+# From so many directions for each pixel, the data alone settle the large shapes, which high levels are for.
+_DENSE, _DENSE_FULL = 0.5, (2,) * 3 + (3,) * 6
+# Across slices, blocks of iterations follow for as long as a turn through the three axes lowers the misfit by
+# this share. The image's own change would not tell, since each turn moves it by its shift of the patches.
+_STILL_FALLING, _BLOCK, _MOST_BLOCKS = 0.004, 6, 4
 _DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
 _REDRAFT = (2, 2, 3, 3, 3, 3)
 _PENALTY = 0.55
@@ -47,6 +56,11 @@ _LEAST_TRAINING_SIDE = 64
 def can_link(problem: Problem) -> bool:
     """Whether a slab is thick enough for an upright patch."""
     return len(range(problem.layout.slices)[problem.well_seen]) >= SIDE
+
+
+def is_dense(problem: Problem) -> bool:
+    """Whether the scan has so many views that a few iterations at low levels of noise are enough."""
+    return view_density(problem.layout) >= _DENSE
 
 
 def restored(problem: Problem, image: Array, strength: float) -> Array:
@@ -104,7 +118,9 @@ class MixturePrior:
     ) -> Solution:
         levels: Sequence[int] = _LINKED_FULL if self._links(problem) else _FULL
         levels, state = (levels, None) if start is None else (levels[_AGAIN:], State.at(start))
-        solution = self._run(problem, strength, levels, state, progress, checkpoint)
+        levels = _DENSE_FULL if is_dense(problem) else levels
+        more = _MOST_BLOCKS * _BLOCK if self._links(problem) else 0
+        solution = self._run(problem, strength, levels, state, progress, checkpoint, more)
         image = restored(problem, solution.image, strength) if self.taught or self.linked else solution.image
         return Solution(image, solution.report)
 
@@ -147,7 +163,9 @@ class MixturePrior:
         start: State | None,
         progress: Progress,
         checkpoint: Checkpoint | None = None,
+        more: int = 0,
     ) -> Solution:
+        """Iterate at these `levels`, and up to `more` times at the last one, until the misfit has settled."""
         inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
         linked = self._links(problem)
         bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.taught)
@@ -158,14 +176,27 @@ class MixturePrior:
             state = start or State.at(self._first_image(problem, inside, strength, levels))
             total = np.zeros(problem.shape, np.float32)
 
+        misfits: list[float] = saved["misfits"].tolist() if "misfits" in saved else []
+
         def steps() -> Iterator[Step]:
             nonlocal state, total
-            for turn, level in list(enumerate(levels))[resumption.done :]:
+            for turn in itertools.count(resumption.done):
+                level, extra = levels[min(turn, len(levels) - 1)], turn - len(levels)
                 state = loop.advance(state, bank, level, turn, steady=levels[:turn].count(level) >= 2)
+                assert state.pull
+                if extra >= 0 and extra % _BLOCK == 0:
+                    total = np.zeros_like(total)
                 if level == levels[-1]:
                     total += state.image
-                yield Step({"change": state.moved}, state=state.arrays() | {"total": total})
+                    misfits.append(math.sqrt(dot(state.pull.dual, state.pull.dual)))
+                is_falling = len(misfits) > 3 and misfits[-1] < (1 - _STILL_FALLING) * misfits[-4]
+                has_converged = extra >= -1 and (extra + 1) % _BLOCK == 0 and not is_falling
+                own = {"total": total, "misfits": np.array(misfits)}
+                yield Step({"change": state.moved}, has_converged, state.arrays() | own)
 
-        history = iterate(steps(), len(levels), progress, "reconstructing", resumption)
-        total /= np.float32(levels.count(levels[-1]))
+        def scheduled(share: float, stage: str) -> None:
+            progress(min(share * (len(levels) + more) / len(levels), 1), stage)
+
+        history = iterate(steps(), len(levels) + more, scheduled, "reconstructing", resumption)
+        total /= np.float32(_BLOCK if history.iterations > len(levels) else levels.count(levels[-1]))
         return Solution(total, {"iterations": history.iterations}, state)

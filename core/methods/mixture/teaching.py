@@ -19,12 +19,15 @@ from core.learning.mixture.gaussians import SQUARE, across_axes, learn_gaussians
 from core.learning.mixture.spectra import SIDE
 from core.learning.training import standardise
 from core.methods.mixture.bank import taught_bank
-from core.methods.mixture.prior import Loop, restored
+from core.methods.mixture.prior import Loop, is_dense, restored
 from core.progress import Progress
 from core.solver.consensus import State
 
 # Each lesson's level of noise, for the first course of teaching and for those that only add to it.
-FIRST_LESSONS, MORE_LESSONS = (0, 1, 2, 2, 3, 3, 3), (2, 3, 3, 3)
+FIRST_LESSONS: tuple[int, ...] = (0, 1, 2, 2, 3, 3, 3)
+MORE_LESSONS: tuple[int, ...] = (2, 3, 3, 3)
+# A dense scan's TV image is nearly right already, so its courses leave out so many of their first lessons.
+_DENSE_SKIPS = {FIRST_LESSONS: 3, MORE_LESSONS: 2}
 _ITERATIONS = 3  # in a lesson: one across each axis
 _FIRST_SWEEPS = 4
 _MODEL = MixtureModel(components=300, patches=60_000)
@@ -46,11 +49,12 @@ def learned(images: Sequence[Array], linked: bool, seed: int, start: Gaussians |
 
 
 def teach(
-    loop: Loop, image: Array, model: Gaussians | None, lessons: Sequence[int], progress: Progress
+    loop: Loop, image: Array, model: Gaussians | None, lessons: tuple[int, ...], progress: Progress
 ) -> tuple[Gaussians, Array]:
     """The mixture, and the slices that it last learned from. `image` and `model` are where it starts."""
     problem, linked, state = loop.problem, loop.linked, State.at(image)
     model = model or learned([image[problem.well_seen]], linked, 0, None)
+    lessons = lessons[_DENSE_SKIPS[lessons] :] if is_dense(problem) else lessons
     for lesson, level in enumerate(lessons):
         bank, total = taught_bank(model, problem.offset, linked), np.zeros_like(image)
         for turn in range(lesson * _ITERATIONS, (lesson + 1) * _ITERATIONS):

@@ -20,13 +20,15 @@ from core.solver.consensus import Consensus, State
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem
 
-# The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer.
-_FIRST_STEP, _LAST_STEP = 0.5, 0.03
+# The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer. It starts
+# at a factor times the root of TV's own weight, within these limits.
+_STEP_FACTOR, _LEAST_STEP, _GREATEST_STEP = 0.25, 0.03, 0.5
 _DRAFT_ITERATIONS = 8
 # With a third direction in the gradient, the best weight is this much lower.
 _LINKED = 0.8
-# Across slices, and with views from all sides, the error stops falling this much sooner.
-_LINKED_TOLERANCE = 5
+# Across slices, and with views from all sides, iterations can be over-relaxed. The error then stops falling
+# up to five times sooner, unless the denoising step is so short that each iteration moves the image little.
+_RELAXATION, _LINKED_TOLERANCE, _SHORT_STEP = 1.5, 5, 0.05
 
 
 class TotalVariation(LinkingMethod, WeightedMethod):
@@ -43,7 +45,7 @@ class TotalVariation(LinkingMethod, WeightedMethod):
         ge=0,
         le=1,
         description="Stop when an iteration changes the image by this share of its contrast; "
-        "by five times that across slices, unless the arc is limited.",
+        "by up to five times that across slices, where iterations make more headway.",
     )
 
     @model_validator(mode="after")
@@ -73,7 +75,7 @@ class TVPrior:
         return float(1.8 * factor * problem.contrast * noise**1.4 * (problem.layout.views / 25) ** 0.3)
 
     def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        state = start.state or (State.at(start.image), self._denoiser(problem)) if start else None
+        state = start.state or (State.at(start.image), self._denoiser(problem, strength)) if start else None
         return self._run(problem, strength, state, _DRAFT_ITERATIONS, silent)
 
     def solve(
@@ -84,7 +86,7 @@ class TVPrior:
         start: Array | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Solution:
-        resumption, denoise = Resumption(checkpoint, self.name), self._denoiser(problem)
+        resumption, denoise = Resumption(checkpoint, self.name), self._denoiser(problem, strength)
         state = None if start is None else State.at(start)
         if saved := resumption.state:
             state, denoise.field, denoise.step = (
@@ -100,8 +102,10 @@ class TVPrior:
     def _links(self, problem: Problem) -> bool:
         return bool(self._options.across_slices) and problem.layout.slices > 1
 
-    def _denoiser(self, problem: Problem) -> Denoiser:
-        return Denoiser(problem, self._options.bounds, _FIRST_STEP * problem.contrast, self._links(problem))
+    def _denoiser(self, problem: Problem, strength: float) -> Denoiser:
+        step = _STEP_FACTOR * math.sqrt(strength * self.usual_weight(problem) / problem.contrast)
+        step = min(max(step, _LEAST_STEP), _GREATEST_STEP)
+        return Denoiser(problem, self._options.bounds, step * problem.contrast, self._links(problem))
 
     def _run(
         self,
@@ -112,13 +116,11 @@ class TVPrior:
         progress: Progress,
         resumption: Resumption | None = None,
     ) -> Solution:
-        consensus, weight = Consensus(problem), strength * self.usual_weight(problem)
-        given, denoise = start or (None, self._denoiser(problem))
-        state, denoise = given or consensus.start(), denoise.with_step_times(1)
-
         is_quick = self._links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
-        tolerance = self._options.tolerance * (_LINKED_TOLERANCE if is_quick else 1)
-
+        consensus = Consensus(problem, relaxation=_RELAXATION if is_quick else 1.0)
+        weight = strength * self.usual_weight(problem)
+        given, denoise = start or (None, self._denoiser(problem, strength))
+        state, denoise = given or consensus.start(), denoise.with_step_times(1)
         is_warm = state.pull is not None and not (resumption and resumption.done)
 
         def steps() -> Iterator[Step]:
@@ -128,16 +130,15 @@ class TVPrior:
                     state, weight / denoise.step, denoise, is_quick and (is_warm or iteration > 4)
                 )
                 change = math.hypot(state.moved, state.gap) / problem.contrast
+                step = denoise.step / problem.contrast
+                leeway = min(max(step / _SHORT_STEP, 1), _LINKED_TOLERANCE) if is_quick else 1
                 # Data that no image fits well keep the two steps apart, and a higher penalty closes the gap.
-                if (
-                    iteration % 4 == 0
-                    and iteration < limit
-                    and state.gap > state.moved
-                    and denoise.step > _LAST_STEP * problem.contrast
-                ):
+                is_apart = state.gap > state.moved and step > _LEAST_STEP
+                if is_apart and iteration % 2 == 0 and 2 < iteration < limit:
                     state, denoise = state.for_penalty_times(1.5), denoise.with_step_times(1 / 1.5)
                 own = {"field": denoise.field, "step": denoise.step}
-                yield Step({"change": change}, change <= tolerance, state.arrays() | own)
+                has_converged = change <= leeway * self._options.tolerance
+                yield Step({"change": change}, has_converged, state.arrays() | own)
 
         history = iterate(steps(), limit, progress, "reconstructing", resumption)
         return Solution(state.image, history.report(), (state, denoise))

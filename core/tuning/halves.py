@@ -1,0 +1,58 @@
+"""What an image lacks, as two halves of the views see it.
+
+The residual of every second view is filtered and back-projected, and so is that of the others. Noise is
+independent in the two volumes. Structure that the image lacks is in both, and noise that it has copied from
+one half comes back in the other with the opposite sign.
+"""
+
+import math
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter
+
+from core.arrays import Array
+from core.compute import dot
+from core.solver.problem import Problem
+
+# In cycles per voxel. Beam hardening and scatter lie below this band, and little but noise above it.
+_LOWEST, _HIGHEST = 0.05, 0.25
+# Matter is where the smoothed image is above this share of its typical value.
+_MATTER = 0.25
+
+
+def band(frequency: Array) -> Array:
+    """Give the share of each frequency, in cycles per voxel, that the halves keep."""
+    return np.asarray(frequency**4 / (_LOWEST**4 + frequency**4) / (1 + (frequency / _HIGHEST) ** 4))
+
+
+def residual_halves(problem: Problem, residual: Array) -> tuple[Array, Array]:
+    """Estimate the image's (slice, y, x) error within the `band` twice, from its (row, view, ray) Ax − b."""
+    layout = problem.layout
+    height = layout.pitch * layout.cone.spacing / layout.spacing if layout.cone else 1
+    frequency = np.arange(layout.rays) / (2 * layout.rays * layout.pitch)
+    ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * height
+    residual = problem.weigh(residual)
+    # What all views share is a fault of the detector, and would come out as rings.
+    spectrum = fft.dct(residual - residual.mean(axis=1, keepdims=True), overwrite_x=True)
+    spectrum *= ramp.astype(np.float32)
+    filtered = fft.idct(spectrum, overwrite_x=True)
+    is_odd = (np.argsort(np.argsort(layout.angles % (2 * np.pi), kind="stable")) % 2 == 1)[:, None]
+    return problem.projector.back(filtered * is_odd), problem.projector.back(filtered * ~is_odd)
+
+
+def typical_value(image: Array) -> float:
+    """Give the object's usual height above air, which neither the air nor a few dense grains decide."""
+    matter = np.maximum(image, 0)
+    return float(matter.sum(dtype=float) / (np.sqrt(matter).sum(dtype=float) or 1)) ** 2
+
+
+def halves_correlation(problem: Problem, image: Array) -> float:
+    """Correlate the halves inside the object: negative if the image copies noise, positive if it lacks detail."""
+    smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
+    is_matter = smooth > _MATTER * typical_value(smooth)
+    first, second = (
+        half[problem.well_seen][is_matter]
+        for half in residual_halves(problem, problem.projector.forward(image) - problem.data)
+    )
+    return dot(first, second) / (math.sqrt(dot(first, first) * dot(second, second)) or 1)
