@@ -21,7 +21,7 @@ the web page. A flag leaves out the group, as in `--centre` and `--angles-unit`;
   To choose among its arrays, give an object with `file`, and `array` or `raw` as for the [scan](#scan).
 - A *span* is `{"start": 0, "stop": 180, "step": 6}`, with any part left out. It is also a `slice` in Python,
   and `0:180:6` on the command line and the page.
-- Flags that only say where results go, such as `--output` and `--missed`, are under [Clients](clients.md#the-command-line).
+- Flags for where results go, such as `--missed`, are under [Clients](clients.md#the-command-line).
 """
 _KINDS = {"integer": "integer", "number": "number", "string": "text", "span": "span", "object": "object"}
 # Wider bounds only guard the arithmetic, and would tell a reader nothing.

@@ -1,64 +1,83 @@
-"""What release 0.1.0 stored opens, whole. write_data.py says what the sample holds."""
+"""What each release stored opens, whole. The write_data.py of each says what its sample holds."""
 
 import hashlib
 import io
 import json
+import sqlite3
 import subprocess
 import zipfile
+from contextlib import ExitStack, closing
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import tomolex
+from tests.app.test_resumable import offset_of, patch
 from tests.samples import error, fbp_request, refusal
 from tests.servers import clean_environment
 from tests.service import TOMOLEX, Api, Service, checked
 
-SAMPLE = Path(__file__).parent / "v0_1_0" / "data.zip"
-THEN = json.loads(zipfile.Path(SAMPLE, "expected.json").read_text())
-JOBS = THEN["jobs"]
-REPEATABLE = [name for name, job in JOBS.items() if job["type"] == "reconstruct" and job["result"]]
+RELEASES = FIRST, SECOND = "v0_1_0", "v0_1_0_a0c8079"
+SAMPLES = {release: Path(__file__).parent / release / "data.zip" for release in RELEASES}
+THEN = {
+    release: json.loads(zipfile.Path(path, "expected.json").read_text()) for release, path in SAMPLES.items()
+}
+# Today's cut would solve the sample's small cones in one slab, and the registered folder has moved.
+REPEATABLE = [
+    (release, name)
+    for release in RELEASES
+    for name, job in THEN[release]["jobs"].items()
+    if job["type"] == "reconstruct" and job["result"] and name != "registered"
+    if job["result"]["report"].get("rounds", 1) == 1
+]
 REQUEST = ("scan", "geometry", "image", "preparation", "length_unit", "method")
 SAME_IMAGE = 1e-3
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-def unpacked(tmp_path_factory):
-    with zipfile.ZipFile(SAMPLE) as archive:
-        archive.extractall(folder := tmp_path_factory.mktemp("released"))
-    return folder
-
-
 @pytest.fixture(scope="module")
-def upgraded(tmp_path_factory):
-    with Service(unpacked(tmp_path_factory), workers=2) as service:
-        yield service
+def started(tmp_path_factory):
+    """Gives a service on a release's data folder, or on its restored backup. `then` is what it showed."""
+
+    @cache
+    def start(release, is_restored=False):
+        with zipfile.ZipFile(SAMPLES[release]) as archive:
+            archive.extractall(folder := tmp_path_factory.mktemp("released"))
+        options = {"source_folders": folder / "sources"} if release == SECOND else {}
+        if is_restored:
+            restore = [*TOMOLEX, "restore", folder / "backup", "--data", folder / "restored"]
+            subprocess.run(restore, env=clean_environment(), check=True)
+            options |= {"workers": 0, "data": folder / "restored"}
+        service = running.enter_context(Service(folder, **options))
+        service.folder, service.then = folder, THEN[release]
+        return service
+
+    with ExitStack() as running:
+        yield start
 
 
-@pytest.fixture(scope="module")
-def restored(tmp_path_factory):
-    folder = unpacked(tmp_path_factory)
-    restore = [*TOMOLEX, "restore", folder / "backup", "--data", folder / "restored"]
-    subprocess.run(restore, env=clean_environment(), check=True)
-    with Service(folder, workers=0, data=folder / "restored") as service:
-        yield service
-
-
-@pytest.fixture(params=["upgraded", "restored"])
-def either(request):
-    return request.getfixturevalue(request.param)
+@pytest.fixture(
+    params=[
+        *RELEASES,
+        *(pytest.param(f"{release} restored", marks=pytest.mark.slow) for release in RELEASES),
+    ]
+)
+def either(request, started):
+    release, *restored = request.param.split()
+    return started(release, True) if restored else started(release)
 
 
 @pytest.fixture
-def owner(upgraded):
-    with member(upgraded, "submit") as api:
+def owner(started, release):
+    with member(started(release), "submit") as api:
         yield api
 
 
 def member(service, key):
-    return Api(service.url, THEN["secrets"][key])
+    return Api(service.url, service.then["secrets"][key])
 
 
 def get(api, path, **params):
@@ -84,26 +103,20 @@ def request_in(report):
 
 
 def test_every_file_downloads_with_its_hash(either):
-    assert len(THEN["files"]) > 30
+    assert len(either.then["files"]) > 20
     with member(either, "read") as api:
         listed = {file["id"] for file in get(api, "files", limit=500)["items"]}
-        for file in THEN["files"]:
+        for file in either.then["files"]:
             assert file["id"] in listed
             assert as_then(get(api, f"files/{file['id']}"), file) == file
             assert hashlib.sha256(api.content(file["id"])).hexdigest() == file["sha256"]
 
 
 def test_every_job_is_as_it_was(either):
-    assert {job["state"] for job in JOBS.values()} == {
-        "queued",
-        "running",
-        "succeeded",
-        "failed",
-        "cancelled",
-    }
+    assert {job["state"] for job in either.then["jobs"].values()} >= {"running", "succeeded"}
     lasting = ("id", "type", "subject", "owner", "labels", "request", "created_at")
     with member(either, "read") as api:
-        for name, job in JOBS.items():
+        for name, job in either.then["jobs"].items():
             then = {field: job[field] for field in lasting} if name.startswith("volume-") else job
             assert as_then(api.job(job["id"]), then) == then
             assert [found["id"] for found in get(api, "jobs", label=f"sample={name}")["items"]] == [job["id"]]
@@ -111,10 +124,9 @@ def test_every_job_is_as_it_was(either):
 
 def test_a_volume_is_listed_with_its_overview_and_cut_along_each_axis(either):
     with member(either, "read") as api:
-        (job,), files = (
-            get(api, "jobs", label="sample=tv-stack")["items"],
-            JOBS["tv-stack"]["result"]["files"],
-        )
+        name = "tv-stack" if "tv-stack" in either.then["jobs"] else "tv-cone"
+        (job,) = get(api, "jobs", label=f"sample={name}")["items"]
+        files = either.then["jobs"][name]["result"]["files"]
         volume = api.download(files["image"])
         assert (job["method"], job["shape"], job["preview"]) == ("tv", list(volume.shape), files["preview"])
         for axis in range(3):
@@ -124,13 +136,17 @@ def test_a_volume_is_listed_with_its_overview_and_cut_along_each_axis(either):
 
 def test_every_dictionary_is_as_it_was(either):
     with member(either, "read") as api, either.api.member() as colleague:
-        for reference, then in THEN["dictionaries"].items():
+        for reference, then in either.then["dictionaries"].items():
             assert as_then(get(api, f"dictionaries/{reference}"), then) == then
             content = checked(api.get(f"/v1/dictionaries/{reference}/content")).content
             assert hashlib.sha256(content).hexdigest() == then["sha256"]
             assert checked(api.get(f"/v1/dictionaries/{reference}/atoms")).content.startswith(b"\x89PNG")
-        # One is private, and the newer mixture is retired.
-        assert {found["id"] for found in get(colleague, "dictionaries")["items"]} == {"mixture@1", "tensor@1"}
+        shared = {
+            name
+            for name, then in either.then["dictionaries"].items()
+            if not (then["private"] or then["retired"])
+        }
+        assert {found["id"] for found in get(colleague, "dictionaries")["items"]} == shared
 
 
 def test_every_key_keeps_its_role(either):
@@ -141,7 +157,7 @@ def test_every_key_keeps_its_role(either):
         member(either, "revoked") as revoked,
     ):
         listed = {key["id"]: key for key in get(admin, "keys")["items"]}
-        assert [as_then(listed[key["id"]], key) for key in THEN["keys"]] == THEN["keys"]
+        assert [as_then(listed[key["id"]], key) for key in either.then["keys"]] == either.then["keys"]
         request = fbp_request(submitter)
         assert admin.job(submitter.submit("reconstruct", request))["owner"] == "sam"
         refusal(submitter.get("/v1/keys"), 403)
@@ -149,19 +165,19 @@ def test_every_key_keeps_its_role(either):
         assert "revoked" in refusal(revoked.get("/v1/keys/current"), 401)["detail"]
 
 
-@pytest.mark.parametrize("name", REPEATABLE)
-def test_a_report_repeats_its_image_on_the_service(owner, name):
-    then = JOBS[name]["result"]
+@pytest.mark.parametrize(("release", "name"), REPEATABLE)
+def test_a_report_repeats_its_image_on_the_service(owner, release, name):
+    then = THEN[release]["jobs"][name]["result"]
     now = owner.run("reconstruct", request_in(then["report"]))
     assert worst_slice(*(owner.download(result["files"]["image"]) for result in (now, then))) < SAME_IMAGE
     settled = then["report"]["method"]
     assert as_then(now["report"]["method"], settled) == settled
 
 
-@pytest.mark.parametrize("name", REPEATABLE)
-def test_a_report_repeats_its_image_with_no_service(owner, name, tmp_path):
+@pytest.mark.parametrize(("release", "name"), REPEATABLE)
+def test_a_report_repeats_its_image_with_no_service(owner, release, name, tmp_path):
     """From the downloaded scan and the exported dictionary."""
-    then = JOBS[name]["result"]
+    then = THEN[release]["jobs"][name]["result"]
     request = request_in(then["report"])
     with tomolex.Client(owner.url, owner.key) as client:
         file = client.file(request["scan"]["file"])
@@ -174,6 +190,7 @@ def test_a_report_repeats_its_image_with_no_service(owner, name, tmp_path):
     assert worst_slice(image, owner.download(then["files"]["image"])) < SAME_IMAGE
 
 
+@pytest.mark.parametrize("release", [FIRST])
 @pytest.mark.parametrize(
     ("name", "slices", "bound"),
     [
@@ -183,14 +200,71 @@ def test_a_report_repeats_its_image_with_no_service(owner, name, tmp_path):
         ("volume-cancelled", 70, 0.1),
     ],
 )
-def test_a_half_done_volume_finishes(owner, name, slices, bound):
-    job = JOBS[name]
+def test_a_half_done_volume_finishes(owner, release, name, slices, bound):
+    job = THEN[release]["jobs"][name]
     if job["state"] == "cancelled":
         assert owner.job(job["id"])["state"] == "cancelled"
         checked(owner.post(f"/v1/jobs/{job['id']}/retry"), 202)
     result = owner.result(job["id"])
-    truth = owner.download(THEN["uploads"]["truth"])
+    truth = owner.download(THEN[release]["uploads"]["truth"])
     volume = truth[np.arange(slices) % len(truth)]
     assert worst_slice(owner.download(result["files"]["image"]), volume) < bound
     assert result["report"]["method"]["type"] == job["request"]["method"]["type"]
     assert result["report"]["slices"] == slices
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("name", ["volume-running", "volume-unjoined", "volume-taught"])
+def test_a_half_done_cone_goes_on_in_its_slabs(owner, release, name):
+    then = THEN[release]
+    result, whole = owner.result(then["jobs"][name]["id"]), then["jobs"]["tv-cone"]["result"]
+    assert (result["report"]["slabs"], result["report"]["slices"]) == (4, 32)
+    truth = owner.download(then["uploads"]["truth"])
+    now, before = (error(owner.download(each["files"]["image"]), truth) for each in (result, whole))
+    assert now < 1.2 * before
+    if name == "volume-running":
+        assert any("left out: 9" in text for text in result["warnings"])
+    if name == "volume-unjoined":
+        assert now == before
+        assert any("earlier release" in text for text in result["warnings"])
+
+
+@pytest.mark.parametrize("release", [SECOND])
+@pytest.mark.parametrize("name", ["tv-cone", "foam-cone"])
+def test_the_report_of_a_cone_in_rounds_gives_as_good_a_volume(owner, release, name):
+    then, truth = THEN[release]["jobs"][name]["result"], owner.download(THEN[release]["uploads"]["truth"])
+    results = owner.run("reconstruct", request_in(then["report"])), then
+    now, before = (error(owner.download(each["files"]["image"]), truth) for each in results)
+    assert now < 1.1 * before
+
+
+@pytest.mark.parametrize("release", [SECOND])
+def test_an_unfinished_upload_goes_on(started, owner, release):
+    (upload,), content = THEN[release]["unfinished"], (started(release).folder / "upload.npy").read_bytes()
+    url = f"/v1/uploads/{upload['id']}"
+    assert 0 < offset_of(owner, url) == upload["offset"] < len(content)
+    checked(patch(owner, url, upload["offset"], content[upload["offset"] :]), 204)
+    assert owner.content(upload["id"]) == content
+
+
+@pytest.mark.parametrize("release", [SECOND])
+def test_a_registered_folder_is_missed_by_name_and_serves_again_where_it_now_is(owner, release):
+    """No archive can keep a file's time of change, which its listing holds."""
+    then = THEN[release]["jobs"]["registered"]["result"]
+    request = request_in(then["report"])
+    moved = refusal(owner.get(f"/v1/files/{request['scan']['file']}/preview"), 409)
+    assert moved["code"] == "source_changed"
+    assert "view_00.tif" in moved["detail"]
+    again = checked(owner.post("/v1/files/register", json={"path": "grains"}), 201).json()
+    now = owner.run("reconstruct", request | {"scan": request["scan"] | {"file": again["id"]}})
+    assert worst_slice(*(owner.download(result["files"]["image"]) for result in (now, then))) < SAME_IMAGE
+
+
+def test_the_second_sample_has_the_second_database_and_dictionary_file(tmp_path):
+    with zipfile.ZipFile(SAMPLES[SECOND]) as archive:
+        archive.extractall(tmp_path)
+    with closing(sqlite3.connect(tmp_path / "data" / "tomolex.db")) as database:
+        assert database.execute("SELECT * FROM alembic_version").fetchall() == [("0002",)]
+    (path,) = tmp_path.glob(f"data/artifacts/*/{THEN[SECOND]['dictionaries']['foam@1']['sha256']}*")
+    with np.load(path) as arrays:
+        assert json.loads(arrays["header"].item())["version"] == 2

@@ -4,15 +4,19 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.servers import clean_environment
 from tests.service import variables
 
 
-def test_a_program_of_the_first_release_runs(api, tmp_path):
+@pytest.mark.parametrize("release", ["v0_1_0", "v0_1_0_a0c8079"])
+def test_a_program_of_a_release_runs(api, source_folder, release):
+    (folder := source_folder / release).mkdir()
     done = subprocess.run(
-        [sys.executable, Path(__file__).parent / "v0_1_0" / "program.py"],
+        [sys.executable, Path(__file__).parent / release / "program.py"],
         env=clean_environment() | variables(url=api.url, api_key=api.key),
-        cwd=tmp_path,
+        cwd=folder,
         capture_output=True,
         text=True,
     )
