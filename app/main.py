@@ -13,8 +13,8 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.concurrency import run_in_threadpool
 
-from app import problems
-from app.gate import Gate
+from app.http import problems
+from app.http.gate import Gate
 from app.routers import dictionaries, files, jobs, keys, previews, status, uploads
 from app.services import Services
 from app.web import add_page

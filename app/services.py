@@ -10,9 +10,9 @@ from fastapi.security import HTTPBearer
 from starlette.concurrency import run_in_threadpool
 
 from app.cuts import Cuts
-from app.inspector import Inspector
 from app.lanes import Lanes
 from app.metrics import Metrics
+from app.sandbox.inspector import Inspector
 from app.watcher import Watcher
 from store.errors import ServiceError
 from store.keys import Key, Role
@@ -30,7 +30,9 @@ class Services:
         self.limits = LimitSettings()
         self.publisher = Publisher(store.settings)
         self.inspector = Inspector(store.settings)
-        self.previewer = Inspector(store.settings, "app.previewing")  # its children start when first needed
+        self.previewer = Inspector(
+            store.settings, "app.sandbox.previewing"
+        )  # its children start when first needed
         self.previewing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by member
         self.lanes = Lanes()
         self.finishing: dict[str, asyncio.Task[None]] = {}  # resumable uploads that are being stored

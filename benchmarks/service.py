@@ -235,7 +235,7 @@ def cancel_seconds(service: Service) -> float:
 
 def transfer_growth(service: Service, gibibytes: int = 2) -> dict[str, float]:
     """The most MB that the API and its inspector grow by while a scan goes up, and down again."""
-    processes = service.family("api") + service.family("app.inspection")
+    processes = service.family("api") + service.family("app.sandbox.inspection")
     frame, frames = np.random.default_rng(0).integers(0, 2**16, (1024, 1024), "u2").tobytes(), 512 * gibibytes
     header = io.BytesIO()
     np.lib.format.write_array_header_1_0(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from core import requests
-from tomolex.cli.schema import Option, options_of
+from tomolex.cli.flags.schema import Option, options_of
 
 PAGE = Path(__file__).with_suffix(".md")
 INTRODUCTION = """# Options

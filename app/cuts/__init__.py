@@ -17,7 +17,7 @@ from app.cuts.bricks import Bricks, DamagedCopyError
 from app.cuts.stored import StoredPlanes, planes_in_tiff
 from app.lanes import Lanes
 from core.arrays import Array
-from core.formats.sources import select
+from core.selection import select
 from core.steps import SlabSlices
 from store.errors import ServiceError
 from store.files import File

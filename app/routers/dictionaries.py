@@ -7,9 +7,9 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import ConfigDict, Field, ValidationError
 from starlette.concurrency import run_in_threadpool
 
-from app import downloads, uploads
 from app.routers.queries import Paging
 from app.services import Reader, Service, Submitter
+from app.transfer import downloads, uploads
 from core.details import Details, Tag
 from core.options import Options, Report
 from core.text import Name

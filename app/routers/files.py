@@ -6,9 +6,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import Field
 
-from app import cuts, derived, downloads, intake, uploads
+from app import cuts
 from app.routers.queries import Paging, Picture
 from app.services import Reader, Service, Services, Submitter
+from app.transfer import derived, downloads, intake, uploads
 from core.details import Lifetime
 from core.formats import OutputFormat
 from core.options import Options

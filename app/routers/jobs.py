@@ -7,10 +7,10 @@ from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import Field
 
-from app import downloads
 from app.planning import PLANNERS, Planning
 from app.routers.queries import Paging, Picture
 from app.services import Reader, Service, Submitter
+from app.transfer import downloads
 from core.options import Options
 from core.text import LABEL, Name
 from store import keys

@@ -6,9 +6,9 @@ from fastapi import APIRouter, Request
 from pydantic import BaseModel, Field
 from starlette.requests import ClientDisconnect
 
-from app.derived import source_of
 from app.planning import Planning
 from app.services import Service, Submitter
+from app.transfer.derived import source_of
 from core.preparation import plan_scan
 from core.requests import PreviewRequest
 

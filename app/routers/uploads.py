@@ -9,9 +9,10 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Header, Request, Response
 from pydantic import AliasChoices, ConfigDict, Field, ValidationError
 
-from app import intake
+from app.http.gate import TUS_VERSION
 from app.services import Reader, Service, Services, Submitter
-from app.uploads import BLOCK, base_name, require_size
+from app.transfer import intake
+from app.transfer.uploads import BLOCK, base_name, require_size
 from core.details import Lifetime
 from core.options import Options
 from core.text import Line
@@ -23,7 +24,6 @@ from store.uploads import NewUpload, Upload
 
 router = APIRouter(tags=["uploads"])
 
-TUS_VERSION = "1.0.0"
 _TYPE = "application/offset+octet-stream"
 _BODY = {"requestBody": {"content": {_TYPE: {"schema": {"type": "string", "format": "binary"}}}}}
 _MOST = 2**62

@@ -10,16 +10,16 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.angle_text import angle_unit
-from core.formats.catalogue import Catalogue
+from core.formats.base.catalogue import Catalogue
+from core.formats.base.kinds import angle_arrays, is_picture, is_vector, likely_entries, stated_unit
+from core.formats.base.lazy import LazyArray, flat
+from core.formats.base.parts import Part, decoding, printable
+from core.formats.base.series import group_series
 from core.formats.contents import ArrayInfo, Contents, FoundAngles, FoundScan
-from core.formats.conventions import find_scans
-from core.formats.kinds import angle_arrays, is_picture, is_vector, likely_entries, stated_unit
-from core.formats.lazy import LazyArray, flat
+from core.formats.discovery.conventions import find_scans
 from core.formats.limits import Limits
-from core.formats.parts import Part, decoding, printable
+from core.formats.readers.angle_text import angle_unit
 from core.formats.registry import RAW, folder_format, identify
-from core.formats.series import group_series
 from core.formats.sources import RawLayout
 
 # `describe` decodes this much, so that damage and NaN in a small file are known when it is uploaded.

@@ -6,13 +6,14 @@ from pydantic import Field
 
 from core.arrays import Array, finite_plane
 from core.errors import InputError
-from core.formats.archive import PICTURES
+from core.formats.base.catalogue import PICTURES
+from core.formats.base.lazy import axes_to_keep
+from core.formats.base.planes import read_planes
 from core.formats.contents import ArrayInfo, Contents
 from core.formats.files import open_file
-from core.formats.lazy import axes_to_keep
 from core.formats.limits import Limits
-from core.formats.planes import read_planes
-from core.formats.sources import ArraySource, Selection, choose_array, select
+from core.formats.sources import ArraySource, choose_array
+from core.selection import Selection, select
 
 
 class ImageSource(ArraySource):

@@ -5,17 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from core.errors import InputError
-from core.formats.angle_text import ANGLE_TEXT
-from core.formats.archive import folder_members, read_members, zip_members
-from core.formats.catalogue import Catalogue, Format
-from core.formats.hdf5 import HDF5
-from core.formats.matlab import MATLAB
-from core.formats.mrc import MRC
-from core.formats.npy import NPY
-from core.formats.parts import Part
-from core.formats.pictures import BMP, JPEG, PNG
-from core.formats.scanners import SCANNER_FILES, read_scanner_folder
-from core.formats.tiff import TIFF
+from core.formats.base.catalogue import Catalogue, Format
+from core.formats.base.parts import Part
+from core.formats.readers.angle_text import ANGLE_TEXT
+from core.formats.readers.archive import folder_members, read_members, zip_members
+from core.formats.readers.hdf5 import HDF5
+from core.formats.readers.matlab import MATLAB
+from core.formats.readers.mrc import MRC
+from core.formats.readers.npy import NPY
+from core.formats.readers.pictures import BMP, JPEG, PNG
+from core.formats.readers.tiff import TIFF
+from core.formats.vendors import SCANNER_FILES, read_scanner_folder
 
 # The first whose signature matches is used, so the weakest signatures come last.
 _SINGLE_FILES = (

@@ -1,22 +1,20 @@
-"""How a request points at an array in an upload, and at some of its slices."""
+"""How a request points at an array in an upload."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from core.arrays import Array
 from core.errors import InputError
-from core.formats.catalogue import ONLY
+from core.formats.base.catalogue import ONLY
+from core.formats.base.kinds import is_picture
 from core.formats.contents import ArrayInfo, Contents
-from core.formats.kinds import is_picture
 from core.options import Options
 
 FileId = Annotated[str, Field(min_length=1, max_length=200, description="The id of an uploaded file.")]
 ArrayName = Annotated[str, Field(min_length=1, max_length=1000)]
-Index = Annotated[int, Field(ge=0, le=10**9)]
 
 
 class RawLayout(Options):
@@ -34,35 +32,6 @@ class RawLayout(Options):
     @property
     def numpy_dtype(self) -> np.dtype:
         return np.dtype(self.dtype).newbyteorder(self.byte_order)
-
-
-class Span(Options):
-    """Indices from `start` up to, but not including, `stop`."""
-
-    start: Index = Field(0, description="The first index, counted from 0.")
-    stop: Index | None = Field(None, description="One past the last index; the end if left out.")
-    step: int = Field(1, ge=1, le=10**9, description="Take every this-many-th index.")
-
-
-Selection = Index | Span | Annotated[tuple[Index, ...], Field(min_length=1, max_length=100_000)]
-
-MAX_SELECTED = 10**6
-
-
-def select(selection: Selection | None, count: int, field: str) -> Array:
-    """The chosen indices out of `count`, ascending. None chooses all."""
-    selection = Span() if selection is None else selection
-    chosen: Sequence[int]
-    if isinstance(selection, Span):
-        chosen = range(selection.start, count if selection.stop is None else selection.stop, selection.step)
-    else:
-        chosen = [selection] if isinstance(selection, int) else sorted(set(selection))
-    if not chosen or chosen[-1] >= count:
-        problem = f"{chosen[-1]} is out of range" if chosen else "it chooses nothing"
-        raise InputError(f"{problem}; there are {count}, numbered 0 to {count - 1}", field)
-    if len(chosen) > MAX_SELECTED:
-        raise InputError(f"it chooses {len(chosen):,}; choose at most {MAX_SELECTED:,}", field)
-    return np.array(chosen)
 
 
 class ArraySource(Options):

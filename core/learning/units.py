@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import get_args
 
 from core.errors import InputError
-from core.formats.catalogue import METRES
+from core.formats.base.catalogue import METRES
 from core.formats.contents import LengthUnit
 from core.learning import Dictionary
 from core.options import Report

@@ -3,9 +3,9 @@
 Workers run the steps through a queue, and the library runs them in turn. Both give the same bytes.
 """
 
-from core.pipeline.assembling import taught_provenance
 from core.pipeline.cutting import IDLE_MEMORY, least_memory
 from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
+from core.pipeline.joining import taught_provenance
 from core.pipeline.running import FIRST, STEPS, run_in_turn
 
 __all__ = [

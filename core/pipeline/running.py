@@ -5,9 +5,9 @@ from collections.abc import Callable
 from itertools import count, groupby
 from pathlib import Path
 
-from core.pipeline.assembling import assemble
+from core.pipeline.choosing import settle
 from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
-from core.pipeline.settling import settle
+from core.pipeline.joining import assemble
 from core.pipeline.slabs import solve_slab
 from core.progress import Progress, portion
 from core.steps import Step

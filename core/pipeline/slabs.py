@@ -21,7 +21,7 @@ from core.pipeline import coupling
 from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, Passed
 from core.pipeline.missed import Packer
-from core.pipeline.settled import Settled
+from core.pipeline.parameters import Settled
 from core.preparation import Slab, Slice
 from core.progress import portion
 from core.projection.geometry import within

@@ -6,7 +6,7 @@ reader, which makes its choices once and then gives any range of detector rows.
 
 from core.preparation.choices import Choices
 from core.preparation.options import Preparation, ScanOptions, ScanSource
-from core.preparation.plan import Plan, plan_scan
+from core.preparation.plan.plan import Plan, plan_scan
 from core.preparation.reader import ScanReader, Slab, Slice, open_scan, scan_from_arrays
 
 __all__ = [

@@ -9,26 +9,26 @@ from pydantic import BaseModel
 
 from core.arrays import Array
 from core.options import Report
-from core.preparation import doubts
-from core.preparation.air import air_of_cone, peak
-from core.preparation.amendments import Amendments
-from core.preparation.axis import Axis, settle_axis
-from core.preparation.centre import find_centre
-from core.preparation.detector import Detector, spread_views
-from core.preparation.direction import turns_the_other_way
-from core.preparation.drift import about_drift
-from core.preparation.hardening import find_strength, straightened
-from core.preparation.kinship import are_related
+from core.preparation.calibration.angular_range import about_angles, liveliest
+from core.preparation.calibration.axis import Axis, settle_axis
+from core.preparation.calibration.centre import find_centre
+from core.preparation.calibration.direction import turns_the_other_way
+from core.preparation.calibration.drift import about_drift
+from core.preparation.checks import values as doubts
+from core.preparation.correction import attenuation, prepare_row, upright_rows
+from core.preparation.corrections.air import air_of_cone, peak
+from core.preparation.corrections.hardening import find_strength, straightened
+from core.preparation.corrections.truncation import Reach, farthest, widen
 from core.preparation.open_beam import settle_air
 from core.preparation.options import Preparation
-from core.preparation.plan import Plan
-from core.preparation.rays import line_integrals
-from core.preparation.record import as_request, what_was_decided
-from core.preparation.samples import Samples, sampled_rows, wanted_rows
-from core.preparation.sequence import about_angles, liveliest
-from core.preparation.steps import attenuation, prepare_row, upright_rows
-from core.preparation.stripes import has_stripes
-from core.preparation.wide import Reach, farthest, widen
+from core.preparation.plan.amendments import Amendments
+from core.preparation.plan.plan import Plan
+from core.preparation.read.detector import Detector, spread_views
+from core.preparation.read.rays import line_integrals
+from core.preparation.read.samples import Samples, sampled_rows, wanted_rows
+from core.preparation.report import as_request, what_was_decided
+from core.preparation.sinograms.correlation import are_related
+from core.preparation.sinograms.stripes import has_stripes
 from core.projection import Layout, Scan
 
 _GLANCED_PAIRS = 12

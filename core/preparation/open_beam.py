@@ -5,8 +5,8 @@ from collections.abc import Mapping
 
 from core.arrays import Array
 from core.errors import InputError
-from core.preparation.air import measure_air, measure_cone, peak
-from core.preparation.plan import Plan
+from core.preparation.corrections.air import measure_air, measure_cone, peak
+from core.preparation.plan.plan import Plan
 
 
 def settle_air(

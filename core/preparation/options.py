@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from core.formats.contents import Axis, LengthUnit, Values
-from core.formats.sources import ArrayName, ArraySource, FileId, RawLayout, Selection, Span
+from core.formats.sources import ArrayName, ArraySource, FileId, RawLayout
 from core.options import Options
-from core.preparation.hardening import STRONGEST
+from core.preparation.corrections.hardening import STRONGEST
 from core.projection import Geometry, ImageGrid
+from core.selection import Selection, Span
 
 
 class Companion(Options):

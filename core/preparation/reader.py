@@ -12,29 +12,29 @@ from numpy.typing import ArrayLike
 
 from core.arrays import Array
 from core.errors import InputError
+from core.formats.base.kinds import is_vector
+from core.formats.base.lazy import LazyArray, in_memory
+from core.formats.base.planes import BLOCK_BYTES
 from core.formats.contents import ArrayInfo, Axis, Contents
 from core.formats.files import OpenFile, open_file, read_angles
-from core.formats.kinds import is_vector
-from core.formats.lazy import LazyArray, in_memory
 from core.formats.limits import Limits
-from core.formats.planes import BLOCK_BYTES
-from core.formats.sources import Selection, Span
-from core.preparation.amendments import Amendments, amended, with_views
-from core.preparation.angles import angle_array
+from core.preparation.calibration.orientation import is_horizontal
 from core.preparation.choices import Choices, choose
-from core.preparation.decoded import Decoded
-from core.preparation.detector import Detector
+from core.preparation.correction import Prepared, upright_rows
+from core.preparation.corrections.shifts import screen_pixels, screen_shifts, screen_views
+from core.preparation.corrections.truncation import widen, widen_to, with_added
 from core.preparation.options import Preparation, ScanOptions
-from core.preparation.orientation import is_horizontal
-from core.preparation.plan import Plan, plan_scan
-from core.preparation.samples import sampled_rows, take_samples
-from core.preparation.screening import screen_pixels, screen_shifts, screen_views
-from core.preparation.stacks import Stack, chosen_scan
-from core.preparation.steps import Prepared, upright_rows
-from core.preparation.wide import widen, widen_to, with_added
+from core.preparation.plan.amendments import Amendments, amended, with_views
+from core.preparation.plan.angles import angle_array
+from core.preparation.plan.plan import Plan, plan_scan
+from core.preparation.plan.stacks import Stack, chosen_scan
+from core.preparation.read.decoded import Decoded
+from core.preparation.read.detector import Detector
+from core.preparation.read.samples import sampled_rows, take_samples
 from core.progress import Progress, silent
 from core.projection import Geometry, ImageGrid, Layout, Scan
 from core.projection.geometry import within
+from core.selection import Selection, Span
 
 # Undoing a tilt holds the rows that it makes, and reads past both ends of them.
 _BATCH_BYTES = 64 * 2**20

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pydantic import Field, field_validator
 
 from core.arrays import Array
-from core.formats.sources import Span, select
 from core.options import Options, Report
+from core.selection import Span, select
 
 
 class Region(Options):

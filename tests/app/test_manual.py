@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 from typing import get_args
 
-from app.problems import STATUS
+from app.http.problems import STATUS
 from store.errors import Code
 
 MANUAL = (Path(__file__).parents[2] / "docs/api.md").read_text()

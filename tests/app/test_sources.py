@@ -11,8 +11,8 @@ import tifffile
 from store.errors import ServiceError
 from store.settings import Settings
 from store.sources import Sources
-from tests.core.formats.scanners import folders
-from tests.core.formats.scanners.rig import written, zipped
+from tests.core.formats.vendors import folders
+from tests.core.formats.vendors.rig import written, zipped
 from tests.samples import HALF_TURN, disc, refusal, sinogram_of
 from tests.service import checked
 

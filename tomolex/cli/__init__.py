@@ -1,4 +1,4 @@
-"""The command line: one module for each group of commands.
+"""The command line.
 
 Commands import what they need when they run, so that `--help` is instant.
 """
@@ -8,19 +8,8 @@ from typing import Annotated
 import typer
 
 from core.version import VERSION
-from tomolex.cli import (
-    backup,
-    demo,
-    dictionaries,
-    files,
-    inspection,
-    jobs,
-    keys,
-    operating,
-    service,
-    session,
-    work,
-)
+from tomolex.cli import operating, session
+from tomolex.cli.commands import backup, demo, dictionaries, files, inspection, jobs, keys, service, work
 
 cli = typer.Typer(
     name="tomolex",

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import typer
 
 from tomolex.arguments import Document
+from tomolex.cli.flags.settings import Requests
 from tomolex.cli.missed import download_missed, missed_output
 from tomolex.cli.output import print_findings, print_json, print_line, print_outcome, say
 from tomolex.cli.places import unused
@@ -20,7 +21,6 @@ from tomolex.cli.session import (
     failure_json,
     wait_or_cancel,
 )
-from tomolex.cli.settings import Requests
 from tomolex.client import Client, Job
 from tomolex.errors import TomolexError
 from tomolex.saving import Target

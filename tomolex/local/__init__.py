@@ -11,7 +11,8 @@ for _name in ("core", "store"):
             f"{_found.origin} hides Tomolex's package {_name!r}; rename it, or use tomolex.Client"
         )
 
-from tomolex.local.learning import Dictionary, learn  # noqa: E402
+from tomolex.local.dictionary import Dictionary  # noqa: E402
+from tomolex.local.learning import learn  # noqa: E402
 from tomolex.local.reconstruction import reconstruct  # noqa: E402
 from tomolex.local.result import Reconstruction  # noqa: E402
 

@@ -20,8 +20,9 @@ from tomolex.arguments import Document, StrPath, with_dictionary
 from tomolex.bars import Callback, Progress, showing
 from tomolex.errors import invalid, warn
 from tomolex.keywords import Angles, AngleUnit, Beam, Findable, Indices, LengthUnit, Region, nested
+from tomolex.local.dictionary import Dictionary, open_dictionary
 from tomolex.local.inputs import Inputs, calling
-from tomolex.local.learning import Dictionary, Source, open_dictionary
+from tomolex.local.learning import Source
 from tomolex.local.result import Reconstruction, write
 from tomolex.saving import Target
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,9 @@ from core.figures import preview_png
 from core.formats import LengthUnit, write_array
 from core.preparation import Plan
 from tomolex.arguments import Document, StrPath
+from tomolex.local.dictionary import Dictionary
 from tomolex.notebook import as_html
 from tomolex.saving import Format, Target, replacing
-
-if TYPE_CHECKING:
-    from tomolex.local.learning import Dictionary
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,7 +35,7 @@ class Reconstruction:
     pixel_size: float | None
     slice_spacing: float | None
     length_unit: LengthUnit | None
-    dictionary: "Dictionary | None" = None
+    dictionary: Dictionary | None = None
     notices: list[Document] = field(default_factory=list)
     missed: NDArray[np.float32] | None = None
 

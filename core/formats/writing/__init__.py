@@ -10,11 +10,11 @@ from numpy.typing import DTypeLike
 
 from core.arrays import Array
 from core.errors import InputError
-from core.formats.catalogue import Calibration
+from core.formats.base.catalogue import Calibration
+from core.formats.base.planes import read_planes
 from core.formats.contents import LengthUnit
 from core.formats.files import open_file
 from core.formats.limits import Limits
-from core.formats.planes import read_planes
 from core.formats.sources import choose_array
 from core.formats.writing import ome_zarr, single, slices16
 from core.formats.writing.output import Output

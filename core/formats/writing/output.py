@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from core.arrays import Array
-from core.formats.catalogue import Calibration
-from core.formats.sources import Span
+from core.formats.base.catalogue import Calibration
 from core.options import Report
+from core.selection import Span
 
 # Keeps bytes under a relative path.
 Put = Callable[[str, bytes], object]

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
-from core.formats.parts import scratch_file
+from core.formats.base.parts import scratch_file
 from core.formats.writing.output import Output, folder_or_zip
 from core.formats.writing.single import imagej_tags
 

@@ -6,7 +6,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from core.errors import InputError
-from core.formats import ImageSource, Limits, image_shapes, open_file, planes, read_images
+from core.formats import ImageSource, Limits, image_shapes, open_file, read_images
+from core.formats.base import planes
 from core.formats.sources import RawLayout, choose_array
 from tests.scans import samples
 from tests.scans.samples import ARRAYS, PLANE, STACK

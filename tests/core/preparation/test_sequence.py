@@ -5,7 +5,7 @@ import pytest
 from scipy.ndimage import shift
 
 from core.preparation import scan_from_arrays
-from core.preparation.sequence import Turn, turn_shown
+from core.preparation.calibration.angular_range import Turn, turn_shown
 from core.projection import Geometry
 from tests.core.preparation.test_axis import CENTRE, geometry, stack
 from tests.scans import phantoms, samples

@@ -8,8 +8,9 @@ import pytest
 from numpy.lib.format import open_memmap
 from numpy.testing import assert_allclose, assert_array_equal
 
-from core.formats import Limits, describe, planes, write_array
-from core.formats.lazy import LazyArray
+from core.formats import Limits, describe, write_array
+from core.formats.base import planes
+from core.formats.base.lazy import LazyArray
 from core.preparation import ScanOptions, open_scan, plan_scan, scan_from_arrays
 from core.projection import Geometry
 from tests.scans import samples

@@ -18,9 +18,9 @@ from tests.scans.samples import data_exchange
 from tests.service import variables
 from tomolex import TomolexError
 from tomolex.cli import cli
-from tomolex.cli.flags import request_from
+from tomolex.cli.flags.request import request_from
+from tomolex.cli.flags.settings import Requests
 from tomolex.cli.places import targets_for
-from tomolex.cli.settings import Requests
 
 SETTINGS = {"geometry": HALF_TURN, "method": {"type": "fbp"}}
 

@@ -9,7 +9,7 @@ import pytest
 from core.requests import CompareRequest, LearnRequest, ReconstructRequest
 from tests.typed_values import TYPED_VALUES
 from tomolex import TomolexError
-from tomolex.cli.flags import flags_of, in_flags, request_from
+from tomolex.cli.flags.request import flags_of, in_flags, request_from
 
 
 def test_help_imports_nothing_heavy():

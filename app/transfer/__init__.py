@@ -1,0 +1,1 @@
+"""Uploads and downloads, in constant memory."""

@@ -1,0 +1,1 @@
+"""Finding the projections, flats, darks and angles among a file's arrays."""

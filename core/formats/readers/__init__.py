@@ -1,0 +1,1 @@
+"""From bytes to named arrays: one module for each file format."""

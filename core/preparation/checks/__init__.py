@@ -1,0 +1,1 @@
+"""Checks look at a scan, change nothing, and give notices. `registry` gives their order."""

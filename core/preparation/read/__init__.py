@@ -1,0 +1,1 @@
+"""Detector rows from files: darks, flats, binning and bad rays, up to line integrals."""

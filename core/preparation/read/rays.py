@@ -1,0 +1,159 @@
+"""From a detector's readings to line integrals: darks, flats, binning, the logarithm, and bad rays."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from core.arrays import Array
+from core.preparation.sinograms.zingers import find_zingers, zingers_in_repeats
+
+_LARGEST = 1e30  # leaves room for sums in single precision
+# A pixel whose flat is this much darker than the row's usual one is dead, and divides noise by noise.
+_DEAD_FLAT = 0.002
+# Photon counters write the largest values of 32 bits for gaps and for pixels that they have masked.
+_MARKS = (2.0**31 - 1, 2.0**31, 2.0**32 - 2, 2.0**32 - 1, 2.0**32)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """One slice, as (view, ray). `values` are over the flat, if there is one, and 0 where not `good`."""
+
+    values: Array
+    good: Array
+    beam: Array  # each column's open beam, up to one factor
+    bad_rays: int
+    zingers: int = 0
+    air: Array | None = None  # each view's level, as a column, if that was measured on other rows
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One detector row as it was stored: (view, column), and its flats and darks as (frame, column)."""
+
+    projections: Array
+    flats: Array | None
+    darks: Array | None
+
+
+def read_out(
+    rows: Iterable[Row],
+    binning: int,
+    are_counts: bool,
+    despeckle: bool = False,
+    gap_value: float | None = None,
+) -> Readings:
+    """Correct these rows, and bin them and their columns. Bad rays and zingers take no part in a bin."""
+    signal: Array | None = None
+    beam: Array = np.zeros(())  # stays one line for all views while every ray is good
+    bad_rays = zingers = 0
+    for row in rows:
+        own, flat, good = _corrected(row, are_counts, despeckle, gap_value)
+        if good is not None:
+            bad_rays += good.size - int(np.count_nonzero(good))
+            own, flat = np.where(good, own, 0), np.where(good, flat, 0)
+        if despeckle and (found := find_zingers(own / np.where(flat > 0, flat, 1), are_counts)) is not None:
+            zingers += int(np.count_nonzero(found))
+            own, flat = np.where(found, 0, own), np.where(found, 0, flat)
+        signal = _bin(own, binning) if signal is None else signal + _bin(own, binning)
+        beam = beam + _bin(flat, binning)
+    assert signal is not None
+    lit = beam > 1 / _LARGEST
+    if not lit.all():
+        signal = np.divide(signal, beam, out=np.zeros_like(signal), where=lit)
+    elif (beam != 1).any():
+        signal /= beam
+    return Readings(signal, np.broadcast_to(lit, signal.shape).copy(), beam.max(axis=0), bad_rays, zingers)
+
+
+def between(sides: Mapping[int, Readings], line: int, own: Readings) -> Readings:
+    """A line with no readings of its `own`, made up from those on both sides of it if there are such."""
+    if not sides:
+        return own
+    (before, first), (after, second) = sides.items()
+    share, good = (line - before) / (after - before), first.good & second.good
+    values = np.where(good, first.values + share * (second.values - first.values), 0)
+    return replace(own, values=values, good=good, beam=np.minimum(first.beam, second.beam) / (after - before))
+
+
+def _corrected(
+    row: Row, are_counts: bool, despeckle: bool, gap_value: float | None
+) -> tuple[Array, Array, Array | None]:
+    """The projections and the flat, both less the dark, and which rays are good unless all are."""
+    with np.errstate(all="ignore"):
+        own = _unmarked(row.projections)
+        if gap_value is not None and are_counts:
+            suspects = np.flatnonzero(own[0] == gap_value)
+            own[:, suspects[(own[:, suspects] == gap_value).all(axis=0)]] = np.nan
+        dark = 0.0 if row.darks is None else _mean_frame(row.darks, despeckle)
+        if row.darks is not None:
+            own -= dark
+        flat, alive = np.ones((1, own.shape[1])), np.ones(1, bool)
+        if row.flats is not None:
+            flat = _mean_frame(row.flats, despeckle)[None] - dark
+            lit = flat > 0
+            alive = flat > _DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0)
+        lowest = 1 / _LARGEST if are_counts else -_LARGEST
+        if alive.all() and own.min() > lowest and own.max() < _LARGEST:
+            return own, flat, None
+        return own, flat, (own > lowest) & (own < _LARGEST) & alive
+
+
+def line_integrals(readings: Readings, logarithm: bool) -> Array:
+    """The readings as attenuation, with bad rays filled in."""
+    values = -np.log(np.where(readings.good, readings.values, 1)) if logarithm else readings.values
+    return filled(values, readings.good)
+
+
+def filled(sinogram: Array, good: Array) -> Array:
+    """Bad rays interpolated along the detector, and wholly bad views from the views beside them."""
+    if good.all() or not good.any():
+        return sinogram
+    sinogram, seen = sinogram.copy(), good.any(axis=1)
+    for view in np.flatnonzero(seen & ~good.all(axis=1)):
+        known = np.flatnonzero(good[view])
+        sinogram[view] = np.interp(np.arange(good.shape[1]), known, sinogram[view, known])
+    known = np.flatnonzero(seen)
+    for view in np.flatnonzero(~seen):
+        place = float(np.interp(view, known, np.arange(len(known))))
+        before, after = known[int(place)], known[min(int(place) + 1, len(known) - 1)]
+        sinogram[view] = sinogram[before] + (place % 1) * (sinogram[after] - sinogram[before])
+    return sinogram
+
+
+def photon_weights(sinogram: Array, beam: Array) -> tuple[Array, float]:
+    """The variance of −log(N) is 1/N, so a ray weighs as much as it counted. The heaviest weighs 1.
+
+    N is smoothed, because weights that follow a ray's own noise would bias the image towards air.
+    The second result is the logarithm of the heaviest ray's N, up to a constant that all rows share.
+    """
+    lowest, brightest = float(sinogram.min()), float(beam.max()) or 1.0
+    counts = np.exp(-np.minimum(sinogram - lowest, 30)) * beam / brightest
+    counts = uniform_filter1d(counts, 3, axis=1, mode="nearest")
+    heaviest = float(counts.max()) or 1.0
+    return np.maximum(counts / heaviest, 1e-6), math.log(brightest) + math.log(heaviest) - lowest
+
+
+def _unmarked(frames: Array) -> Array:
+    """As floats, in which nothing wraps, with NaN for the marks of missing pixels."""
+    values = frames.astype(float)
+    if frames.dtype.itemsize > 2 and not frames.max() < _MARKS[0]:
+        values[np.isin(values, _MARKS)] = np.nan
+    return values
+
+
+def _mean_frame(frames: Array, despeckle: bool) -> Array:
+    """NaN where no frame has a value."""
+    with np.errstate(all="ignore"):
+        values = _unmarked(frames)
+        usable = np.abs(values) < _LARGEST
+        values = np.where(usable, values, 0)
+        if despeckle and (found := zingers_in_repeats(values)) is not None:
+            usable &= ~found
+        return np.asarray(values.sum(axis=0, where=usable) / usable.sum(axis=0))
+
+
+def _bin(values: Array, binning: int) -> Array:
+    return sum((values[:, start::binning] for start in range(1, binning)), values[:, ::binning])

@@ -1,0 +1,71 @@
+"""The few rows from which a volume's choices are made, and what kind of values they hold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from core.arrays import Array
+from core.errors import InputError
+from core.preparation.corrections.air import is_inverted
+from core.preparation.plan.plan import Plan
+from core.preparation.read.detector import Detector
+from core.preparation.read.rays import Readings, filled
+
+_SAMPLED_AT = (0.1, 0.3, 0.5, 0.7, 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Rows by their index in the plan. `middle` is the stack's, or the one nearest a cone's source."""
+
+    rows: dict[int, Readings]
+    middle: int
+    values: str
+    notes: tuple[str, ...] = ()
+
+
+def sampled_rows(plan: Plan) -> tuple[Array, int]:
+    """Some of the plan's rows, and the middle one among them."""
+    count = len(plan.rows)
+    indices, middle = np.unique([int(share * count) for share in _SAMPLED_AT]), count // 2
+    if cone := plan.layout.cone:
+        middle = min(max(int(cone.centre_row + 0.5), 0), count - 1)
+        indices[np.abs(indices - middle).argmin()] = middle
+    return indices, middle
+
+
+def take_samples(detector: Detector) -> Samples:
+    plan = detector.plan
+    (indices, middle), values = sampled_rows(plan), plan.stated_values or "line_integrals"
+    rows = _read(detector, indices, values != "line_integrals")
+    if not plan.stated_values and detector.has_whole_numbers and _are_counts(rows):
+        note = (
+            "The values are whole numbers and air is bright, so they were taken for counts. "
+            'Set preparation.values to "counts" to confirm that, or to "line_integrals".'
+        )
+        return Samples(_read(detector, indices, True), middle, "counts", (note,))
+    return Samples(rows, middle, values)
+
+
+def wanted_rows(plan: Plan) -> Array:
+    """For each slice of a cone's result, the detector row that is most nearly level with it."""
+    cone = plan.layout.cone
+    assert cone
+    levels = (plan.wanted - cone.centre_slice) * plan.layout.rows_per_slice()[1] + cone.centre_row
+    return np.asarray(np.floor(levels + 0.5).clip(0, cone.rows - 1).astype(int))
+
+
+def _read(detector: Detector, indices: Array, are_counts: bool) -> dict[int, Readings]:
+    rows = dict(zip(indices.tolist(), detector.read(detector.plan.lines[indices], are_counts), strict=True))
+    if not any(readings.good.any() for readings in rows.values()):
+        cause = "NaN, at or below the dark level, or without a flat" if are_counts else "NaN or infinite"
+        raise InputError(
+            f"every ray is {cause}; check the array, the flats and darks, and preparation.values", "scan"
+        )
+    return rows
+
+
+def _are_counts(rows: dict[int, Readings]) -> bool:
+    """Whether whole numbers with no flats are counts all the same, being brightest in air."""
+    values = max((filled(each.values, each.good) for each in rows.values()), key=np.std)
+    return bool(values.min() >= 0) and is_inverted(values)

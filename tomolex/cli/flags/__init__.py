@@ -1,0 +1,1 @@
+"""Flags that are derived from the requests' models, and the requests that they spell."""
