@@ -144,8 +144,9 @@ def _learn(planning: Planning, request: requests.LearnRequest) -> list[Step]:
         if (size := planning.files[image.file].pixel_size)
     ]
     stated = [(each.pixel_size, each.length_unit) for each in planning.contents.values() if each.pixel_size]
-    pixel_size, unit, doubts = training_pixel_size(request.pixel_size, calibrated, stated)
-    return [Step(kind="learn", arguments={"pixel_size": pixel_size, "length_unit": unit, "doubts": doubts})]
+    pixel_size, unit, notices = training_pixel_size(request.pixel_size, calibrated, stated)
+    stored = [notice.model_dump() for notice in notices]  # under the key that queued steps already have
+    return [Step(kind="learn", arguments={"pixel_size": pixel_size, "length_unit": unit, "doubts": stored})]
 
 
 def _sweep(planning: Planning, request: requests.SweepRequest) -> list[Step]:

@@ -117,7 +117,7 @@ def use(path: Path, name: str) -> None:
         if plan_scan(options, {"a": contents}, limits).memory < MEMORY / 4:  # as the service checks
             with open_scan(options, {"a": (path, name)}, limits) as reader:
                 choices = reader.choose()
-                json.dumps(choices.summary(0), allow_nan=False)
+                json.dumps(choices.summary(0)[0], allow_nan=False)
                 assert all(np.isfinite(piece.scan.sinogram).all() for piece in reader.slices(choices))
     small = Limits(max_expanded_bytes=2**24)
     with suppress(InputError):

@@ -12,7 +12,7 @@ _PICTURE = "min-width:256px;max-width:100%;image-rendering:pixelated"
 
 
 def as_html(
-    title: str, png: bytes | None, report: Document, warnings: list[str], notices: Sequence[Document] = ()
+    title: str, png: bytes | None, report: Document, warnings: list[str], notices: Sequence[Document]
 ) -> str:
     parts = [f"<p><b>{escape(title.strip('<>'))}</b></p>"]
     if png:

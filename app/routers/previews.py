@@ -9,6 +9,7 @@ from starlette.requests import ClientDisconnect
 from app.planning import Planning
 from app.services import Service, Submitter
 from app.transfer.derived import source_of
+from core.notices import Notice
 from core.preparation import plan_scan
 from core.requests import PreviewRequest
 
@@ -35,7 +36,8 @@ class Preview(BaseModel):
     binning: int = Field(description="With which the preview was made.")
     views: int = Field(description="From how many it was made.")
     findings: dict[str, Any] = Field(description="What the data say of the centre and the tilt.")
-    warnings: list[str]
+    warnings: list[str] = Field(description="The messages of `notices`.")
+    notices: list[Notice]
 
 
 @router.post("/v1/previews")

@@ -13,12 +13,14 @@ from pydantic import ValidationError
 
 from app.sandbox.inspection import opened
 from core.formats import Limits
+from core.notices import messages
 from core.options import Report
 from core.pipeline.preview import Look, preview
 from core.preparation import Choices, ScanOptions, ScanReader, open_scan, scan_from_arrays
 from core.progress import silent
 from core.projection import Geometry
 from core.requests import PreviewRequest
+from core.version import VERSION
 from store.limits import LimitSettings
 from store.scratch import Scratch
 from store.settings import Settings
@@ -33,13 +35,14 @@ def quick_slice(
     with open_scan(request.part(ScanOptions), files, limits) as reader:
         made = preview(reader, request.look, partial(_choose, scratch))
     values = base64.b64encode(made.image.astype("<f4").tobytes()).decode()
-    return {**made.report, "image": {"shape": made.image.shape, "values": values}, "warnings": made.warnings}
+    said = {"warnings": messages(made.notices), "notices": [notice.model_dump() for notice in made.notices]}
+    return {**made.report, "image": {"shape": made.image.shape, "values": values}, **said}
 
 
 def _choose(scratch: Scratch, reader: ScanReader) -> Choices:
     options, views = reader.plan.options, reader.plan.views.tobytes()
     _read_decoded(scratch, reader)
-    name = f"{_digest(options.model_dump_json().encode(), views)}.json"
+    name = f"{_digest(VERSION.encode(), options.model_dump_json().encode(), views)}.json"
     with suppress(FileNotFoundError, ValidationError):
         if path := scratch.cached(name):
             return Choices.model_validate_json(path.read_bytes())

@@ -1,8 +1,10 @@
 """What was found in a file, as JSON: the reply to an upload, and all that is needed to check a request."""
 
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, Field
+from pydantic import AliasChoices, BaseModel, BeforeValidator, Field, computed_field
+
+from core.notices import Notice, from_stored, messages
 
 Axis = Literal["angle", "row", "detector"]
 LengthUnit = Literal["nm", "um", "mm", "cm", "m"]
@@ -69,10 +71,20 @@ class FoundScan(BaseModel):
     image_shape: tuple[int, int] | None = Field(None, description="Of the image that was simulated.")
     image_slices: int | None = Field(None, description="Of the volume that was simulated in a cone.")
     pixel_size: float | None = Field(None, description="Of the image that was simulated.")
-    notes: tuple[str, ...] = Field(
-        (),
-        description="How it was read. A job repeats each, unless its request sets an option that it names.",
+    notices: Annotated[list[Notice], BeforeValidator(from_stored)] = Field(
+        default=[],
+        validation_alias=AliasChoices("notices", "notes"),
+        description="How it was read. A job repeats each, unless its request settles the matter.",
     )
+
+    @computed_field(description="The messages of `notices`.")  # type: ignore[prop-decorator]
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(messages(self.notices))
+
+    def noting(self, notice: Notice, **changes: object) -> Self:
+        """Copy the scan with one more notice, and with these changes."""
+        return self.model_copy(update={"notices": [*self.notices, notice], **changes})
 
 
 class Contents(BaseModel):

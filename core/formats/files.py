@@ -18,9 +18,11 @@ from core.formats.base.series import group_series
 from core.formats.contents import ArrayInfo, Contents, FoundAngles, FoundScan
 from core.formats.discovery.conventions import find_scans
 from core.formats.limits import Limits
+from core.formats.notices import FILES_INCOMPLETE
 from core.formats.readers.angle_text import angle_unit
 from core.formats.registry import RAW, folder_format, identify
 from core.formats.sources import RawLayout
+from core.notices import messages
 
 # `describe` decodes this much, so that damage and NaN in a small file are known when it is uploaded.
 _CHECKED_BYTES = 64 * 2**20
@@ -108,7 +110,9 @@ def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
     if scan and catalogue.other_scans:
         catalogue.hints.append(f"In {part.name}, {catalogue.missing[scan.projections]}.")
     elif scan and scan.projections in catalogue.missing:
-        catalogue.note(f"The projections cannot be read: {catalogue.missing[scan.projections]}.")
+        catalogue.note(
+            FILES_INCOMPLETE, f"The projections cannot be read: {catalogue.missing[scan.projections]}."
+        )
     if scan and scan.angles in catalogue.arrays and is_vector(catalogue.arrays[scan.angles]):
         angles = [scan.angles]
     else:
@@ -176,4 +180,6 @@ def _made_of(catalogue: Catalogue) -> dict[str, tuple[str, ...]]:
 
 
 def _notes(catalogue: Catalogue, scan: FoundScan | None) -> tuple[str, ...]:
-    return tuple(map(printable, (*catalogue.notes, *(scan.notes if scan else ()), *catalogue.hints)))
+    return tuple(
+        map(printable, (*messages(catalogue.notices), *(scan.notes if scan else ()), *catalogue.hints))
+    )

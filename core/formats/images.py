@@ -13,6 +13,7 @@ from core.formats.contents import ArrayInfo, Contents
 from core.formats.files import open_file
 from core.formats.limits import Limits
 from core.formats.sources import ArraySource, choose_array
+from core.notices import Notice
 from core.selection import Selection, select
 
 
@@ -34,15 +35,17 @@ def image_shapes(contents: Contents, source: ImageSource, limits: Limits) -> lis
     return shapes
 
 
-def read_images(path: Path, name: str, source: ImageSource, limits: Limits) -> tuple[list[Array], list[str]]:
-    """The 2-D images, in the type that the file has, and notes on how they were read."""
+def read_images(
+    path: Path, name: str, source: ImageSource, limits: Limits
+) -> tuple[list[Array], list[Notice]]:
+    """The 2-D images, in the type that the file has, and notices on how they were read."""
     with open_file(path, name, limits) as file:
         images = [
             finite_plane(plane, name)
             for info, _, slices in _chosen(file.contents, source, limits)
             for plane in read_planes(file.array(info.name, source.raw).squeezed(2).as_stack(), slices)
         ]
-        return images, list(file.catalogue.notes)
+        return images, list(file.catalogue.notices)
 
 
 def _chosen(

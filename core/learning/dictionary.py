@@ -13,6 +13,7 @@ from core.errors import InputError
 from core.iteration import Checkpoint
 from core.learning.model import ModelOptions
 from core.learning.training import TrainingSet, standardise
+from core.notices import Notice
 from core.options import Report
 from core.progress import Progress, silent
 
@@ -47,7 +48,7 @@ class Dictionary:
 class Learned:
     dictionary: Dictionary
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def check_training_shapes(shapes: Sequence[Sequence[int]], model: ModelOptions) -> None:
@@ -88,4 +89,4 @@ def learn(
         fitted = model.fit(training.images(), progress, checkpoint)
     dictionary = Dictionary(model, fitted.arrays, training.sample())
     report = {**dictionary.summary(), **fitted.report, "seconds": time.perf_counter() - started}
-    return Learned(dictionary, report, fitted.warnings)
+    return Learned(dictionary, report, fitted.notices)

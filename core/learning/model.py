@@ -9,8 +9,13 @@ from pydantic import Field
 
 from core.arrays import Array
 from core.iteration import Checkpoint
+from core.notices import Notice
 from core.options import Options, Report
 from core.progress import Progress
+
+FEW_PATCHES = Notice.warning(
+    "few_patches", "images", "The images are too small for a dictionary of this size."
+)
 
 
 @dataclass(frozen=True)
@@ -19,7 +24,7 @@ class Fitted:
 
     arrays: dict[str, Array]
     report: Report
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 class ModelOptions(Options):

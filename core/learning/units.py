@@ -8,7 +8,14 @@ from core.errors import InputError
 from core.formats.base.catalogue import METRES
 from core.formats.contents import LengthUnit
 from core.learning import Dictionary
+from core.notices import Notice
 from core.options import Report
+
+PIXEL_SIZES_DIFFER = Notice.warning(
+    "pixel_sizes_differ",
+    "pixel_size",
+    "The training files disagree about their pixel size, so it was not used.",
+)
 
 Size = tuple[float, LengthUnit | None]
 
@@ -28,8 +35,8 @@ def common_pixel_size(known: Sequence[Size]) -> tuple[float | None, LengthUnit |
 
 def training_pixel_size(
     given: float | None, results: Sequence[Size], files: Sequence[Size]
-) -> tuple[float | None, LengthUnit | None, list[str]]:
-    """With its unit and warnings, from the sizes of the `results` among the images and of all their `files`.
+) -> tuple[float | None, LengthUnit | None, list[Notice]]:
+    """With its unit and notices, from the sizes of the `results` among the images and of all their `files`.
 
     Other programs' calibration may be stale, so files that disagree are set aside, and not refused.
     """
@@ -38,8 +45,8 @@ def training_pixel_size(
     try:
         return *common_pixel_size([*results, *files]), []
     except InputError as error:
-        warning = f"The files' pixel sizes were not used, as the images {error.message}."
-        return *common_pixel_size(results), [warning]
+        message = f"The files' pixel sizes were not used, as the images {error.message}."
+        return *common_pixel_size(results), [PIXEL_SIZES_DIFFER.saying(message)]
 
 
 def in_unit(dictionary: Dictionary, metadata: Report, unit: LengthUnit | None) -> Dictionary:

@@ -1,10 +1,10 @@
-"""A reconstruction as steps: settle the choices on a sample, solve the slabs in rounds, and assemble them.
+"""A reconstruction as steps: choose the parameters on a sample, solve the slabs in rounds, and join them.
 
 Workers run the steps through a queue, and the library runs them in turn. Both give the same bytes.
 """
 
 from core.pipeline.cutting import IDLE_MEMORY, least_memory
-from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
+from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
 from core.pipeline.joining import taught_provenance
 from core.pipeline.running import FIRST, STEPS, run_in_turn
 
@@ -13,9 +13,9 @@ __all__ = [
     "IDLE_MEMORY",
     "STEPS",
     "Attempt",
-    "Earlier",
+    "EarlierOutput",
     "Job",
-    "Passed",
+    "StepOutput",
     "Volume",
     "least_memory",
     "run_in_turn",

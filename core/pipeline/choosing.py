@@ -7,40 +7,45 @@ from functools import partial
 from core.learning import save_dictionary
 from core.methods import running
 from core.methods.method import Aids, MethodOptions, Settlement
+from core.notices import UNCLASSIFIED, Notice
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
-from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
-from core.pipeline.joining import assembled
+from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
+from core.pipeline.joining import joined
+from core.pipeline.leftovers import notices_of
 from core.pipeline.numbering import about_slices
-from core.pipeline.parameters import Settled
+from core.pipeline.parameters import Parameters
 from core.pipeline.slabs import solved
 from core.preparation import Choices
 from core.progress import Progress, portion
 from core.projection import Scan
 from core.solver.problem import Gauge, gauge_of
 from core.steps import SlabSlices, Step
-from core.tuning.trust import DISTRUST
 
 # In seconds of one core's work: up to this, a job of one slab is not worth more steps.
 _ONE_STEP = 60.0
-# Settling takes about as long as solving its sample twice.
-_SETTLING = 2.0
-_ASSEMBLING = 0.02
+# Choosing the parameters takes about as long as solving its sample twice.
+_CHOOSING = 2.0
+_JOINING = 0.02
 # Another sample to learn from may have this many times the slices of the first.
 _THICKEST_OTHER = 1.25
-_UNLINKED = (
+UNLINKED = Notice.warning(
+    "slices_unlinked",
+    "preparation.binning",
     "The slices were solved one by one, since a slab of them does not fit in memory. Linking them gives a "
-    "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY."
+    "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY.",
 )
+# These are about the request, and not about the slices that a method was tried on.
+_ABOUT_ALL_SLICES = ("narrow_arc", "option_ignored", UNCLASSIFIED.code)
 
 
-def settle(job: Job, attempt: Attempt) -> Passed | Volume:
+def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
     job.reader.orient()
     plan, path = job.reader.plan, attempt.folder / "settled"
     rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))
     decoded = job.reader.decode(rows, path, portion(attempt.progress, 0, 0.005))
     job.reader.read_from(lambda: path, decoded)
     choices = job.reader.choose(portion(attempt.progress, 0.005, 0.01))
-    plan, notes = job.reader.plan, list[str]()
+    plan, notices = job.reader.plan, list[Notice]()
     job.check_support()
     kinds = running.kinds_of(job.method, job.dictionaries)
     method = job.method.for_slices(choices.related and plan.slices > 1, bool(plan.layout.cone), kinds)
@@ -51,50 +56,48 @@ def settle(job: Job, attempt: Attempt) -> Passed | Volume:
         and cutter.least_memory() > cutter.room
     ):
         method = job.method.for_slices(False, False, kinds)
-        cutter, notes = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [_UNLINKED]
+        cutter, notices = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [UNLINKED]
     sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
-    share = 0.01 + (0.6 * min(1, _SETTLING * sampled / plan.slices) if method.fits_data else 0)
+    share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.fits_data else 0)
     settlement, gauge = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
 
     cutter = Cutter.of(plan, job.reader.layout(choices), choices, settlement.method, job.memory)
-    settled = Settled(
+    parameters = Parameters(
         choices=choices,
         method=settlement.method.model_dump(),
         gauge=gauge,
         cut=cutter.cut(),
         report=settlement.report,
-        warnings=notes + settlement.warnings,
+        notices=notices + settlement.notices,
         is_taught=settlement.taught is not None,
         seconds=attempt.seconds(),
         decoded=(decoded.start, decoded.stop),
-        notices=settlement.notices,
     )
-    first, *others = settled.cut.pieces
+    first, *others = parameters.cut.pieces
     if not others and cutter.work(first) <= _ONE_STEP:
         rest = replace(
             attempt, arguments={"piece": 0, "round": 0}, progress=portion(attempt.progress, share, 0.98)
         )
-        slab = solved(job, rest, settled, settlement.taught)
+        slab = solved(job, rest, parameters, settlement.taught)
         slabs = [
-            Earlier(
-                slab.report | {"seconds": attempt.seconds() - settled.seconds},
-                slab.warnings,
+            EarlierOutput(
+                slab.report | {"seconds": attempt.seconds() - parameters.seconds},
+                slab.notices,
                 lambda: attempt.folder / "slab",
             )
         ]
-        return assembled(job, settled, slabs, settlement.taught, portion(attempt.progress, 0.98, 1))
+        return joined(job, parameters, slabs, settlement.taught, portion(attempt.progress, 0.98, 1))
     if settlement.taught:
         save_dictionary(settlement.taught, taught := attempt.folder / "taught.npz", {}, compressed=False)
         with path.open("ab") as file:
             file.write(taught.read_bytes())
-    steps = _steps(settled.cut, cutter, 1 - share)
-    return Passed(settled.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
+    steps = _steps(parameters.cut, cutter, 1 - share)
+    return StepOutput(parameters.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
 
-def sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
+def _sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
     if cutter.apart:
-        (piece,) = job.reader.slices(choices, row, row + 1)
-        return replace(piece.scan, support=job.support)
+        return job.slice(choices, row).scan
     sample = cutter.sample(row)
     return job.slab(choices, range(*sample.slices), range(*sample.rows)).scan
 
@@ -105,11 +108,11 @@ def _choose(
     method: MethodOptions = cutter.method
     if not method.fits_data:
         return Settlement(method, {"method": method.model_dump(mode="json")}), None
-    scan = sample_scan(job, choices, cutter, choices.typical)
+    scan = _sample_scan(job, choices, cutter, choices.typical)
     gauge = None if cutter.apart else gauge_of(running.enlarged(scan))
 
     def other(row: int) -> Scan:
-        return running.enlarged(sample_scan(job, choices, cutter, row))
+        return running.enlarged(_sample_scan(job, choices, cutter, row))
 
     samples = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
     aids = Aids(job.dictionaries, gauge=gauge, checkpoint=attempt.checkpoint, samples=samples)
@@ -117,14 +120,11 @@ def _choose(
     first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
     judged = [first + z for z in scan.layout.slices_well_seen()]
     checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
-    noticed = {notice.message for notice in settlement.notices}  # these join the warnings at the end
-    warnings = [
-        checked(text) if text.startswith(DISTRUST) else text
-        for text in settlement.warnings
-        if text not in noticed
+    notices = [
+        notice if notice.code in _ABOUT_ALL_SLICES else notice.saying(checked(notice.message))
+        for notice in notices_of(settlement)
     ]
-    notices = [notice.saying(checked(notice.message)) for notice in settlement.notices]
-    return replace(settlement, warnings=warnings, notices=notices), gauge
+    return replace(settlement, notices=notices), gauge
 
 
 def _other_rows(cutter: Cutter, typical: int) -> list[int]:
@@ -149,7 +149,7 @@ def _other_rows(cutter: Cutter, typical: int) -> list[int]:
 def _steps(cut: Cut, cutter: Cutter, share: float) -> list[Step]:
     """A round that another follows is rough, and takes about a third as long."""
     efforts = [1 / 3] * (cut.rounds - 1) + [1.0]
-    each = share * (1 - _ASSEMBLING) / (math.fsum(efforts) * len(cut.pieces))
+    each = share * (1 - _JOINING) / (math.fsum(efforts) * len(cut.pieces))
     slabs = [
         Step(
             kind="slab",
@@ -167,7 +167,7 @@ def _steps(cut: Cut, cutter: Cutter, share: float) -> list[Step]:
         for turn, effort in enumerate(efforts)
         for piece in range(len(cut.pieces))
     ]
-    return [*slabs, Step(kind="join", phase=1 + cut.rounds, share=share * _ASSEMBLING)]
+    return [*slabs, Step(kind="join", phase=1 + cut.rounds, share=share * _JOINING)]
 
 
 def _slices_in(piece: Piece, cutter: Cutter, is_rough: bool) -> SlabSlices:

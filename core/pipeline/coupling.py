@@ -18,18 +18,18 @@ import numpy as np
 
 from core.arrays import Array
 from core.pipeline.cutting import Piece
-from core.pipeline.job import Earlier
+from core.pipeline.job import EarlierOutput
 from core.projection import Cone, Layout, Projector, Scan
 from core.projection.cone import slants
 from core.projection.geometry import within
 from core.solver.problem import Gauge
 
 _LEAST_SHARE = 0.01
-_MOST_DOUBT = 1e4
+_MOST_VARIANCE = 1e4
 
 
-def posed(
-    scan: Scan, gauge: Gauge, piece: Piece, before: Sequence[tuple[Piece, Earlier]]
+def slab_problem(
+    scan: Scan, gauge: Gauge, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
 ) -> tuple[Scan, Array | None]:
     """The slab's own scan, and its image to start from, given the round `before`. The scan is overwritten."""
     layout, data = scan.layout, scan.sinogram
@@ -53,11 +53,11 @@ def posed(
     data *= shares
     if start is not None:
         data += projector.forward(start)
-        doubts = shares
+        variances = shares
     else:
         unknown = gauge.contrast * layout.pixel_size * max(layout.shape) / (gauge.noise * gauge.scale)
-        doubts = 1 + np.float32(min(unknown**2, _MOST_DOUBT)) * (1 - shares)
-    weights = np.divide(1, doubts, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
+        variances = 1 + np.float32(min(unknown**2, _MOST_VARIANCE)) * (1 - shares)
+    weights = np.divide(1, variances, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
     if scan.weights is not None:
         weights *= scan.weights
     return replace(scan, sinogram=data, weights=weights), start

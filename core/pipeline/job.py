@@ -13,9 +13,9 @@ from core.errors import InputError
 from core.iteration import Checkpoint
 from core.learning import Dictionary
 from core.methods.method import MethodOptions
-from core.notices import Notice
+from core.notices import Notice, messages
 from core.options import Report
-from core.preparation import Choices, ScanReader, Slab
+from core.preparation import Choices, ScanReader, Slab, Slice
 from core.progress import Progress
 from core.steps import Step
 
@@ -37,6 +37,11 @@ class Job:
                 f"the image has shape {shape}; give a mask of that shape, or set image.shape", "support"
             )
 
+    def slice(self, choices: Choices, index: int) -> Slice:
+        """Prepare one slice of a parallel or fan beam, as a (view, ray) scan."""
+        (piece,) = self.reader.slices(choices, index, index + 1)
+        return replace(piece, scan=replace(piece.scan, support=self.support))
+
     def slab(self, choices: Choices, slices: range, rows: range) -> Slab:
         """These rows, as a scan of these slices."""
         slab = self.reader.slab(choices, rows)
@@ -45,11 +50,11 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class EarlierOutput:
     """What an earlier step passed on. Its file is fetched only if it is needed."""
 
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
     fetch: Callable[[], Path]
 
     def planes(self, shape: tuple[int, ...], start: int, stop: int, skipped: int = 0) -> Array:
@@ -64,7 +69,7 @@ class Attempt:
     """One run of a step. `earlier` is the job's first step, and then the steps of the phase before."""
 
     arguments: Mapping[str, Any]
-    earlier: Sequence[Earlier]
+    earlier: Sequence[EarlierOutput]
     folder: Path
     progress: Progress
     checkpoint: Checkpoint | None = None
@@ -78,11 +83,11 @@ class Attempt:
 
 
 @dataclass(frozen=True, eq=False)
-class Passed:
+class StepOutput:
     """For later steps. The first step says what those are, in `then`."""
 
     report: Report
-    warnings: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     path: Path | None = None
     then: list[Step] | None = None
 
@@ -105,8 +110,11 @@ class Volume:
     slices: Iterable[Array]
     typical: Array
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
     seconds: float
     taught: Dictionary | None = None
-    notices: list[Notice] = field(default_factory=list)
     missed: SparseVolume | None = None
+
+    @property
+    def warnings(self) -> list[str]:
+        return messages(self.notices)

@@ -14,7 +14,7 @@ import numpy as np
 from pydantic import BaseModel
 
 from core.arrays import Array
-from core.pipeline.job import Earlier, SparseVolume
+from core.pipeline.job import EarlierOutput, SparseVolume
 
 
 class Packed(BaseModel):
@@ -48,7 +48,9 @@ class Packer:
         return self.packed
 
 
-def unpacked(parts: Sequence[tuple[Earlier, Packed]], wanted: Array, shape: tuple[int, int]) -> SparseVolume:
+def unpacked(
+    parts: Sequence[tuple[EarlierOutput, Packed]], wanted: Array, shape: tuple[int, int]
+) -> SparseVolume:
     """Join the slabs' parts into the `wanted` slices, each of this (y, x) `shape`."""
     places = {
         z: (slab, packed.start + offset, size)

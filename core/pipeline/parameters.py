@@ -7,7 +7,7 @@ from pydantic import BaseModel
 
 from core.learning import Dictionary, load_dictionary
 from core.methods import Method
-from core.notices import Notice
+from core.notices import StoredNotices
 from core.options import Report
 from core.pipeline.cutting import Cut, Cutter, Span
 from core.pipeline.job import Attempt, Job
@@ -15,7 +15,7 @@ from core.preparation import Choices
 from core.solver.problem import Gauge
 
 
-class Settled(BaseModel):
+class Parameters(BaseModel):
     """Every automatic choice, and the slabs.
 
     The step's file holds the scan's `decoded` rows, and after them the self-taught dictionary. That is a zip
@@ -27,19 +27,18 @@ class Settled(BaseModel):
     gauge: Gauge | None
     cut: Cut
     report: Report
-    warnings: list[str]
+    notices: StoredNotices
     is_taught: bool
     seconds: float
     decoded: Span = (0, 0)
-    notices: list[Notice] = []
 
     @classmethod
-    def of(cls, job: Job, attempt: Attempt) -> tuple["Settled", Dictionary | None]:
+    def of(cls, job: Job, attempt: Attempt) -> tuple["Parameters", Dictionary | None]:
         """What the first step said, which the job's reader then follows."""
         first = attempt.earlier[0]
-        settled = cls.model_validate(first.report)
-        job.reader.follow(settled.choices.amendments)
-        return settled, _dictionary_in(first.fetch()) if settled.is_taught else None
+        parameters = cls.model_validate(first.report)
+        job.reader.follow(parameters.choices.amendments)
+        return parameters, _dictionary_in(first.fetch()) if parameters.is_taught else None
 
     def cutter(self, job: Job) -> Cutter:
         return Cutter.of(

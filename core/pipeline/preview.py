@@ -13,6 +13,7 @@ from pydantic import Field
 from core.arrays import Array
 from core.errors import InputError
 from core.methods.fbp import filtered_back_projection
+from core.notices import Notice
 from core.options import Options, Report
 from core.preparation import Choices, Plan, ScanReader
 from core.projection import Layout
@@ -42,7 +43,7 @@ class Look(Options):
 class Preview:
     image: Array
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def preview(reader: ScanReader, look: Look, choose: Callable[[ScanReader], Choices]) -> Preview:
@@ -82,7 +83,7 @@ def preview(reader: ScanReader, look: Look, choose: Callable[[ScanReader], Choic
         "views": layout.views,
         "findings": {name: choices.report["findings"].get(name) for name in ("centre", "tilt")},
     }
-    return Preview(image, report, list(choices.warnings))
+    return Preview(image, report, choices.notices)
 
 
 def _middle(region: Window) -> Window:

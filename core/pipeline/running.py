@@ -5,19 +5,19 @@ from collections.abc import Callable
 from itertools import count, groupby
 from pathlib import Path
 
-from core.pipeline.choosing import settle
-from core.pipeline.job import Attempt, Earlier, Job, Passed, Volume
-from core.pipeline.joining import assemble
+from core.pipeline.choosing import choose_parameters
+from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
+from core.pipeline.joining import join
 from core.pipeline.slabs import solve_slab
 from core.progress import Progress, portion
 from core.steps import Step
 
 FIRST = Step(kind="reconstruct")
 # Queued jobs hold these names, so they must never change.
-STEPS: dict[str, Callable[[Job, Attempt], Passed | Volume]] = {
-    FIRST.kind: settle,
+STEPS: dict[str, Callable[[Job, Attempt], StepOutput | Volume]] = {
+    FIRST.kind: choose_parameters,
     "slab": solve_slab,
-    "join": assemble,
+    "join": join,
 }
 
 
@@ -25,7 +25,7 @@ def run_in_turn(job: Job, folder: Path, progress: Progress) -> Volume:
     """Slabs wait in `folder`, which must last until the volume's slices have been taken."""
     numbers = count()
 
-    def run(step: Step, earlier: list[Earlier], done: float) -> Passed | Volume:
+    def run(step: Step, earlier: list[EarlierOutput], done: float) -> StepOutput | Volume:
         (own := folder / f"{step.phase}" / f"{next(numbers)}").mkdir(parents=True)
         return STEPS[step.kind](
             job, Attempt(step.arguments, earlier, own, portion(progress, done, done + step.share))
@@ -34,7 +34,7 @@ def run_in_turn(job: Job, folder: Path, progress: Progress) -> Volume:
     if isinstance(first := run(FIRST, [], 0), Volume):
         return first
     assert first.then
-    done, before = 1 - sum(step.share for step in first.then), list[Earlier]()
+    done, before = 1 - sum(step.share for step in first.then), list[EarlierOutput]()
     for phase, steps in groupby(first.then, lambda step: step.phase):
         made = []
         for step in steps:
@@ -48,9 +48,9 @@ def run_in_turn(job: Job, folder: Path, progress: Progress) -> Volume:
     raise AssertionError("the last step gives the volume")
 
 
-def _earlier(passed: Passed) -> Earlier:
+def _earlier(passed: StepOutput) -> EarlierOutput:
     def fetch() -> Path:
         assert passed.path
         return passed.path
 
-    return Earlier(passed.report, passed.warnings, fetch)
+    return EarlierOutput(passed.report, passed.notices, fetch)

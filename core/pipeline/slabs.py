@@ -16,12 +16,15 @@ from core.compute import each, threads
 from core.learning import Dictionary
 from core.methods import Reconstruction, running
 from core.methods.method import Aids
+from core.notices import Notice
 from core.options import Report
 from core.pipeline import coupling
 from core.pipeline.cutting import Piece
-from core.pipeline.job import Attempt, Job, Passed
+from core.pipeline.job import Attempt, Job, StepOutput
+from core.pipeline.leftovers import notices_of
 from core.pipeline.missed import Packer
-from core.pipeline.parameters import Settled
+from core.pipeline.parameters import Parameters
+from core.pipeline.strategy import Strategy
 from core.preparation import Slab, Slice
 from core.progress import portion
 from core.projection.geometry import within
@@ -33,23 +36,23 @@ class _Slab:
 
     job: Job
     attempt: Attempt
-    settled: Settled
+    parameters: Parameters
     aids: Aids
     number: int
     missed: Packer
     report: Report = field(default_factory=dict)  # the solver's, on the typical slice
-    warned: dict[str, list[int]] = field(default_factory=dict)  # each warning's slices, in the whole volume
+    warned: dict[Notice, list[int]] = field(default_factory=dict)  # each notice's slices, in the whole volume
     bad_rays: int = 0
     zingers: int = 0
 
     @property
     def piece(self) -> Piece:
-        return self.settled.cut.pieces[self.number]
+        return self.parameters.cut.pieces[self.number]
 
-    def by_slices(self) -> Iterator[Array]:
+    def slice_by_slice(self) -> Iterator[Array]:
         """A thread for each slice scales better than all threads on one."""
-        job, method, core = self.job, self.settled.method, range(*self.piece.core)
-        cutter, done = self.settled.cutter(job), 0
+        job, method, core = self.job, self.parameters.method, range(*self.piece.core)
+        cutter, done = self.parameters.cutter(job), 0
         at_once = max(1, min(threads(), cutter.room // method.memory(cutter.layout.as_slice()) // 2))
         # Several slices are short work, and one solver's state would not say which slice it is of.
         aids = replace(self.aids, gauge=None, checkpoint=self.aids.checkpoint if len(core) == 1 else None)
@@ -62,7 +65,7 @@ class _Slab:
         def solve(piece: Slice) -> Reconstruction:
             return running.solve(replace(piece.scan, support=job.support), method, aids, progress)
 
-        slices = job.reader.slices(self.settled.choices, core.start, core.stop)
+        slices = job.reader.slices(self.parameters.choices, core.start, core.stop)
         while batch := list(islice(slices, at_once)):
             for piece, result in zip(batch, each(solve, batch), strict=True):
                 self._note(result, range(piece.index, piece.index + 1), [piece.index])
@@ -72,23 +75,22 @@ class _Slab:
                 yield job.reader.plan.window.cut(result.image) if method.fits_data else result.image
             done += len(batch)
 
-    def by_rows(self) -> Iterator[Array]:
-        """A method that fits nothing is linear, so its images of blocks of rows add up."""
+    def row_blocks(self) -> Iterator[Array]:
         slices, rows = range(*self.piece.slices), range(*self.piece.rows)
-        size, image = self.settled.cutter(self.job).block(self.piece), None
+        size, image = self.parameters.cutter(self.job).block(self.piece), None
         for first in range(0, len(rows), size):
             block = rows[first : first + size]
-            slab = self.job.slab(self.settled.choices, slices, block)
+            slab = self.job.slab(self.parameters.choices, slices, block)
             progress = portion(self.attempt.progress, first / len(rows), (first + len(block)) / len(rows))
-            part = running.solve(slab.scan, self.settled.method, self.aids, progress).image
+            part = running.solve(slab.scan, self.parameters.method, self.aids, progress).image
             image = part if image is None else np.add(image, part, image)
             self._count(slab, block)
         assert image is not None
         yield image
 
-    def together(self) -> Iterator[Array]:
-        piece, cut = self.piece, self.settled.cut
-        slab = self.job.slab(self.settled.choices, range(*piece.slices), range(*piece.rows))
+    def joint_fit(self) -> Iterator[Array]:
+        piece, cut = self.piece, self.parameters.cut
+        slab = self.job.slab(self.parameters.choices, range(*piece.slices), range(*piece.rows))
         self._count(slab, range(*piece.rows))
         scan, aids = running.enlarged(slab.scan), self.aids
         del slab
@@ -96,9 +98,9 @@ class _Slab:
             turn = self.attempt.arguments["round"]
             before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
             assert aids.gauge
-            scan, start = coupling.posed(scan, aids.gauge, piece, before)
+            scan, start = coupling.slab_problem(scan, aids.gauge, piece, before)
             aids = replace(aids, start=start, rough=turn < cut.rounds - 1)
-        result = running.solve(scan, self.settled.method, aids, self.attempt.progress)
+        result = running.solve(scan, self.parameters.method, aids, self.attempt.progress)
         core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]
         if aids.rough:
             yield from (core, coupling.projection(core, scan.layout, piece))
@@ -109,9 +111,9 @@ class _Slab:
             yield self.job.reader.plan.window.cut(core)
 
     def _note(self, result: Reconstruction, slices: range, at_fault: Collection[int]) -> None:
-        for text in result.warnings:
-            self.warned.setdefault(text, []).extend(at_fault or slices)
-        if not self.report or self.settled.typical_slice(self.job) in slices:
+        for notice in notices_of(result):
+            self.warned.setdefault(notice, []).extend(at_fault or slices)
+        if not self.report or self.parameters.typical_slice(self.job) in slices:
             self.report = result.report
 
     def _keep_missed(self, result: Reconstruction, first: int) -> None:
@@ -126,38 +128,42 @@ class _Slab:
 
     def _count(self, slab: Slab, rows: range) -> None:
         """Slabs share rows, and each row counts for the first slab that reads it."""
-        before = max((piece.rows[1] for piece in self.settled.cut.pieces[: self.number]), default=0)
+        before = max((piece.rows[1] for piece in self.parameters.cut.pieces[: self.number]), default=0)
         own = slice(len(within(rows, range(before))), None)
         self.bad_rays += int(slab.bad_rays[own].sum())
         self.zingers += int(slab.zingers[own].sum())
 
 
-def solve_slab(job: Job, attempt: Attempt) -> Passed:
-    settled, taught = Settled.of(job, attempt)
-    job.reader.read_from(attempt.earlier[0].fetch, range(*settled.decoded))
-    return solved(job, attempt, settled, taught)
+def solve_slab(job: Job, attempt: Attempt) -> StepOutput:
+    parameters, taught = Parameters.of(job, attempt)
+    job.reader.read_from(attempt.earlier[0].fetch, range(*parameters.decoded))
+    return solved(job, attempt, parameters, taught)
 
 
-def solved(job: Job, attempt: Attempt, settled: Settled, taught: Dictionary | None) -> Passed:
+def solved(job: Job, attempt: Attempt, parameters: Parameters, taught: Dictionary | None) -> StepOutput:
     window = job.reader.plan.window
-    aids = Aids(job.dictionaries, taught, settled.gauge, checkpoint=attempt.checkpoint, window=window)
+    aids = Aids(job.dictionaries, taught, parameters.gauge, checkpoint=attempt.checkpoint, window=window)
     path = attempt.folder / "slab"
     with path.open("wb") as file, tempfile.TemporaryFile(dir=attempt.folder) as spool:
-        slab = _Slab(job, attempt, settled, aids, attempt.arguments["piece"], Packer(spool))
-        whole = slab.together if settled.method.fits_data else slab.by_rows
-        for array in slab.by_slices() if settled.cut.apart else whole():
+        slab = _Slab(job, attempt, parameters, aids, attempt.arguments["piece"], Packer(spool))
+        ways = {
+            Strategy.SLICE_BY_SLICE: slab.slice_by_slice,
+            Strategy.ROW_BLOCKS: slab.row_blocks,
+            Strategy.JOINT_FIT: slab.joint_fit,
+        }
+        for array in ways[Strategy.of(parameters.method, parameters.cut.apart)]():
             attempt.require_space(array.nbytes)
             file.write(np.ascontiguousarray(array, "<f4").data)
         attempt.require_space(spool.tell())
         missed = slab.missed.append_to(file)
-    # Only the last round is assembled, so each slab carries on its own time from the round before.
+    # Only the last round is joined, so each slab carries on its own time from the round before.
     past = attempt.earlier[1 + slab.number].report["seconds"] if attempt.arguments["round"] else 0
     report = {
         "solver": slab.report,
         "bad_rays": slab.bad_rays,
         "zingers": slab.zingers,
-        "warned": slab.warned,
+        "warned": {notice.message: slices for notice, slices in slab.warned.items()},
         "missed": missed.model_dump(mode="json"),
         "seconds": past + attempt.seconds(),
     }
-    return Passed(report, list(slab.warned), path)
+    return StepOutput(report, list(slab.warned), path)

@@ -7,9 +7,10 @@ from pydantic import BeforeValidator, Field, field_validator
 from core.formats.contents import Axis, LengthUnit, Values
 from core.formats.sources import ArrayName, ArraySource, FileId, RawLayout
 from core.options import Options
-from core.preparation.corrections.hardening import STRONGEST
 from core.projection import Geometry, ImageGrid
 from core.selection import Selection, Span
+
+MAX_HARDENING = 100
 
 
 class Companion(Options):
@@ -108,7 +109,7 @@ class Preparation(Options):
         True, description="Leave out views and flats that have no beam, and views that have no object."
     )
     shifts: bool = Field(True, description="Undo the shift of each view, where the file states one.")
-    beam_hardening: Annotated[float, Field(ge=0, le=STRONGEST)] | Literal["auto"] = Field(
+    beam_hardening: Annotated[float, Field(ge=0, le=MAX_HARDENING)] | Literal["auto"] = Field(
         0.0,
         description="Remove cupping: each line integral p becomes p + this × p². Auto finds the strength "
         "that makes the object's main material even.",

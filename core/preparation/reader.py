@@ -18,19 +18,20 @@ from core.formats.base.planes import BLOCK_BYTES
 from core.formats.contents import ArrayInfo, Axis, Contents
 from core.formats.files import OpenFile, open_file, read_angles
 from core.formats.limits import Limits
+from core.notices import Notice, distinct
 from core.preparation.calibration.orientation import is_horizontal
+from core.preparation.chain import Chain, Prepared
 from core.preparation.choices import Choices, choose
-from core.preparation.correction import Prepared, upright_rows
-from core.preparation.corrections.shifts import screen_pixels, screen_shifts, screen_views
+from core.preparation.corrections.registry import CORRECTIONS
 from core.preparation.corrections.truncation import widen, widen_to, with_added
 from core.preparation.options import Preparation, ScanOptions
-from core.preparation.plan.amendments import Amendments, amended, with_views
+from core.preparation.plan.amendments import Amendments, with_views
 from core.preparation.plan.angles import angle_array
 from core.preparation.plan.plan import Plan, plan_scan
 from core.preparation.plan.stacks import Stack, chosen_scan
 from core.preparation.read.decoded import Decoded
 from core.preparation.read.detector import Detector
-from core.preparation.read.samples import sampled_rows, take_samples
+from core.preparation.read.samples import sampled_rows
 from core.progress import Progress, silent
 from core.projection import Geometry, ImageGrid, Layout, Scan
 from core.projection.geometry import within
@@ -41,13 +42,12 @@ _BATCH_BYTES = 64 * 2**20
 # From so many rows in a compressed block on, a job decodes its scan once and keeps it.
 _COARSE_GRAIN = 32
 _TILT_REACH = 0.05  # of the detector's width
-_TURNED = (
+TRANSPOSED = Notice.info(
+    "pictures_transposed",
+    "scan.axes",
     "The rotation axis is horizontal in the pictures, so each was transposed: geometry.centre and "
-    "scan.columns count down the stored pictures, and scan.rows across them. To prevent that, give scan.axes."
-)
-_REVERSED = (
-    "The data show that the scan turns the other way, so the sign of its angles was changed. "
-    "To prevent that, give {}."
+    "scan.columns count down the stored pictures, and scan.rows across them. To prevent that, give "
+    "scan.axes.",
 )
 _ROOM = 4  # for the rows on their way, the file, its copy in the store, and the job's own slabs
 
@@ -79,11 +79,10 @@ class ScanReader:
         options: ScanOptions,
         planner: Callable[[ScanOptions], Plan],
         array: Callable[[Stack], LazyArray],
-        notes: Callable[[], list[str]] = list,
+        notices: Callable[[], list[Notice]] = list,
     ) -> None:
-        self._asked, self._planner, self._notes = planner(options), planner, notes
-        self._detector = Detector(self._asked, array)
-        self._orientation: list[str] | None = None  # the warnings of `orient`, once it has run
+        self._detector, self._notices = Detector.of(options, planner, array), notices
+        self._is_oriented = False
 
     @property
     def plan(self) -> Plan:
@@ -91,26 +90,23 @@ class ScanReader:
 
     def follow(self, amendments: Amendments) -> None:
         """Read the scan in this way from now on."""
-        if amendments != self._detector.amendments:
-            plan = amended(self._asked, amendments, self._planner)
-            self._detector = replace(self._detector, plan=plan, amendments=amendments)
+        self._detector = self._detector.following(amendments)
 
-    def orient(self) -> list[str]:
-        """Transpose the pictures if the rotation axis is horizontal in them. Gives warnings."""
-        if self._orientation is None:
-            self._orientation, plan = [], self._asked
-            stack, is_cone = self._detector.stacks["projections"], bool(plan.layout.cone)
-            if not plan.options.scan.axes and is_horizontal(stack, plan.views, is_cone):
-                try:
-                    self.follow(Amendments(turned=True))
-                    self._orientation = [_TURNED]
-                except InputError as error:
-                    raise InputError(f"{error.message}. {_TURNED}", error.field) from None
-        return self._orientation
+    def orient(self) -> None:
+        """Transpose the pictures if the rotation axis is horizontal in them."""
+        was_oriented, self._is_oriented, plan = self._is_oriented, True, self._detector.asked
+        if was_oriented or plan.options.scan.axes:
+            return
+        if is_horizontal(self._detector.stacks["projections"], plan.views, bool(plan.layout.cone)):
+            try:
+                self.follow(Amendments(turned=True))
+            except InputError as error:
+                raise InputError(f"{error.message}. {TRANSPOSED.message}", error.field) from None
 
     def coarser(self, binning: int, every: int) -> "ScanReader":
         """A reader for the same image, from pixels binned by `binning` in all, and from fewer views."""
-        warnings, plan, asked = self.orient(), self.plan, self._asked.options
+        self.orient()
+        plan, asked = self.plan, self._detector.asked.options
         slices = plan.layout.slices if plan.layout.cone else None
         changes = {
             "image": ImageGrid(shape=plan.layout.shape, pixel_size=plan.layout.pixel_size, slices=slices),
@@ -118,11 +114,11 @@ class ScanReader:
         }
         reader = ScanReader(
             asked.model_copy(update=changes),
-            lambda options: with_views(self._planner(options), slice(None, None, every)),
+            lambda options: with_views(self._detector.planner(options), slice(None, None, every)),
             self._detector.array,
-            self._notes,
+            self._notices,
         )
-        reader._orientation = warnings
+        reader._is_oriented = True
         reader.follow(Amendments(turned=self._detector.amendments.turned))
         return reader
 
@@ -154,24 +150,11 @@ class ScanReader:
     def choose(self, progress: Progress = silent) -> Choices:
         """Make every automatic choice, once for the whole volume."""
         progress(0, "reading the scan")
-        notes = list(self.orient())
-        self.follow(Amendments(turned=self._detector.amendments.turned))
-        self._detector = self._detector.holding(self.plan.rows[sampled_rows(self.plan)[0]].ravel())
-        amendments, warnings = screen_pixels(self._detector)
-        self.follow(amendments.but(bridges_rows=bool(self.plan.layout.cone)))
-        samples = take_samples(self._detector)
-        notes += warnings if samples.values == "counts" else []
-        for screen in (screen_views, screen_shifts):
-            amendments, warnings = screen(self._detector, samples)
-            notes += warnings
-            if amendments != self._detector.amendments:
-                self.follow(amendments)
-                samples = take_samples(self._detector)
-        progress(0.5, "preparing the scan")
-        while (choices := choose(self._detector, samples, [*self._notes(), *notes])) == "reverse":
-            self.follow(self._detector.amendments.but(reversed=True))
-            notes.append(_REVERSED.format("scan.axes" if self._orientation else "geometry.angles"))
-        self._detector = replace(self._detector, held={})
+        self.orient()
+        self.follow(Amendments(turned=(turned := self._detector.amendments.turned)))
+        detector = self._detector.holding(self.plan.rows[sampled_rows(self.plan)[0]].ravel())
+        choices = choose(detector, lambda: self._notices() + [TRANSPOSED] * turned, progress)
+        self.follow(choices.amendments)
         return choices
 
     def layout(self, choices: Choices) -> Layout:
@@ -212,10 +195,7 @@ class ScanReader:
     def _rows(self, choices: Choices, lines: Array) -> Iterator[Prepared]:
         if len(lines):
             axis = self.plan.axis(choices.centre, choices.tilt)
-            air = None if choices.air_levels is None else np.array(choices.air_levels)[:, None]
-            yield from upright_rows(
-                replace(self._detector, air=air), choices.preparation, axis, choices.exposure, lines
-            )
+            yield from Chain(CORRECTIONS, choices).upright_rows(self._detector, axis, lines)
 
 
 @contextmanager
@@ -234,7 +214,7 @@ def open_scan(
             options,
             lambda options: plan_scan(options, contents, limits),
             lambda stack: opened[stack.file].array(stack.name, stack.raw),
-            lambda: list(dict.fromkeys(note for file in opened.values() for note in file.catalogue.notes)),
+            lambda: distinct(*(file.catalogue.notices for file in opened.values())),
         )
 
 

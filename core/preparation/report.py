@@ -1,16 +1,27 @@
 """What the report says of a preparation."""
 
 from core.options import Report
-from core.preparation.calibration.axis import Axis
 from core.preparation.options import Preparation
-from core.preparation.plan.amendments import Amendments
 from core.preparation.plan.plan import Plan
 from core.preparation.plan.stacks import Stack
+from core.preparation.sample import Sample
 
 
-def as_request(plan: Plan, settled: Preparation, centre: float, tilt: float) -> Report:
-    """The parts of a request that would repeat this preparation."""
+def report_of(sample: Sample, typical_slice: int) -> Report:
+    """Give the parts of a request that would repeat this preparation, and its `findings`."""
+    findings = sample.findings | {
+        "slices": sample.plan.slices,
+        "typical_slice": typical_slice,
+        "related": sample.related,
+        "added_rays": sum(sample.estimates.added),
+        "margin": sample.estimates.margin,
+    }
+    if decided := _decided(sample):
+        findings["decided"] = decided
+    return _as_request(sample.plan, sample.preparation, sample.centre, sample.tilt) | {"findings": findings}
 
+
+def _as_request(plan: Plan, preparation: Preparation, centre: float, tilt: float) -> Report:
     def named(stack: Stack | None) -> Report | bool:
         if stack is None:
             return False
@@ -33,17 +44,17 @@ def as_request(plan: Plan, settled: Preparation, centre: float, tilt: float) -> 
         "scan": source | {"flats": named(plan.flats), "darks": named(plan.darks)},
         "geometry": plan.geometry.model_copy(update=used).model_dump(mode="json", exclude_defaults=True),
         "image": image,
-        "preparation": settled.model_dump(mode="json"),
+        "preparation": preparation.model_dump(mode="json"),
         "length_unit": plan.length_unit,
     }
 
 
-def what_was_decided(plan: Plan, amendments: Amendments, axis: Axis) -> Report:
+def _decided(sample: Sample) -> Report:
     """What became of each thing that the file left in doubt."""
     decided = {}
-    if plan.leaves_open("direction") or amendments.turned:
-        decided["direction"] = "reversed by the data" if amendments.reversed else "as stated"
+    if sample.detector.is_direction_open:
+        decided["direction"] = "reversed by the data" if sample.detector.amendments.reversed else "as stated"
     for what in ("centre", "tilt"):
-        if plan.leaves_open(what):
-            decided[what] = "from the data" if axis.findings[what]["sure"] else "as stated"
+        if sample.plan.leaves_open(what):
+            decided[what] = "from the data" if sample.findings[what]["sure"] else "as stated"
     return decided

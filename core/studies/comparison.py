@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,10 +16,11 @@ from core.learning.paper import PaperModel, mean_approximation_error
 from core.methods import Reconstruction, reconstruct
 from core.methods.method import MethodOptions
 from core.methods.running import enlarged
-from core.notices import Notice, with_messages
+from core.notices import Notice
 from core.options import Report
 from core.pipeline import Job
 from core.pipeline.cutting import rows_to_fit
+from core.pipeline.leftovers import notices_of
 from core.pipeline.numbering import about_slices
 from core.preparation import Choices, Plan
 from core.progress import Progress, portion, silent
@@ -29,6 +29,13 @@ from core.projection.region import Window
 from core.quality import relative_error, scores
 from core.studies.study import Study, table_files
 from core.tuning.missed import DETAIL_LOST
+
+UNLIKE_REFERENCE = Notice.warning(
+    "unlike_reference",
+    "reference",
+    "No result resembles the reference. Check that it shows the same slice the same way up, "
+    "in attenuation per length unit.",
+)
 
 _SOLVER_MEASURES = ("iterations", "density", "compressibility")
 _NO_MAP = "A comparison keeps no missed volume; reconstruct by this method to get it."
@@ -87,21 +94,15 @@ def compare(
     }
     shared = scan.layout.report()
     details = [{key: value for key, value in r.report.items() if key not in shared} for r in results]
-    warnings, notices = [], []
+    notices = []
     for number, (name, result) in enumerate(zip(names, results, strict=True)):
-        noticed = {notice.message for notice in result.notices}
-        warnings += [f"{name}: {text}" for text in result.warnings if text not in noticed]
         for notice in _notices(result, window, np.arange(scan.layout.slices) if shown is None else shown):
-            own_words = {"field": _field_of(number, notice.field), "message": f"{name}: {notice.message}"}
-            notices.append(notice.model_copy(update=own_words))
+            notices.append(notice.saying(f"{name}: {notice.message}", _field_of(number, notice.field)))
     if truth is not None and min(row["relative_error"] for row in rows) > 0.8:
-        warnings.append(
-            "No result resembles the reference. Check that it shows the same slice the same way up, "
-            "in attenuation per length unit."
-        )
+        notices.append(UNLIKE_REFERENCE)
     progress(1.0, "done")
     report = {**shared, "table": rows, "methods": details}
-    return Study(report, files, with_messages(warnings, notices), images, notices)
+    return Study(report, files, notices, images)
 
 
 def compared_scan(job: Job, choices: Choices) -> tuple[Scan, tuple[int, int], Array | None]:
@@ -109,8 +110,8 @@ def compared_scan(job: Job, choices: Choices) -> tuple[Scan, tuple[int, int], Ar
     plan = job.reader.plan
     job.check_support()
     if not plan.layout.cone:
-        (piece,) = job.reader.slices(choices, choices.typical, choices.typical + 1)
-        return replace(piece.scan, support=job.support), (piece.bad_rays, piece.zingers), None
+        piece = job.slice(choices, choices.typical)
+        return piece.scan, (piece.bad_rays, piece.zingers), None
     slices, rows = _cone_part(plan)
     slab = job.slab(choices, slices, rows)
     return slab.scan, (int(slab.bad_rays.sum()), int(slab.zingers.sum())), plan.wanted - slices.start
@@ -155,7 +156,7 @@ def _field_of(number: int, field: str | None) -> str | None:
 
 def _notices(result: Reconstruction, window: Window, shown: Array) -> list[Notice]:
     """List the result's notices, with lost detail only if it is in this part of these slices."""
-    notices = [notice for notice in result.notices if notice.code != DETAIL_LOST.code]
+    notices = [notice for notice in notices_of(result) if notice.code != DETAIL_LOST.code]
     if missed := result.missed:
         planes = window.cut(missed.volume).reshape(-1, *window.shape)
         if lacking := [z for z in missed.slices if z in shown and planes[z].any()]:

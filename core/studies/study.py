@@ -17,9 +17,8 @@ class Study:
 
     report: Report
     files: dict[str, bytes]
-    warnings: list[str]
+    notices: list[Notice]
     images: list[Array] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
 
 
 def table_files(rows: Sequence[Report]) -> dict[str, bytes]:

@@ -17,10 +17,17 @@ from core.figures import atoms_png
 from core.learning import Checkpoint, Learned, check_training_shapes, learn
 from core.learning.paper import MatrixModel, PaperModel, TensorModel, mean_approximation_error
 from core.learning.paper.models import AtomCount, PaperLearning, Sparsity
+from core.notices import Notice, distinct, from_stored
 from core.options import Report
 from core.progress import Progress, portion, silent
 from core.studies.study import Study, table_files
-from core.studies.trade_off import choices, edge_warnings, sweep_plots
+from core.studies.trade_off import choices, edge_notices, sweep_plots
+
+NO_REFERENCE = Notice.warning(
+    "no_reference",
+    "reference",
+    "The MAE is on a training image, which flatters it. Give another image as reference.",
+)
 
 MAX_DICTIONARIES = 100
 _MODELS = {"tensor": TensorModel, "matrix": MatrixModel}
@@ -109,12 +116,13 @@ def sweep(
     rows = [case["row"] for case in cases]
     files = {**table_files(rows), **sweep_plots(rows, [case["history"] for case in cases])}
     files |= {row["picture"]: state[f"picture_{number}"].tobytes() for number, row in enumerate(rows)}
-    warnings = [*dict.fromkeys(text for case in cases for text in case["warnings"]), *edge_warnings(rows)]
+    # A checkpoint holds each case's notices under the key that release 0.1.0 gave them.
+    notices = distinct(*(from_stored(case["warnings"]) for case in cases), edge_notices(rows))
     if reference is None:
-        warnings.append("The MAE is on a training image, which flatters it. Give another image as reference.")
+        notices.append(NO_REFERENCE)
     progress(1.0, "done")
     report = {"sweep": options.model_dump(mode="json"), "table": rows, "chosen": choices(rows)}
-    return Study(report, files, warnings)
+    return Study(report, files, notices)
 
 
 def _case(model: PaperModel, learned: Learned, probe: Array) -> Report:
@@ -131,4 +139,4 @@ def _case(model: PaperModel, learned: Learned, probe: Array) -> Report:
         "picture": f"atoms-{model.type}-{model.atoms}-{model.sparsity!r}.png",
     }
     history = {name: report["history"][name] for name in ("iteration", "objective")}
-    return {"row": row, "history": history, "warnings": learned.warnings}
+    return {"row": row, "history": history, "warnings": [each.model_dump() for each in learned.notices]}

@@ -10,7 +10,12 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 
 from core.figures.plots import Curve, Plot, plots_png
+from core.notices import Notice
 from core.options import Report
+
+SWEEP_AT_EDGE = Notice.warning(
+    "sweep_at_edge", "sparsities", "The chosen sparsity is at an end of those tried."
+)
 
 
 def choices(rows: Sequence[Report]) -> list[Report]:
@@ -26,11 +31,14 @@ def choices(rows: Sequence[Report]) -> list[Report]:
     ]
 
 
-def edge_warnings(rows: Sequence[Report]) -> list[str]:
+def edge_notices(rows: Sequence[Report]) -> list[Notice]:
     tried = {row["sparsity"] for row in rows}
     chosen = {choice["sparsity"] for choice in choices(rows)}
     return [
-        f"The trade-off rule chose {edge:g}, the {end} sparsity tried. Add a {further} one to be sure of it."
+        SWEEP_AT_EDGE.saying(
+            f"The trade-off rule chose {edge:g}, the {end} sparsity tried. "
+            f"Add a {further} one to be sure of it."
+        )
         for edge, end, further in ((min(tried), "smallest", "smaller"), (max(tried), "largest", "larger"))
         if edge in chosen and len(tried) > 1
     ]

@@ -11,6 +11,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
+from core.notices import Notice, messages
 from core.steps import Step
 from store import dictionaries, files, members
 from store.database import Database, Now
@@ -20,6 +21,13 @@ from store.jobs.models import Claim, Inputs, Outcome, Result, State
 from store.jobs.overview import overview_of
 from store.settings import Settings
 from store.tables import UNFINISHED, artifacts, jobs, pins, steps
+
+NAME_TAKEN = Notice.warning(
+    "dictionary_not_saved",
+    "method.save_as",
+    "The dictionary was not saved, as another member took its name. "
+    "Import the job's dictionary file under another name.",
+)
 
 AnyRow = Row[*tuple[Any, ...]]
 _UNHELD = {"token": None, "host": None, "lease_until": None}
@@ -332,7 +340,7 @@ def _retry_or_fail(
 
 
 def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
-    reference, warnings = None, outcome.warnings
+    reference, notices = None, outcome.notices
     try:
         if outcome.dictionary:
             with connection.begin_nested():
@@ -341,16 +349,15 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
         if claim.kind == "learn":
             raise
         # A volume is not thrown away for the name of its by-product.
-        advice = "Import the job's dictionary file under another name."
-        warnings = [*warnings, f"The dictionary was not saved, as another member took its name. {advice}"]
+        notices = [*notices, NAME_TAKEN]
     result = Result(
         files={
             role: files.add(connection, claim.owner, f, claim.job_id).id for role, f in outcome.files.items()
         },
         dictionary=reference,
         report=outcome.report,
-        warnings=warnings,
-        notices=outcome.notices,
+        warnings=messages(notices),
+        notices=notices,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
     kind = connection.execute(select(jobs.c.type).where(jobs.c.id == claim.job_id)).scalar_one()

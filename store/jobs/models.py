@@ -5,7 +5,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, model_validator
 from sqlalchemy import Row
 
-from core.notices import Notice
+from core.notices import StoredNotices
 from core.options import Report
 from core.steps import Step
 from store.dictionaries import NewDictionary
@@ -22,8 +22,8 @@ class Result(Record):
     files: dict[str, str] = Field(description="The id of each file that the job wrote, by its role.")
     dictionary: str | None = Field(None, description="name@version of a learned dictionary.")
     report: Report = Field(description="Every value that was used, the automatic ones too.")
-    warnings: list[str] = Field(description="Sentences for a person, with every notice's message among them.")
-    notices: list[Notice] = Field([], description="What to know before relying on the result, with codes.")
+    warnings: list[str] = Field(description="The messages of `notices`, for a person to read.")
+    notices: StoredNotices = Field(description="What to know before relying on the result, with codes.")
 
 
 class _Basics(Record):
@@ -79,8 +79,7 @@ class Outcome(BaseModel):
     """What a step made. The last step's outcome becomes the job's result."""
 
     report: Report = {}
-    warnings: list[str] = []
-    notices: list[Notice] = []
+    notices: StoredNotices = []
     files: dict[str, NewFile] = {}
     dictionary: NewDictionary | None = None
     sha256: str | None = Field(None, description="An artifact for a later phase.")

@@ -8,7 +8,7 @@ import sys
 import pytest
 import typer
 
-from docs import options
+from docs import notices, options
 from tests.docs.pages import PAGES, ROOT, examples
 from tomolex.cli import cli
 
@@ -17,6 +17,19 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 def test_the_options_page_is_current():
     assert options.PAGE.read_text(encoding="utf-8") == options.page(), "run `python -m docs.options`"
+
+
+def test_the_notices_page_is_current():
+    assert notices.PAGE.read_text(encoding="utf-8") == notices.page(), "run `python -m docs.notices`"
+
+
+def test_a_notices_code_has_one_severity_and_its_field_exists():
+    kinds = notices.kinds()
+    assert len({(kind.code, kind.severity) for kind in kinds}) == len({kind.code for kind in kinds}) > 50
+    listed = options.page()
+    for kind in kinds:
+        assert re.fullmatch("[a-z_]+", kind.code)
+        assert not kind.field or f"`{kind.field}`" in listed or f"### {kind.field}" in listed, kind.code
 
 
 @each_page

@@ -109,7 +109,8 @@ def test_every_file_downloads_with_its_hash(either):
         for file in either.then["files"]:
             assert file["id"] in listed
             assert as_then(get(api, f"files/{file['id']}"), file) == file
-            assert hashlib.sha256(api.content(file["id"])).hexdigest() == file["sha256"]
+            if not file.get("source"):  # a registered folder has no bytes in the store
+                assert hashlib.sha256(api.content(file["id"])).hexdigest() == file["sha256"]
 
 
 def test_every_job_is_as_it_was(either):
@@ -119,6 +120,8 @@ def test_every_job_is_as_it_was(either):
         for name, job in either.then["jobs"].items():
             then = {field: job[field] for field in lasting} if name.startswith("volume-") else job
             assert as_then(api.job(job["id"]), then) == then
+            if result := api.job(job["id"])["result"]:
+                assert [notice["message"] for notice in result["notices"]] == result["warnings"]
             assert [found["id"] for found in get(api, "jobs", label=f"sample={name}")["items"]] == [job["id"]]
 
 
@@ -223,10 +226,11 @@ def test_a_half_done_cone_goes_on_in_its_slabs(owner, release, name):
     now, before = (error(owner.download(each["files"]["image"]), truth) for each in (result, whole))
     assert now < 1.2 * before
     if name == "volume-running":
-        assert any("left out: 9" in text for text in result["warnings"])
+        (handed_on,) = (notice for notice in result["notices"] if "left out: 9" in notice["message"])
+        assert (handed_on["code"], handed_on["message"] in result["warnings"]) == ("unclassified", True)
     if name == "volume-unjoined":
         assert now == before
-        assert any("earlier release" in text for text in result["warnings"])
+        assert "detail_unmapped" in [notice["code"] for notice in result["notices"]]
 
 
 @pytest.mark.parametrize("release", [SECOND])

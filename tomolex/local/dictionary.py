@@ -6,6 +6,7 @@ from core import learning
 from core.figures import atoms_png
 from core.formats import LengthUnit
 from core.learning.units import in_unit
+from core.notices import messages
 from tomolex.arguments import Document, StrPath
 from tomolex.errors import invalid
 from tomolex.notebook import as_html
@@ -17,14 +18,15 @@ class Dictionary:
     def __init__(self, learned: learning.Learned, metadata: Document) -> None:
         self.name: str = metadata["name"]
         self.report: Document = {**learned.report, **metadata["provenance"]}
-        self.warnings = learned.warnings
+        self.warnings = messages(learned.notices)
+        self.notices: list[Document] = [notice.model_dump() for notice in learned.notices]
         self._dictionary, self._metadata = learned.dictionary, metadata
 
     def __repr__(self) -> str:
         return f"<Dictionary {self.name}: {self._dictionary.model.type}, {self.report['atoms']} atoms>"
 
     def _repr_html_(self) -> str:
-        return as_html(repr(self), self._repr_png_(), self.report, self.warnings)
+        return as_html(repr(self), self._repr_png_(), self.report, self.warnings, self.notices)
 
     def _repr_png_(self) -> bytes:
         return atoms_png(self._dictionary)

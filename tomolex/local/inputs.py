@@ -14,6 +14,7 @@ from core import formats
 from core.arrays import Array
 from core.errors import InputError, SolverError
 from core.learning.units import Size
+from core.notices import Notice, distinct
 from core.options import Options, Report
 from core.version import VERSION
 from store.errors import Failure, explain, explain_fields
@@ -39,18 +40,18 @@ class Inputs:
     def request(self, model: type[Request], job_type: str, options: Mapping[str, Any]) -> Request:
         return validated(model, job_type, options, self._keep)
 
-    def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[str]]:
-        """Every image in the sources, and the notes on how they were read."""
-        images, notes = [], []
+    def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[Notice]]:
+        """Every image in the sources, and the notices on how they were read."""
+        images, file_notices = [], []
         for source in sources:
             try:
-                own, own_notes = formats.read_images(*self.files[source.file], source, self.limits)
+                own, own_notices = formats.read_images(*self.files[source.file], source, self.limits)
             except InputError as error:
                 inner = error.field if error.field in formats.ImageSource.model_fields else None
                 raise type(error)(error.message, ".".join(filter(None, (source.file, inner)))) from None
             images += own
-            notes += own_notes
-        return images, list(dict.fromkeys(notes))
+            file_notices += own_notices
+        return images, distinct(file_notices)
 
     def pixel_sizes(self) -> list[Size]:
         """Those that the files state."""

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from core import learning
 from core.learning.units import training_pixel_size
+from core.notices import messages
 from core.requests import LearnRequest
 from tomolex.arguments import StrPath, typed
 from tomolex.bars import Progress, showing
@@ -35,11 +36,11 @@ def learn(
         request = inputs.request(LearnRequest, "learn", given)
         results = (data for data in inputs.given.values() if isinstance(data, Reconstruction))
         known = [(result.pixel_size, result.length_unit) for result in results if result.pixel_size]
-        planes, notes = inputs.images(request.images)
-        pixel_size, unit, doubts = training_pixel_size(request.pixel_size, known, inputs.pixel_sizes())
+        planes, file_notices = inputs.images(request.images)
+        pixel_size, unit, size_notices = training_pixel_size(request.pixel_size, known, inputs.pixel_sizes())
         learned = learning.learn(planes, request.model, pixel_size=pixel_size, progress=bar)
-    learned.warnings[:0] = notes + doubts
-    warn(learned.warnings)
+    learned.notices[:0] = file_notices + size_notices
+    warn(messages(learned.notices))
     provenance = {
         "images": [source.model_dump(mode="json", exclude_none=True) for source in request.images],
         "model": learned.dictionary.model.model_dump(mode="json"),

@@ -3,6 +3,7 @@
 from core.details import Details
 from core.figures import atoms_png
 from core.learning import Dictionary, learn, save_dictionary
+from core.notices import distinct, from_stored
 from core.options import Report
 from core.progress import portion
 from core.requests import LearnRequest
@@ -10,13 +11,13 @@ from store.dictionaries import NewDictionary
 from store.files import NewFile
 from store.jobs.models import Outcome
 from worker.handlers.checkpoints import StoredCheckpoint
-from worker.handlers.work import Work, distinct
+from worker.handlers.work import Work
 
 
 def learn_dictionary(work: Work) -> Outcome:
     request = LearnRequest.model_validate(work.claim.request)
     work.progress(0, "reading the images")
-    images, notes = work.images(request.images)
+    images, file_notices = work.images(request.images)
     checkpoint = StoredCheckpoint(work)
     learned = learn(
         images,
@@ -34,7 +35,7 @@ def learn_dictionary(work: Work) -> Outcome:
     files, new = keep_dictionary(work, learned.dictionary, request.name, request.part(Details), provenance)
     return Outcome(
         report={**learned.report, **provenance, "resumed": checkpoint.resumed, "seconds": work.seconds()},
-        warnings=distinct(notes, work.claim.arguments.get("doubts", ()), learned.warnings),
+        notices=distinct(file_notices, from_stored(work.claim.arguments.get("doubts", ())), learned.notices),
         files=files,
         dictionary=new,
     )

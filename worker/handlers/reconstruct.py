@@ -50,7 +50,7 @@ def reconstruct_step(work: Work) -> Outcome:
 def _run(work: Work, fetch: Callable[[str], Path]) -> Outcome:
     claim, request = work.claim, ReconstructRequest.model_validate(work.claim.request)
     earlier = [
-        pipeline.Earlier(each.report, each.warnings, partial(fetch, str(each.sha256)))
+        pipeline.EarlierOutput(each.report, each.notices, partial(fetch, str(each.sha256)))
         for each in claim.earlier
     ]
     attempt = pipeline.Attempt(
@@ -67,7 +67,7 @@ def _run(work: Work, fetch: Callable[[str], Path]) -> Outcome:
     if isinstance(made, pipeline.Volume):
         return _finish(scan, made, request.method.saves_as())
     sha256 = work.put(made.path).sha256 if made.path else None
-    return Outcome(report=made.report, warnings=made.warnings, sha256=sha256, then=made.then)
+    return Outcome(report=made.report, notices=made.notices, sha256=sha256, then=made.then)
 
 
 def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Outcome:
@@ -87,11 +87,4 @@ def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Out
         own, dictionary = keep_dictionary(work, volume.taught, save_as, Details(), provenance)
         files |= own
     report["seconds"] = volume.seconds + work.seconds() - began
-    return Outcome(
-        report=report,
-        warnings=volume.warnings,
-        notices=volume.notices,
-        files=files,
-        dictionary=dictionary,
-        then=[],
-    )
+    return Outcome(report=report, notices=volume.notices, files=files, dictionary=dictionary, then=[])

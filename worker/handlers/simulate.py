@@ -13,7 +13,7 @@ from worker.handlers.work import Work
 def simulate_scan(work: Work) -> Outcome:
     request = SimulateRequest.model_validate(work.claim.request)
     work.progress(0, "projecting")
-    images, notes = work.images([request.image])
+    images, file_notices = work.images([request.image])
     image = images[0] if len(images) == 1 else np.stack(images)
     del images
     scan = simulate(image, request.geometry, request.part(Simulation))
@@ -25,4 +25,4 @@ def simulate_scan(work: Work) -> Outcome:
     write_array(work.folder / "sinogram.tiff", "tiff", written.shape, planes, report=report)
     shown = scan.sinogram.reshape(scan.layout.data_shape)[scan.layout.rows // 2]
     files = {"sinogram": work.keep("sinogram.tiff"), "preview": work.keep("preview.png", preview_png(shown))}
-    return Outcome(report={**report, "seconds": work.seconds()}, warnings=notes, files=files)
+    return Outcome(report={**report, "seconds": work.seconds()}, notices=file_notices, files=files)

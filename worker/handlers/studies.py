@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from core.notices import Notice, distinct
 from core.progress import portion
 from core.requests import CompareRequest, SweepRequest
 from core.studies import Study, Sweep, compare, sweep
@@ -10,12 +11,14 @@ from store.files import NewFile
 from store.jobs.models import Outcome
 from worker.handlers.checkpoints import StoredCheckpoint
 from worker.handlers.scans import opened, pinned
-from worker.handlers.work import Work, distinct
+from worker.handlers.work import Work
+
+ONE_SLICE = Notice.info("one_slice_compared", "scan.rows", "One slice of the stack was compared.")
 
 
 def compare_methods(work: Work) -> Outcome:
     request = CompareRequest.model_validate(work.claim.request)
-    reference, notes = work.images([request.reference] if request.reference else [])
+    reference, file_notices = work.images([request.reference] if request.reference else [])
     with opened(work, request) as scan:
         job = scan.job(request.methods[0])
         choices = scan.reader.choose(portion(work.progress, 0, 0.05))
@@ -25,12 +28,14 @@ def compare_methods(work: Work) -> Outcome:
     truth = np.stack(reference) if len(reference) > 1 else next(iter(reference), None)
     progress = portion(work.progress, 0.05, 1)
     study = compare(measured, methods, job.dictionaries, truth, progress, shown, plan.window)
-    prepared, warnings = choices.summary(*faults)
+    prepared, notices = choices.summary(*faults)
     prepared |= scan.inputs()
     if plan.slices > 1 and shown is None:
         row = plan.rows[choices.typical][0]
-        warnings.append(
-            f"Of {plan.slices} slices, that of row {row} was compared. Choose another with scan.rows."
+        notices.append(
+            ONE_SLICE.saying(
+                f"Of {plan.slices} slices, that of row {row} was compared. Choose another with scan.rows."
+            )
         )
     files = _keep_files(work, study)
     for number, (image, own) in enumerate(zip(study.images, study.report["methods"], strict=True)):
@@ -44,8 +49,7 @@ def compare_methods(work: Work) -> Outcome:
             "slice": choices.report["findings"]["typical_slice"] if shown is None else len(shown) // 2,
             "seconds": work.seconds(),
         },
-        warnings=distinct(notes, warnings, study.warnings),
-        notices=study.notices,
+        notices=distinct(file_notices, notices, study.notices),
         files=files,
     )
 
@@ -53,13 +57,15 @@ def compare_methods(work: Work) -> Outcome:
 def sweep_dictionaries(work: Work) -> Outcome:
     request = SweepRequest.model_validate(work.claim.request)
     work.progress(0, "reading the images")
-    images, notes = work.images(request.images)
-    reference, more_notes = work.images([request.reference] if request.reference else [])
+    images, file_notices = work.images(request.images)
+    reference, reference_notices = work.images([request.reference] if request.reference else [])
     checkpoint = StoredCheckpoint(work)
     study = sweep(images, request.part(Sweep), next(iter(reference), None), work.progress, checkpoint)
     report = {**study.report, **work.provenance(), "resumed": checkpoint.resumed, "seconds": work.seconds()}
     return Outcome(
-        report=report, warnings=distinct(notes, more_notes, study.warnings), files=_keep_files(work, study)
+        report=report,
+        notices=distinct(file_notices, reference_notices, study.notices),
+        files=_keep_files(work, study),
     )
 
 

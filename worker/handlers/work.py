@@ -15,6 +15,7 @@ from core.formats.contents import LengthUnit
 from core.formats.writing.single import tiff_size
 from core.learning import Dictionary, load_dictionary
 from core.learning.units import in_unit
+from core.notices import Notice, distinct
 from core.options import Report
 from core.preparation import Plan
 from core.progress import Progress
@@ -61,14 +62,16 @@ class Work:
         """Store a file, safe from collection for as long as this attempt has the step."""
         return self.store.artifacts.put(path, self.claim.token, is_step=True)
 
-    def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[str]]:
-        """Every image in the sources, and the notes on how they were read."""
+    def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[Notice]]:
+        """Every image in the sources, and the notices on how they were read."""
         read = []
         for source in sources:
             with ExitStack() as cleanup:  # there may be more of them than may be open
                 path, name = replace(self, cleanup=cleanup).file(source.file)
                 read.append(formats.read_images(path, name, source, limits()))
-        return [image for images, _ in read for image in images], distinct(*(notes for _, notes in read))
+        return [image for images, _ in read for image in images], distinct(
+            *(file_notices for _, file_notices in read)
+        )
 
     def dictionaries(self, unit: LengthUnit | None) -> dict[str, Dictionary]:
         """The versions that the job was given at submission, by name@version."""
@@ -127,7 +130,3 @@ def _timeless(report: Any) -> Any:
     if isinstance(report, dict):
         return {name: _timeless(value) for name, value in report.items() if not name.endswith("seconds")}
     return [_timeless(value) for value in report] if isinstance(report, list) else report
-
-
-def distinct(*lists: Iterable[str]) -> list[str]:
-    return list(dict.fromkeys(text for texts in lists for text in texts))

@@ -1,12 +1,13 @@
 """What every reader returns, and how a format makes itself known."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
 from core.formats.contents import FoundScan, LengthUnit
+from core.notices import Notice
 from core.options import Report
 
 METRES: dict[LengthUnit, float] = {"nm": 1e-9, "um": 1e-6, "mm": 1e-3, "cm": 1e-2, "m": 1.0}
@@ -67,12 +68,14 @@ class Catalogue:
     report: Report | None = None
     scan: FoundScan | None = None  # if the reader itself knows which arrays make the scan
     other_scans: tuple[FoundScan, ...] = ()  # if it knows of several
-    notes: list[str] = field(default_factory=list)  # what bears on the values, so a job repeats it
+    notices: list[Notice] = field(default_factory=list)  # what bears on the values, so a job repeats it
     hints: list[str] = field(default_factory=list)  # what only the uploader needs to hear
 
-    def note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def note(self, kind: Notice, message: str) -> None:
+        self.add([kind.saying(message)])
+
+    def add(self, notices: Iterable[Notice]) -> None:
+        self.notices += [notice for notice in notices if notice not in self.notices]
 
     def number(self, name: str) -> float | None:
         """The length that the array of this name holds, if it holds just that."""

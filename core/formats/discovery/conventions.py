@@ -16,6 +16,7 @@ from core.formats.discovery.counts import add_counts, in_counts, may_hide_counts
 from core.formats.discovery.names import by_name, corrects, with_named_frames
 from core.formats.discovery.nexus import nexus_scans
 from core.formats.discovery.pieces import join_scans
+from core.formats.notices import FILES_INCOMPLETE
 
 SIBLING = "beside another scan"
 _MOST_SIBLINGS = 20
@@ -123,7 +124,7 @@ def _sibling(catalogue: Catalogue, scans: list[FoundScan], name: str) -> FoundSc
         dropped += ["angles", "column_shifts", "row_shifts"]
     return scan.model_copy(
         update=dict.fromkeys(dropped)
-        | {"convention": SIBLING, "projections": name, "aliases": (), "notes": ()}
+        | {"convention": SIBLING, "projections": name, "aliases": (), "notices": []}
     )
 
 
@@ -137,7 +138,9 @@ def _beside(catalogue: Catalogue, unreadable: str) -> FoundScan | None:
     if not (found := by_name(rest)[0]) or not found.projections.endswith(PICTURES):
         return None
     catalogue.arrays |= rest.arrays
-    catalogue.note(f"{unreadable} cannot be read, so {found.projections} is taken for the scan.")
+    catalogue.note(
+        FILES_INCOMPLETE, f"{unreadable} cannot be read, so {found.projections} is taken for the scan."
+    )
     return found
 
 

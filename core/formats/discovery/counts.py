@@ -12,6 +12,7 @@ from core.formats.base.catalogue import OFFSET, WHITE, Catalogue
 from core.formats.base.kinds import glimpse, is_picture
 from core.formats.base.lazy import LazyArray
 from core.formats.contents import FoundScan
+from core.formats.notices import VALUES_CONVERTED
 
 SUFFIX, STORED = ":counts", ":stored"
 
@@ -67,7 +68,7 @@ def in_counts(catalogue: Catalogue, scan: FoundScan) -> list[FoundScan]:
                 f"{name} is signed, and is used as stored. If it holds counts less an offset of {offset}, "
                 f"set scan.array to {name + SUFFIX!r}."
             )
-            return [scan.model_copy(update={"notes": (*scan.notes, note)}), restored]
+            return [scan.noting(VALUES_CONVERTED.saying(note, "scan.array")), restored]
         note = f"{name} holds counts less an offset of {offset}, which is added back."
     else:
         flats = catalogue.arrays.get(scan.flats or "")
@@ -78,11 +79,11 @@ def in_counts(catalogue: Catalogue, scan: FoundScan) -> list[FoundScan]:
                 f"{name} is marked min-is-white, but air has the highest values, so they are used as stored. "
                 f"To invert them, set scan.array to {name + SUFFIX!r}."
             )
-            return [scan.model_copy(update={"notes": (*scan.notes, note)}), restored]
+            return [scan.noting(VALUES_CONVERTED.saying(note, "scan.array")), restored]
         note = f"{name} is marked min-is-white, so its values are inverted."
     note += f" To use the stored values, set scan.array to {name + STORED!r}."
     catalogue.arrays[name + STORED] = array
     return [
-        restored.model_copy(update={"notes": (*scan.notes, note), "aliases": (*scan.aliases, name)}),
+        restored.noting(VALUES_CONVERTED.saying(note, "scan.array"), aliases=(*scan.aliases, name)),
         scan.model_copy(update={"projections": name + STORED, "aliases": ()}),
     ]

@@ -24,6 +24,7 @@ from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.base.series import named_angles
 from core.formats.contents import FoundScan
 from core.formats.discovery.pieces import about_join, join_lists, join_pictures
+from core.formats.notices import ARRAYS_GUESSED, AXES_DOUBTFUL
 
 _ROLES = {
     "darks": Words(r"darks?(fields?|currents?)?|dc|df"),
@@ -64,7 +65,7 @@ def by_name(catalogue: Catalogue) -> list[FoundScan | None]:
     def scan_of(name: str, is_main: bool) -> FoundScan:
         scan = FoundScan(convention="names", projections=name, axes=stated_axes(arrays[name]))
         if name in pieces and arrays[name].shape[0] > len(pieces[name]):
-            scan = _noted(scan, about_join(name, pieces[name]))
+            scan = scan.noting(about_join(name, pieces[name]))
         elif name in pieces:
             scan = _with_own_angles(catalogue, scan, pieces[name])
         rivals = [
@@ -155,10 +156,6 @@ def _projections(catalogue: Catalogue, names: list[str]) -> str | None:
     return next((group[0] for group in (names, named, series, *guesses, stacks) if len(group) == 1), None)
 
 
-def _noted(scan: FoundScan, note: str, **changes: object) -> FoundScan:
-    return scan.model_copy(update={"notes": (*scan.notes, note), **changes})
-
-
 def _with_frames(
     catalogue: Catalogue, scan: FoundScan, roles: dict[str, list[str]], is_main: bool
 ) -> FoundScan:
@@ -180,10 +177,12 @@ def _with_frames(
         name = gathered(catalogue, names or likely, f":{role}" if is_main else f"{scan.projections}:{role}")
         scan = scan.model_copy(update={role: name})
         if name and likely:
-            scan = _noted(
-                scan,
-                f"{', '.join(likely)} is taken for the {role}, by its name and its values. "
-                f"If that is wrong, set scan.{role} to false.",
+            scan = scan.noting(
+                ARRAYS_GUESSED.saying(
+                    f"{', '.join(likely)} is taken for the {role}, by its name and its values. "
+                    f"If that is wrong, set scan.{role} to false.",
+                    f"scan.{role}",
+                )
             )
     return scan
 
@@ -236,17 +235,20 @@ def _as_series(catalogue: Catalogue, scan: FoundScan) -> FoundScan:
         by_file, by_line = _unlike_a_turn(stack)
         is_named = _names_sinograms(scan.projections)
         if is_named and (listed == stack.shape[1] != stack.shape[0] or by_line < 2 * by_file):
-            return _noted(
-                scan,
-                f"The files {scan.projections} are read as sinograms, one for each slice. If they are "
-                'projections, set scan.axes to ["angle", "row", "detector"].',
+            return scan.noting(
+                ARRAYS_GUESSED.saying(
+                    f"The files {scan.projections} are read as sinograms, one for each slice. If they are "
+                    'projections, set scan.axes to ["angle", "row", "detector"].',
+                    "scan.axes",
+                ),
                 axes=_SINOGRAM_AXES,
             )
         if stack.shape[1] >= 16 and by_line < 0.05 and by_file > max(0.25, 8 * by_line):
-            scan = _noted(
-                scan,
-                f"The files {scan.projections} are read as projections, but they look like sinograms. "
-                'If they are, set scan.axes to ["row", "angle", "detector"].',
+            scan = scan.noting(
+                AXES_DOUBTFUL.saying(
+                    f"The files {scan.projections} are read as projections, but they look like sinograms. "
+                    'If they are, set scan.axes to ["row", "angle", "detector"].'
+                )
             )
     if not (named := named_angles(stack.labels)):
         return scan

@@ -68,7 +68,7 @@ def _scan(entry: Entry, frames: str, key_name: str, angles: list[str]) -> FoundS
         views &= control.read().ravel() == 0
     if not views.any():
         return None
-    upright, notes = entry.upright(catalogue.arrays[frames])
+    upright, notices = entry.upright(catalogue.arrays[frames])
     found: dict[str, object] = {"convention": "NeXus"}
     for role, chosen in (("projections", views), ("flats", key == 1), ("darks", key == 2)):
         if chosen.any():
@@ -86,7 +86,7 @@ def _scan(entry: Entry, frames: str, key_name: str, angles: list[str]) -> FoundS
             )
             break
     try:
-        return entry.with_geometry(FoundScan.model_validate(found | {"notes": notes}), views)
+        return entry.with_geometry(FoundScan.model_validate(found | {"notices": notices}), views)
     except NotCircularError as error:
         catalogue.missing[f"{frames}:projections"] = str(error)
         del catalogue.arrays[f"{frames}:projections"]

@@ -16,7 +16,9 @@ from core.formats.base.catalogue import Catalogue, positive
 from core.formats.base.kinds import MAX_ANGLES, first_length, millimetres, stated_unit
 from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.contents import FoundScan, Unconfirmed
+from core.formats.notices import GEOMETRY_UNCORRECTED, PICTURES_TURNED
 from core.formats.readers.angle_text import angle_unit
+from core.notices import Notice
 
 _DISTANT_SOURCE = 5000  # mm; a laboratory's is nearer, and a beamline's is farther
 _STILL = 0.25  # pixels by which an encoder's reading may wander
@@ -111,21 +113,27 @@ class Entry:
     def _is_on_its_side(self) -> bool:
         return bool(abs(self._mounting[0, 1]) > abs(self._mounting[0, 0]))
 
-    def upright(self, frames: LazyArray) -> tuple[LazyArray, tuple[str, ...]]:
-        """The frames as an upright detector would have stored them, and a note if they differ."""
+    def upright(self, frames: LazyArray) -> tuple[LazyArray, list[Notice]]:
+        """The frames as an upright detector would have stored them, and a notice if they differ."""
         across, up = self._mounting[:2, [1, 0] if self._is_on_its_side else [0, 1]].diagonal()
         changes = ["transposed"] if self._is_on_its_side else []
         frames = frames.arranged([0, 2, 1]) if changes else frames
         for axis, cosine, change in ((2, across, "flipped left to right"), (1, up, "flipped upside down")):
             if cosine < 0:
                 frames, changes = frames.flipped(axis), [*changes, change]
-        notes = [
-            f"The frames are {' and '.join(changes)}, as the detector's flags or transformations in the file "
-            "say. Row and column numbers refer to the frames after that."
+        notices = [
+            PICTURES_TURNED.saying(
+                f"The frames are {' and '.join(changes)}, as the detector's flags or transformations in the "
+                "file say. Row and column numbers refer to the frames after that."
+            )
         ] * bool(changes)
         if np.abs(self._mounting[:2, 2]).max() > _LEAST_LEAN:
-            notes.append("The file says that the detector does not face the beam, which is not allowed for.")
-        return frames, tuple(notes)
+            notices.append(
+                GEOMETRY_UNCORRECTED.saying(
+                    "The file says that the detector does not face the beam, which is not allowed for."
+                )
+            )
+        return frames, notices
 
     def with_geometry(self, scan: FoundScan, views: Array) -> FoundScan:
         """Add the lengths, in mm, and the shifts of the frames that are `views`."""
@@ -147,7 +155,7 @@ class Entry:
         width, height = (size and size * magnification for size in effective) if at_axis else camera
         width, height = (height or width, width) if self._is_on_its_side else (width, height or width)
         stated: dict[str, object] = {}
-        notes, doubts = list(scan.notes), self._doubts()
+        notices, unconfirmed = list(scan.notices), self._unconfirmed()
         if width and height:
             stated = {
                 "detector_spacing": width,
@@ -157,36 +165,40 @@ class Entry:
             stated["row_spacing"] = None if np.isclose(width, height, rtol=1e-6, atol=0) else height
         if source and is_cone:
             stated |= {"beam": "cone", "source_origin": source, "source_detector": source * magnification}
-            doubts |= {"direction", "centre"}
+            unconfirmed |= {"direction", "centre"}
         for role, axis, size in (("column", self._frame[0], width), ("row", self._frame[1], height)):
             name = f"{sample}/{axis}_translation"
             path = self._numbers(name)
             if len(path) != len(views) or not np.ptp(path[views]):
                 continue
             if (lengths := millimetres(self.catalogue, name)) is None or not size:
-                notes.append(
-                    f"{name} changes during the scan, but it or the pixel size has no unit, "
-                    "so the views are not moved back. If the scan is helical, the image is wrong."
+                notices.append(
+                    GEOMETRY_UNCORRECTED.saying(
+                        f"{name} changes during the scan, but it or the pixel size has no unit, "
+                        "so the views are not moved back. If the scan is helical, the image is wrong."
+                    )
                 )
             elif np.ptp(shifts := -lengths[views] * magnification / size) > _STILL:
                 if role == "row":
                     _check_travel(name, shifts, self.catalogue.arrays[scan.projections].shape[1])
                 if not shifts.min() <= 0 <= shifts.max():  # the stage's zero is not on the axis
                     shifts -= np.median(shifts)
-                    doubts |= {"centre"} if role == "column" else set()
+                    unconfirmed |= {"centre"} if role == "column" else set()
                 stated[f"{role}_shifts"] = name = f"{name}:shifts"
                 self.catalogue.arrays[name] = in_memory(name, shifts)
-        return scan.model_copy(update=stated | {"notes": tuple(notes), "unconfirmed": tuple(sorted(doubts))})
+        return scan.model_copy(
+            update=stated | {"notices": notices, "unconfirmed": tuple(sorted(unconfirmed))}
+        )
 
-    def _doubts(self) -> set[Unconfirmed]:
+    def _unconfirmed(self) -> set[Unconfirmed]:
         """Writers count the axis's position from the edge or from the middle, so the data decide."""
         hints = ("x_rotation_axis_pixel_position", "estimated_cor_from_motor", "half_acquisition")
-        doubts: set[Unconfirmed] = set()
+        unconfirmed: set[Unconfirmed] = set()
         if any(self._numbers(f"{self.detector}/{hint}").any() for hint in hints):
-            doubts.add("centre")
+            unconfirmed.add("centre")
         if np.abs(self._mounting[0, :2]).min() > 1e-4:
-            doubts.add("tilt")
-        return doubts
+            unconfirmed.add("tilt")
+        return unconfirmed
 
     def _check_axis(self, views: Array) -> None:
         """Refuse an axis that leans towards the beam."""

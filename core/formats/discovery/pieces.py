@@ -12,6 +12,8 @@ from core.formats.base.kinds import frame_count, gathered, glimpse, is_vector, s
 from core.formats.base.lazy import LazyArray, in_memory, joined
 from core.formats.base.series import in_order, natural_key
 from core.formats.contents import FoundScan
+from core.formats.notices import ARRAYS_GUESSED
+from core.notices import Notice
 
 # A number, unless it is part of an extension such as .h5.
 _NUMBER = re.compile(
@@ -117,11 +119,12 @@ def _join_angles(catalogue: Catalogue, members: list[str], name: str) -> bool:
     return True
 
 
-def about_join(name: str, members: list[str]) -> str:
+def about_join(name: str, members: list[str]) -> Notice:
     listed = ", ".join(members) if len(members) <= 3 else f"{members[0]} to {members[-1]}"
-    return (
+    return ARRAYS_GUESSED.saying(
         f"{listed} are joined in this order as {name}. "
-        "If they are separate scans, choose one with scan.array."
+        "If they are separate scans, choose one with scan.array.",
+        "scan.array",
     )
 
 
@@ -160,5 +163,4 @@ def join_scans(catalogue: Catalogue, scans: list[FoundScan]) -> FoundScan | None
         )
         for role in ("flats", "darks")
     }
-    notes = (*scans[0].notes, about_join(pattern, members))
-    return scans[0].model_copy(update={"projections": pattern, "angles": angles, "notes": notes, **frames})
+    return scans[0].noting(about_join(pattern, members), projections=pattern, angles=angles, **frames)

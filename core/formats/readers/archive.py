@@ -23,6 +23,7 @@ from core.formats.base.kinds import TITLE
 from core.formats.base.lazy import Box, LazyArray, joined
 from core.formats.base.parts import Part, Stream, Window, damaged, decoding
 from core.formats.base.series import group_series, natural_key
+from core.formats.notices import FILES_INCOMPLETE
 from core.formats.readers.angle_text import ANGLE_TEXT, MAX_TEXT_BYTES
 
 Identify = Callable[[Part], Format]
@@ -151,8 +152,7 @@ def _add_member(catalogue: Catalogue, member: Part, identify: Identify) -> Calib
     catalogue.arrays |= {qualified(name): array for name, array in inner.arrays.items()}
     catalogue.texts |= {qualified(name): text for name, text in inner.texts.items()}
     catalogue.missing |= {qualified(name): why for name, why in inner.missing.items()}
-    for note in inner.notes:
-        catalogue.note(note)
+    catalogue.add(inner.notices)
     return inner.calibration
 
 
@@ -182,7 +182,8 @@ def _add_series(catalogue: Catalogue, pattern: str, members: list[Part], identif
     catalogue.arrays |= {picture.name: picture for picture in pictures}
     if odd is not None:
         catalogue.note(
-            f"{pattern} is not one stack: {first.name} has shape {first.shape} and {odd.name} {odd.shape}."
+            FILES_INCOMPLETE,
+            f"{pattern} is not one stack: {first.name} has shape {first.shape} and {odd.name} {odd.shape}.",
         )
 
 
@@ -190,7 +191,10 @@ def _note_gaps(catalogue: Catalogue, pattern: str, members: list[Part]) -> None:
     numbers = [int(last) for member in members for last in re.findall(r"[0-9]{1,30}", member.name)[-1:]]
     gaps = [(a, b) for a, b in pairwise(numbers) if b - a > 1]
     if 0 < len(gaps) < len(numbers) / 4 and numbers == sorted(numbers):
-        catalogue.note(f"The numbers in {pattern} jump from {gaps[0][0]} to {gaps[0][1]}: is a file missing?")
+        catalogue.note(
+            FILES_INCOMPLETE,
+            f"The numbers in {pattern} jump from {gaps[0][0]} to {gaps[0][1]}: is a file missing?",
+        )
 
 
 def _picture(
@@ -211,8 +215,7 @@ def _picture(
         with ExitStack() as cleanup:
             inner, like = open_picture(cleanup)
             catalogue.calibration = inner.calibration
-            for note in inner.notes:
-                catalogue.note(note)
+            catalogue.add(inner.notices)
     shape, dtype = like.shape, like.dtype
 
     def fetch(box: Box) -> Array:
@@ -224,8 +227,7 @@ def _picture(
                     f"is {dtype} of shape {shape}; remove it or save it like the others"
                 )
             values = picture.read(*box)
-        for note in inner.notes:
-            catalogue.note(note)
+        catalogue.add(inner.notices)
         return values
 
     return LazyArray(member.name, shape, dtype, shape, fetch, like.attributes)

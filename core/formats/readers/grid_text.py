@@ -11,6 +11,7 @@ from core.errors import InputError
 from core.formats.base.catalogue import ONLY, Catalogue
 from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.base.parts import Part
+from core.formats.notices import ARRAYS_GUESSED
 
 MAX_GRID_BYTES = 64 * 2**20
 _NARROWEST = 12  # fewer columns are a table of angles and other readings
@@ -131,7 +132,9 @@ def read_grid(part: Part, lines: Callable[[], list[str]], names_angles: re.Patte
         catalogue.arrays["angles"] = replace(in_memory(part.name, first.copy()), attributes={"units": title})
         left += 1
         if not names_angles.search(title):
-            catalogue.note(f"The evenly spaced first column of {part.name} is taken for the angles.")
+            catalogue.note(
+                ARRAYS_GUESSED, f"The evenly spaced first column of {part.name} is taken for the angles."
+            )
     shape = values[top:, left:].shape
 
     def fetch(box: tuple[slice, ...]) -> Array:

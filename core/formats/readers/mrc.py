@@ -11,6 +11,7 @@ from core.formats.base.catalogue import OFFSET, ONLY, Calibration, Catalogue, Fo
 from core.formats.base.kinds import glimpse
 from core.formats.base.lazy import LazyArray, flat
 from core.formats.base.parts import Part
+from core.formats.notices import VALUES_CONVERTED
 
 _IMOD_STAMP = b"IMOD"
 
@@ -33,7 +34,8 @@ def _read(part: Part) -> Catalogue:
         if _is_smoother(unsigned, stack):
             stack = unsigned
             catalogue.note(
-                "The MRC header says signed numbers, but they wrap round, so they are read as unsigned."
+                VALUES_CONVERTED,
+                "The MRC header says signed numbers, but they wrap round, so they are read as unsigned.",
             )
         else:
             attributes[OFFSET] = str(-np.iinfo(dtype).min)

@@ -11,6 +11,7 @@ from core.arrays import Array
 from core.formats.base.catalogue import ONLY, Catalogue, Format
 from core.formats.base.lazy import LazyArray, Shape
 from core.formats.base.parts import Part, Stream, damaged
+from core.formats.notices import VALUES_CONVERTED
 
 _LUMINANCE = np.array([0.2126, 0.7152, 0.0722], np.float32)  # ITU-R BT.709
 
@@ -22,7 +23,7 @@ def grey(pixels: Array, catalogue: Catalogue) -> Array:
     first = pixels[..., 0]
     if pixels.shape[2] < 3 or all(np.array_equal(first, pixels[..., i], equal_nan=True) for i in (1, 2)):
         return first
-    catalogue.note("The picture is in colour; its luminance is used as the grey value.")
+    catalogue.note(VALUES_CONVERTED, "The picture is in colour; its luminance is used as the grey value.")
     luminance = pixels[..., :3] @ _LUMINANCE
     return np.asarray(luminance if pixels.dtype.kind == "f" else luminance.round(), pixels.dtype)
 

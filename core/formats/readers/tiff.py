@@ -26,6 +26,7 @@ from core.formats.base.catalogue import (
 )
 from core.formats.base.lazy import Box, LazyArray, flat, joined
 from core.formats.base.parts import Part, damaged
+from core.formats.notices import PICTURES_TURNED, VALUES_CONVERTED
 from core.formats.readers.pictures import grey
 
 _COLOUR = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
@@ -72,8 +73,9 @@ def _read(part: Part) -> Catalogue:
             stacks = [replace(stack, attributes={WHITE: str(2**first.bitspersample - 1)}) for stack in stacks]
         else:
             catalogue.note(
+                VALUES_CONVERTED,
                 "The TIFF is marked min-is-white, but its type has no value for white, "
-                "so its values are used as stored."
+                "so its values are used as stored.",
             )
     for stack in stacks:
         name = ONLY if len(stacks) == 1 else "pages_{}x{}".format(*stack.shape[1:])
@@ -91,8 +93,9 @@ def _upright(frames: LazyArray, orientation: int, catalogue: Catalogue) -> LazyA
         return frames
     is_transposed, flips, change = _ORIENTATIONS[orientation]
     catalogue.note(
+        PICTURES_TURNED,
         f"The pictures are {change}, as the TIFF's orientation tag says. "
-        "Row and column numbers refer to the pictures after that."
+        "Row and column numbers refer to the pictures after that.",
     )
     frames = frames.arranged([0, 2, 1]) if is_transposed else frames
     for axis in flips:
@@ -137,7 +140,9 @@ def _frames(part: Part, page: Any, catalogue: Catalogue) -> LazyArray:
     if max(ends) > part.size or len(page.dataoffsets) < np.prod(page.chunked):
         raise damaged(part.name, f"the pixels of page {page.index + 1} are missing")
     if page.photometric == tifffile.PHOTOMETRIC.PALETTE:
-        catalogue.note("The TIFF has a colour table; the stored numbers are used, as ImageJ does.")
+        catalogue.note(
+            VALUES_CONVERTED, "The TIFF has a colour table; the stored numbers are used, as ImageJ does."
+        )
     if _is_plain(page):
         return _plain_frames(part, page, 1)
     has_alpha = page.samplesperpixel == 2 and any(page.extrasamples)

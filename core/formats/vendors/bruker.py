@@ -7,6 +7,7 @@ import numpy as np
 from core.arrays import Array
 from core.errors import InputError
 from core.formats.base.parts import Part
+from core.formats.notices import METADATA_IGNORED
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import (
     Stated,
@@ -73,8 +74,9 @@ def _shifts(part: Part, sheet: Sheet, prefixes: tuple[str, ...], views: int) -> 
         if views and len(rows) - views in (0, 1):
             return -np.array([moves for _, moves in rows])
         sheet.note(
+            METADATA_IGNORED,
             f"{table.name} has shifts for {len(rows)} of {views} views, so none were applied; "
-            "give it one row for each view, with a name and the shifts in x and y."
+            "give it one row for each view, with a name and the shifts in x and y.",
         )
     return None
 

@@ -11,8 +11,10 @@ from core.formats.base.kinds import angle_arrays
 from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.base.parts import printable
 from core.formats.contents import FoundScan, Values
+from core.formats.notices import GEOMETRY_ASSUMED, METADATA_IGNORED
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import Stated
+from core.notices import distinct
 
 _MAX_TILT = 15  # as a request's
 _MOST_ATTENUATION = 50  # no line integral is larger, and no transmission either
@@ -60,9 +62,11 @@ def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label
     has_white = values == "counts" and not images.flats and not stated.white_level > _brightest(stack)
     if abs(stated.tilt) > _MAX_TILT:
         sheet.note(
-            f"The tilt of {stated.tilt:.3g} degrees in {sheet.name} is past {_MAX_TILT}, and was ignored."
+            METADATA_IGNORED,
+            f"The tilt of {stated.tilt:.3g} degrees in {sheet.name} is past {_MAX_TILT}, and was ignored.",
+            "geometry.tilt",
         )
-    notes = (*(f"{problem}." for problem in sheet.problems.values()), *sheet.notes)
+    notices = distinct(sheet.problems.values(), sheet.notices)
     return FoundScan(
         convention=vendor,
         projections=images.projections,
@@ -88,7 +92,7 @@ def fit(catalogue: Catalogue, vendor: str, stated: Stated, images: Images, label
         unconfirmed=tuple(
             each for each in stated.unconfirmed if each != "direction" or not stated.is_parallel
         ),
-        notes=tuple(dict.fromkeys(map(printable, notes))),
+        notices=[notice.saying(printable(notice.message)) for notice in notices],
     )
 
 
@@ -136,10 +140,12 @@ def _scale(stated: Stated, stack: LazyArray) -> float:
         scale = round(scale)
     is_scaled = abs(scale - 1) > 0.1 and abs(rows / scale - own[0]) < 1
     stated.sheet.note(
+        GEOMETRY_ASSUMED,
         f"{stated.sheet.name} describes images of {rows:g} rows and {columns:g} columns, but these have "
         f"{own[0]} and {own[1]}. They were taken to be "
         + (f"binned by {scale:.4g}" if is_scaled else "cropped evenly about their middle")
-        + "; if they are not, give geometry.detector_spacing and geometry.centre_row."
+        + "; if they are not, give geometry.detector_spacing and geometry.centre_row.",
+        "geometry.detector_spacing",
     )
     return scale if is_scaled else 1.0
 
@@ -172,11 +178,17 @@ def _views(stated: Stated, images: Images, count: int) -> Array | None:
         return views
     step = round(total / count)
     if step > 1 and views[0] <= 1 and count in (len(range(0, total + extra, step)) for extra in (-1, 0, 1)):
-        sheet.note(f"{found}, so they were taken to be one in every {step}. If not, give geometry.angles.")
+        sheet.note(
+            GEOMETRY_ASSUMED,
+            f"{found}, so they were taken to be one in every {step}. If not, give geometry.angles.",
+            "geometry.angles",
+        )
         return np.arange(count) * step
     sheet.note(
+        GEOMETRY_ASSUMED,
         f"{found}, so they were taken to be views {views[0]} to {views[-1]}. "
-        "If files are missing, send them too; if they were renumbered, give geometry.angles."
+        "If files are missing, send them too; if they were renumbered, give geometry.angles.",
+        "geometry.angles",
     )
     return views
 
@@ -186,5 +198,8 @@ def _other_angles(catalogue: Catalogue, sheet: Sheet, stack: LazyArray, name: st
     lists = [each for each in angle_arrays(catalogue) if catalogue.arrays[each].size == stack.shape[0]]
     if len(lists) == 1:
         return lists[0]
-    catalogue.missing[name] = sheet.problems.get("angles", f"{sheet.name} has none; give geometry.angles")
+    problem = sheet.problems.get("angles")
+    catalogue.missing[name] = (
+        problem.message.removesuffix(".") if problem else f"{sheet.name} has none; give geometry.angles"
+    )
     return name

@@ -10,6 +10,7 @@ from core.errors import InputError, LimitError
 from core.formats.base.catalogue import Catalogue
 from core.formats.base.parts import Part, decoding
 from core.formats.contents import FoundScan
+from core.formats.notices import GEOMETRY_UNREAD
 from core.formats.vendors.fitting import Images, fit, offer
 from core.formats.vendors.registry import VENDORS
 from core.formats.vendors.series import Candidate, ReadPlainly, Series, all_series, likeliest, open_series
@@ -92,7 +93,9 @@ def _claims(metadata: list[tuple[Vendor, Part]], images: dict[str, Part], read: 
             stated = vendor.read(part)
         except InputError as error:
             stated = Stated(Sheet(part.name), is_shaded=False)
-            stated.sheet.problems["angles"] = f"{error.message}; correct it, or give the whole geometry"
+            stated.sheet.problems["angles"] = GEOMETRY_UNREAD.saying(
+                f"{error.message}; correct it, or give the whole geometry."
+            )
         series = all_series(images, stated)
         claims += [_Claim(vendor, stated, each, series) for each in likeliest(series, part, stated, read)]
     kept: list[_Claim] = []
@@ -112,9 +115,9 @@ def _add_claim(catalogue: Catalogue, claim: _Claim, read: ReadPlainly, label: st
             stack, name=f"{series.start}{'*' * (len(series.members) > 1)}{series.members[0].extension}"
         )
     catalogue.arrays = {stack.name: stack} | catalogue.arrays | {stack.name: stack}
-    # Pictures add notes as they are read, so the two catalogues must share one list.
-    own.notes[:0] = catalogue.notes
-    catalogue.notes = own.notes
+    # Pictures add notices as they are read, so the two catalogues must share one list.
+    own.notices[:0] = catalogue.notices
+    catalogue.notices = own.notices
     if stated.refine:
         stated = stated.refine(stack, posixpath.basename(series.start))
     flats, darks = find_shading(catalogue, claim.around, stated, stack, read, label)
@@ -155,4 +158,8 @@ def _add_rest(catalogue: Catalogue, rest: dict[str, Part], read: ReadPlainly, is
     catalogue.missing |= others.missing
     catalogue.hints += others.hints
     if is_all:
-        catalogue.notes, catalogue.calibration, catalogue.scan = others.notes, others.calibration, others.scan
+        catalogue.notices, catalogue.calibration, catalogue.scan = (
+            others.notices,
+            others.calibration,
+            others.scan,
+        )

@@ -1,6 +1,7 @@
 """The University of Helsinki's laboratory: the parameter file that HelTomo reads, beside numbered TIFFs."""
 
 from core.formats.base.parts import Part
+from core.formats.notices import GEOMETRY_ASSUMED
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import Stated, Vendor, distances, even_angles, stem
 from core.formats.vendors.text import ini_entries
@@ -11,8 +12,10 @@ def _read(part: Part) -> Stated:
     origin, detector = distances(sheet, "DistanceSourceOrigin", "DistanceSourceDetector", "DistanceUnit")
     if (binning := sheet.text("Binning")).lower() not in ("", "1", "1x1"):
         sheet.note(
+            GEOMETRY_ASSUMED,
             f"Binning in {part.name} is {binning[:20]}, and PixelSize was taken to include that, as HelTomo "
-            "does. If it does not, give geometry.detector_spacing."
+            "does. If it does not, give geometry.detector_spacing.",
+            "geometry.detector_spacing",
         )
     step = sheet.need("AngleInterval", "angles", signed=True)
     return Stated(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
+from core.formats.notices import GEOMETRY_UNCORRECTED
 from core.formats.vendors.stated import Stated, leaning
 
 _STEADY = 0.05  # pixels by which views may differ and still count as aligned
@@ -50,11 +51,14 @@ def on_orbit(stated: Stated, poses: Poses) -> Stated:
         refusal = f"a helical or stacked scan (the source climbs {climb:.3g} mm)"
     if yaw > 1:
         sheet.note(
-            f"In {sheet.name}, the detector is turned {yaw:.3g} degrees from the axis; that is not corrected."
+            GEOMETRY_UNCORRECTED,
+            f"In {sheet.name}, the detector is turned {yaw:.3g} degrees from the axis; that is not "
+            "corrected.",
         )
     if max(np.ptp(radii) / radii.mean(), np.ptp(reach) / reach.mean()) > _ROUND:
         sheet.note(
-            f"The distances in {sheet.name} change from view to view. Their means were used, which blurs."
+            GEOMETRY_UNCORRECTED,
+            f"The distances in {sheet.name} change from view to view. Their means were used, which blurs.",
         )
     offsets = np.stack([column, row], axis=1)
     shifts = offsets - offsets.mean(axis=0)

@@ -8,6 +8,7 @@ import numpy as np
 from core.arrays import Array
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
+from core.formats.notices import METADATA_MISSING
 from core.formats.vendors.metaimage import placement
 from core.formats.vendors.orbit import Poses, on_orbit
 from core.formats.vendors.sheet import Sheet
@@ -84,9 +85,10 @@ def _placed(stated: Stated, values: dict[str, Array], images: LazyArray) -> Stat
     stated = on_orbit(replace(stated, shape=(rows, columns), is_parallel=is_parallel), poses)
     if placement(images):
         return stated
-    stated.sheet.problems["detector_spacing"] = (
+    stated.sheet.problems["detector_spacing"] = METADATA_MISSING.saying(
         f"{stated.sheet.name} leaves the pixels to the projections' header, and {images.name} has none; "
-        "send them as .mha or .mhd, or give geometry.detector_spacing"
+        "send them as .mha or .mhd, or give geometry.detector_spacing.",
+        "geometry.detector_spacing",
     )
     stated = replace(stated, pitch=math.nan, row_pitch=math.nan, shifts=None)
     return replace(stated, centre_offset=math.nan, row_offset=math.nan, unconfirmed=("direction", "centre"))

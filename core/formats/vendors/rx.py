@@ -9,6 +9,7 @@ import numpy as np
 from core.arrays import Array
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
+from core.formats.notices import METADATA_IGNORED
 from core.formats.vendors.orbit import Poses, on_orbit
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import Stated, Vendor, beside, checked_pitch, distances, even_angles
@@ -50,8 +51,9 @@ def _points(part: Part, sheet: Sheet, views: int) -> Array | None:
         if len(points) > 1 and (not views or len(points) - views in (0, 1)):
             return points
         sheet.note(
+            METADATA_IGNORED,
             f"{table.name} has 12 numbers for {len(points)} views, not for {views}, so it was ignored; "
-            "send it as the scanner wrote it."
+            "send it as the scanner wrote it.",
         )
     return None
 
@@ -72,7 +74,7 @@ def _posed(stated: Stated, points: Array, images: LazyArray) -> Stated:
     if not math.isclose(height / images.shape[1], pitch, rel_tol=0.01) and stated.pitch > 0:
         pitch = stated.pitch
     if not min(height, width) > pitch > 0:
-        stated.sheet.note("The detector in geom.csv has no size, so that file was ignored.")
+        stated.sheet.note(METADATA_IGNORED, "The detector in geom.csv has no size, so that file was ignored.")
         return stated
     binning = max(1, round(pitch / stated.pitch)) if stated.pitch > 0 else 1
     checked_pitch(stated.sheet, "geom.csv", pitch, "voxelSize", [stated.pitch * binning])

@@ -17,6 +17,7 @@ from core.formats.base.lazy import Box, LazyArray, flat, joined
 from core.formats.base.parts import Part, decoding
 from core.formats.vendors.metaimage import METAIMAGE
 from core.formats.vendors.stated import Stated
+from core.notices import messages
 
 ReadPlainly = Callable[[dict[str, Part]], Catalogue]
 
@@ -137,7 +138,11 @@ def open_series(series: Series, stated: Stated, read: ReadPlainly) -> tuple[Cata
     catalogue = read({member.name: member for member in members})
     stacks = {name: array for name, array in catalogue.arrays.items() if array.ndim in (2, 3)}
     if not stacks or (len(stacks) > 1 and len(members) > 1):
-        reasons = [*catalogue.notes, *catalogue.missing.values(), f"{series.start} is not one stack"]
+        reasons = [
+            *messages(catalogue.notices),
+            *catalogue.missing.values(),
+            f"{series.start} is not one stack",
+        ]
         raise InputError(reasons[0].removesuffix("."))
     name = max(stacks, key=lambda name: stacks[name].size)
     return catalogue, replace(stacks[name].as_stack(), name=name)

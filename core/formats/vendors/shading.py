@@ -8,6 +8,7 @@ from core.arrays import Array
 from core.errors import InputError
 from core.formats.base.catalogue import Catalogue
 from core.formats.base.lazy import LazyArray, joined
+from core.formats.notices import FILES_INCOMPLETE
 from core.formats.vendors.series import DARKS, FLATS, ReadPlainly, Series, has_word, open_series
 from core.formats.vendors.stated import Stated
 
@@ -29,6 +30,7 @@ def find_shading(
     frames: dict[str, list[LazyArray]] = {"flats": [], "darks": []}
     names = {each: each.seen_from(home, stated.prefixes) for each in near}
     for each in [each for each in near if has_word(names[each], f"{FLATS}|{DARKS}")][:_MOST_SERIES]:
+        role = "darks" if has_word(names[each], DARKS) else "flats"
         try:
             _, own = open_series(each, stated, read)
         except InputError as error:
@@ -36,10 +38,14 @@ def find_shading(
         else:
             fault = f"{own.name} is not of the projections' size"
             if own.shape[1:] == stack.shape[1:]:
-                frames["darks" if has_word(names[each], DARKS) else "flats"].append(own)
+                frames[role].append(own)
                 continue
         if not stated.is_shaded:
-            stated.sheet.note(f"{fault}, so it was not used; give scan.flats and scan.darks.")
+            stated.sheet.note(
+                FILES_INCOMPLETE,
+                f"{fault}, so it was not used; give scan.flats and scan.darks.",
+                f"scan.{role}",
+            )
     flats, darks = (joined(f"{label}:{role}", own) if own else None for role, own in frames.items())
     if stated.is_shaded and not (flats and _evens_out(stack, flats, darks)):
         if unused := [own.name for each in frames.values() for own in each]:

@@ -11,7 +11,9 @@ from functools import cached_property, lru_cache
 
 from core.formats.base.catalogue import METRES, length_unit
 from core.formats.contents import LengthUnit
+from core.formats.notices import GEOMETRY_ASSUMED, METADATA_IGNORED, METADATA_MISSING
 from core.formats.vendors.text import Entry, to_number
+from core.notices import Notice
 
 _PATHS = {"helical": "heli[cx]|spiral", "laminographic": "lamino|planarct"}
 _MODE = re.compile(r"(scan(ning)?|geometry|acquisition|reconstruction|ct)?(type|mode|trajectory)|acquisition")
@@ -32,8 +34,8 @@ class Sheet:
 
     def __init__(self, name: str, entries: Iterable[Entry] = ()) -> None:
         self.name = name
-        self.problems: dict[str, str] = {}  # by the option that a request must give instead
-        self.notes: list[str] = []
+        self.problems: dict[str, Notice] = {}  # by the option that a request must give instead
+        self.notices: list[Notice] = []
         self._entries: defaultdict[str, list[Entry]] = defaultdict(list)
         self._spelt: dict[str, str] = {}
         for path, value in entries:
@@ -61,7 +63,7 @@ class Sheet:
         """A value that the scan can do without. If it is a length in `unit`, it is given in mm."""
         value, fault = self._parse(key, unit)
         if fault and self.texts(key):
-            self.note(f"{fault}, so it was ignored; correct the file.")
+            self.note(METADATA_IGNORED, f"{fault}, so it was ignored; correct the file.")
         return default if fault else value
 
     def need(self, key: str, option: str, unit: LengthUnit | None = None, signed: bool = False) -> float:
@@ -83,15 +85,22 @@ class Sheet:
         """The unit that this key names; mm if it is left out."""
         unit = length_unit(self.text(key).rstrip(".") or "mm")
         if unit is None:
-            self.note(f"{self._quoted(key)}, which is no known unit, so mm was taken; check the voxel size.")
+            self.note(
+                GEOMETRY_ASSUMED,
+                f"{self._quoted(key)}, which is no known unit, so mm was taken; check the voxel size.",
+                "length_unit",
+            )
         return unit or "mm"
 
     def fail(self, option: str, fault: str) -> float:
-        self.problems.setdefault(option, f"{fault}; correct the file, or give geometry.{option}")
+        field = f"geometry.{option}"
+        self.problems.setdefault(
+            option, METADATA_MISSING.saying(f"{fault}; correct the file, or give {field}.", field)
+        )
         return math.nan
 
-    def note(self, text: str) -> None:
-        self.notes.append(text)
+    def note(self, kind: Notice, message: str, field: str | None = None) -> None:
+        self.notices.append(kind.saying(message, field))
 
     def other_path(self) -> str | None:
         """Why this is no circular scan, if a switch or a mode says so."""

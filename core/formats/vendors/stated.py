@@ -13,6 +13,7 @@ from core.errors import InputError
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
 from core.formats.contents import Unconfirmed
+from core.formats.notices import ANGLES_LOGGED, GEOMETRY_ASSUMED, GEOMETRY_UNCORRECTED, METADATA_IGNORED
 from core.formats.readers.angle_text import ANGLE_TEXT
 from core.formats.vendors.sheet import Sheet
 
@@ -103,8 +104,10 @@ def checked_pitch(
         return others[0] if others else sheet.fail("detector_spacing", fault)
     if others and all(abs(other / pitch - 1) > tolerance for other in others):
         sheet.note(
+            GEOMETRY_ASSUMED,
             f"In {sheet.name}, {key} means a detector pixel of {pitch:.5g} mm, which was used, but "
-            f"{other_key} means {others[0]:.5g} mm. If that is right, give it as geometry.detector_spacing."
+            f"{other_key} means {others[0]:.5g} mm. If that is right, give it as geometry.detector_spacing.",
+            "geometry.detector_spacing",
         )
     return pitch
 
@@ -126,22 +129,31 @@ def logged_angles(sheet: Sheet, even: Array, tables: Iterable[Part], sign: int) 
         try:
             logged = sign * _angles_in(table)
         except InputError as error:
-            sheet.note(f"The angles in {table.name} were not used, since {error.message}.")
+            sheet.note(
+                METADATA_IGNORED,
+                f"The angles in {table.name} were not used, since {error.message}.",
+                "geometry.angles",
+            )
             continue
         if not len(even) or not np.isfinite(even).all():
             sheet.problems.pop("angles", None)
-            sheet.note(f"{sheet.name} gives no angles, so those of {table.name} were used.")
+            sheet.note(ANGLES_LOGGED, f"{sheet.name} gives no angles, so those of {table.name} were used.")
             return np.asarray(logged)
         if len(logged) - len(even) not in (0, 1):
             sheet.note(
+                METADATA_IGNORED,
                 f"{table.name} has {len(logged)} angles for the {len(even)} views of {sheet.name}, "
-                "so it was not used."
+                "so it was not used.",
+                "geometry.angles",
             )
             continue
         steps, travelled = even - even[0], logged[: len(even)] - logged[0]
         strays = (np.abs((way * travelled - steps + 180) % 360 - 180).max() for way in (1, -1))
         if min(strays) > _LOGGING_ERROR:
-            sheet.note(f"The angles in {table.name} are not the even steps of {sheet.name}, and were used.")
+            sheet.note(
+                ANGLES_LOGGED,
+                f"The angles in {table.name} are not the even steps of {sheet.name}, and were used.",
+            )
             return np.asarray(even[0] + logged - logged[0])
     return even
 
@@ -158,7 +170,10 @@ def leaning(sheet: Sheet, what: str, degrees: float) -> str | None:
     if abs(degrees) > MAX_LEAN:
         return f"a laminographic scan ({what} is {degrees:.3g} degrees)"
     if abs(degrees) > _SMALL_LEAN:
-        sheet.note(f"In {sheet.name}, {what} is {degrees:.3g} degrees. That is not corrected, and blurs.")
+        sheet.note(
+            GEOMETRY_UNCORRECTED,
+            f"In {sheet.name}, {what} is {degrees:.3g} degrees. That is not corrected, and blurs.",
+        )
     return None
 
 
@@ -167,7 +182,9 @@ def doubtful_row(sheet: Sheet, key: str, offset: float, rows: float) -> float:
     if abs(offset) > 0.1 * rows:
         middle = (rows - 1) / 2
         sheet.note(
+            GEOMETRY_ASSUMED,
             f"By {key} in {sheet.name}, row {middle + offset:g} of {rows:g} was taken to be level with the "
-            f"source. If it counts from the other end, set geometry.centre_row to {middle - offset:g}."
+            f"source. If it counts from the other end, set geometry.centre_row to {middle - offset:g}.",
+            "geometry.centre_row",
         )
     return offset

@@ -10,6 +10,7 @@ from core.errors import InputError
 from core.formats.base.catalogue import ONLY, Calibration, Catalogue, Format, positive
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part, damaged
+from core.formats.notices import FILES_INCOMPLETE, GEOMETRY_UNCORRECTED, GEOMETRY_UNREAD
 from core.formats.vendors.container import SIGNATURE, Container
 from core.formats.vendors.fitting import Images, fit, offer
 from core.formats.vendors.sheet import Sheet
@@ -37,15 +38,17 @@ def _read(part: Part) -> Catalogue:
     voxel = _first(file, "ImageInfo/PixelSize") / 1000
     if file.integer("ImageInfo/AcquisitionMode") or part.extension == ".txm":
         catalogue.calibration = Calibration(size := positive(voxel), size, "mm" if size else None)
-        sheet.problems["angles"] = (
+        sheet.problems["angles"] = GEOMETRY_UNREAD.saying(
             f"{part.name} holds slices or single pictures, not a scan's projections (see its "
-            "AcquisitionMode); send the scan's .txrm file"
+            "AcquisitionMode); send the scan's .txrm file."
         )
         stated = Stated(sheet, is_parallel=True)
     else:
         stated = _stated(file, sheet, stack, voxel)
     if len(paths) < count:
-        sheet.note(f"{part.name} holds {len(paths)} of its {count} images: was the scan cut short?")
+        sheet.note(
+            FILES_INCOMPLETE, f"{part.name} holds {len(paths)} of its {count} images: was the scan cut short?"
+        )
     if reference := _reference(part, file, sheet, (rows, columns)):
         catalogue.arrays["reference"] = reference
     images = Images(ONLY, flats="reference" if reference else None)
@@ -71,7 +74,9 @@ def _reference(part: Part, file: Container, sheet: Sheet, shape: tuple[int, int]
     dtype = _dtype(part, file, paths[0].partition("/")[0])
     if any(file.size(path) != math.prod(shape) * dtype.itemsize for path in paths):
         sheet.note(
-            f"{paths[0]} in {part.name} is not of the images' size, so it was ignored; give scan.flats."
+            FILES_INCOMPLETE,
+            f"{paths[0]} in {part.name} is not of the images' size, so it was ignored; give scan.flats.",
+            "scan.flats",
         )
         return None
     return file.frames(paths, shape, dtype)
@@ -89,7 +94,10 @@ def _stated(file: Container, sheet: Sheet, stack: LazyArray, voxel: float) -> St
         if not len(values) or not positive(values.mean()):
             return sheet.fail(option, f"{sheet.name} has no ImageInfo/{key} other than 0")
         if np.ptp(values) > 0.01 * values.mean():
-            sheet.note(f"{key} in {sheet.name} changes from view to view. Its mean was used, which blurs.")
+            sheet.note(
+                GEOMETRY_UNCORRECTED,
+                f"{key} in {sheet.name} changes from view to view. Its mean was used, which blurs.",
+            )
         return float(values.mean())
 
     origin = detector = 1.0

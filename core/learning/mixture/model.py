@@ -16,7 +16,7 @@ from core.learning.mixture.components import ARRAY_SHAPES, Mixture, classify, fi
 from core.learning.mixture.gaussians import CUBE, SQUARE, across_axes, learn_gaussians
 from core.learning.mixture.spectra import AREA, SIDE, to_patches, to_spectra
 from core.learning.mixture.volumes import volumes_among
-from core.learning.model import Fitted, ModelOptions
+from core.learning.model import FEW_PATCHES, Fitted, ModelOptions
 from core.learning.patches import draw_varied_patches
 from core.progress import Progress, portion
 
@@ -103,13 +103,15 @@ class MixtureModel(ModelOptions):
         mixture = fit_components(spectra, labels, _FEWEST_MEMBERS)
         mixture = replace(mixture, means=mixture.means + to_spectra(np.full((1, SIDE, SIDE), level)))
         report = {"components": len(mixture.weights), "patches": len(spectra), **history.report()}
-        warnings = []
+        notices = []
         if 4 * components < self.components and len(spectra) < self.patches:
-            warnings.append(
-                f"The images hold only {len(spectra)} useful patches, enough for {components} of "
-                f"{self.components} components. More or larger images will give better reconstructions."
+            notices.append(
+                FEW_PATCHES.saying(
+                    f"The images hold only {len(spectra)} useful patches, enough for {components} of "
+                    f"{self.components} components. More or larger images will give better reconstructions."
+                )
             )
-        return Fitted(mixture.arrays(), report, warnings)
+        return Fitted(mixture.arrays(), report, notices)
 
     def fault(self, arrays: Mapping[str, Array]) -> str | None:
         for role in ROLES:

@@ -14,13 +14,19 @@ from pydantic import Field, model_validator
 
 from core.arrays import Array
 from core.iteration import Checkpoint, History, Step, iterate
-from core.learning.model import Fitted, ModelOptions
+from core.learning.model import FEW_PATCHES, Fitted, ModelOptions
 from core.learning.paper import admm, minibatch
 from core.learning.paper.coder import Coder
 from core.learning.patches import draw_patches
+from core.notices import Notice
 from core.options import Options, Report
 from core.progress import Progress, portion
 from core.quality.sparsity import density
+
+NEGATIVE_VALUES = Notice.warning("negative_values", "images", "This model cannot represent negative values.")
+TOO_SPARSE = Notice.warning(
+    "too_sparse", "model.sparsity", "The codes explain less than half of the patches."
+)
 
 PatchSide = Annotated[int, Field(ge=2, le=32)]
 AtomCount = Annotated[int, Field(ge=1, le=2000)]
@@ -101,7 +107,7 @@ class PaperModel(PaperLearning, ModelOptions):
         if self.solver == "minibatch":
             del report["converged"]  # it has no stopping test
         progress(1.0, "learning")
-        return Fitted({"atoms": atoms, **_texture(drawn)}, report, self._warnings(sample, report))
+        return Fitted({"atoms": atoms, **_texture(drawn)}, report, self._notices(sample, report))
 
     def measure(self, atoms: Array, patches: Array) -> Report:
         """The terms of the objective and the sparsity of the best codes for `patches`, each per patch."""
@@ -126,25 +132,31 @@ class PaperModel(PaperLearning, ModelOptions):
     def atom_images(self, arrays: Mapping[str, Array]) -> Array:
         return arrays["atoms"].swapaxes(0, 1).reshape(self.atoms, *self.patch)
 
-    def _warnings(self, sample: Array, report: Report) -> list[str]:
-        warnings = []
+    def _notices(self, sample: Array, report: Report) -> list[Notice]:
+        notices = []
         energy = float(np.square(sample).sum(dtype=float))
         if np.square(np.minimum(sample, 0)).sum() > 0.01 * energy:
-            warnings.append(
-                f"The images have negative values, which a {self.type} dictionary cannot represent. "
-                'Shift them so that empty space is 0, or use model type "mixture".'
+            notices.append(
+                NEGATIVE_VALUES.saying(
+                    f"The images have negative values, which a {self.type} dictionary cannot represent. "
+                    'Shift them so that empty space is 0, or use model type "mixture".'
+                )
             )
         elif report["squared_residual"] * len(sample) > 0.5 * energy:
-            warnings.append(
-                f"At sparsity {self.sparsity:g} the codes explain less than half of the patches. "
-                "Lower it, or remove a few very bright pixels that make the rest of the images dark."
+            notices.append(
+                TOO_SPARSE.saying(
+                    f"At sparsity {self.sparsity:g} the codes explain less than half of the patches. "
+                    "Lower it, or remove a few very bright pixels that make the rest of the images dark."
+                )
             )
         if report["patches"] < 10 * self.atoms:
-            warnings.append(
-                f"There are only {report['patches']} patches for {self.atoms} atoms, so the dictionary may "
-                "not suit other images. Give more or larger images, or ask for fewer atoms."
+            notices.append(
+                FEW_PATCHES.saying(
+                    f"There are only {report['patches']} patches for {self.atoms} atoms, so the dictionary "
+                    "may not suit other images. Give more or larger images, or ask for fewer atoms."
+                )
             )
-        return warnings
+        return notices
 
 
 class TensorModel(PaperModel):

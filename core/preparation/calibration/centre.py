@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
-from core.preparation.calibration.opposites import Estimate, centre_from_opposites
-from core.preparation.corrections.air import ends, noise_level, peak
+from core.preparation.calibration.opposites import CentreEstimate, centre_from_opposites
+from core.preparation.sinograms.statistics import ends, noise_level, peak
 from core.preparation.sinograms.stripes import has_stripes, remove_stripes
 from core.projection import Layout
 
@@ -23,12 +23,12 @@ _HARMONICS = 4
 class _Path:
     """Of the centre of mass. `unsteadiness` is about how far noise and changes of the mass could move it."""
 
-    axis: Estimate
+    axis: CentreEstimate
     scatter: float
     unsteadiness: float
 
 
-def find_centre(sinogram: Array, layout: Layout) -> Estimate:
+def find_centre(sinogram: Array, layout: Layout) -> CentreEstimate:
     """The axis. Its error is infinite if the data cannot tell.
 
     Stripes stand still while all else turns, and pull the axis towards themselves. But removing them before
@@ -43,8 +43,8 @@ def find_centre(sinogram: Array, layout: Layout) -> Estimate:
     return estimate
 
 
-def _better_estimate(sinogram: Array, layout: Layout) -> Estimate:
-    estimate = Estimate(layout.centre, np.inf)
+def _better_estimate(sinogram: Array, layout: Layout) -> CentreEstimate:
+    estimate = CentreEstimate(layout.centre, np.inf)
     if layout.rays < 8 or not np.ptp(sinogram) > 0:
         return estimate
     sinogram = sinogram / np.abs(sinogram).max()
@@ -112,4 +112,4 @@ def _follow_mass(sinogram: Array, layout: Layout) -> _Path | None:
     tilted_air = abs(air[1] - air[0]) * layout.rays**2 / 12 / masses.mean()
     shaking = noise * np.linalg.norm(position) / masses.mean() / 2
     error = float(np.linalg.norm([random, systematic, tilted_air / 2, 0.05]))
-    return _Path(Estimate(layout.centre + float(shift), error), spread, float(np.hypot(slow, shaking)))
+    return _Path(CentreEstimate(layout.centre + float(shift), error), spread, float(np.hypot(slow, shaking)))

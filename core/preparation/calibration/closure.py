@@ -13,11 +13,11 @@ from scipy.ndimage import gaussian_filter1d, shift
 
 from core.arrays import Array
 from core.preparation.calibration.opposites import mirror_mismatch
-from core.preparation.corrections.air import noise_level
+from core.preparation.sinograms.statistics import noise_level
 
 FEWEST_VIEWS = 16
 _MOST_STEPS = 180  # with more views, several steps are taken together, so that the motion shows
-_SIDE = 4  # views on either side of the seam
+_SIDE = 4  # views on either side of the closure
 _GAPS = np.linspace(-2, 3, 101)  # in strides
 _SURE = 0.3  # the largest error of a gap that counts as found, in strides
 _APART = 20  # of those, which make one stride
@@ -25,7 +25,7 @@ _DISTINCT = 0.1  # how much worse a gap that is wrong by one stride must fit
 
 
 @dataclass(frozen=True)
-class Seam:
+class Closure:
     """`gap` is how many steps after the last view the first one comes again, if it does so nearby.
 
     `slip` is how many pixels it has moved aside by then. `is_open` if it clearly does not come again.
@@ -50,22 +50,22 @@ def stride(views: int) -> int:
     return max(1, views // _MOST_STEPS)
 
 
-def find_seam(sinogram: Array, mirrored: bool, checked: bool = False) -> Seam:
+def find_closure(sinogram: Array, mirrored: bool, checked: bool = False) -> Closure:
     """`sinogram` has evenly spaced views, in their order.
 
     Small details that move fast can mislead the fit. If `checked`, which is slower, the errors include
-    how far it errs on the views beside the seam, where the answer is known.
+    how far it errs on the views beside the closure, where the answer is known.
     """
     views, rays = sinogram.shape
     step = stride(views)
     if views < FEWEST_VIEWS or rays < 24:
-        return Seam()
+        return Closure()
     picked = step * np.arange(2 * _SIDE)
     first, last = sinogram[picked], sinogram[-1 - picked]
     if mirrored:
         first, last = _mirrored_onto(first, last)
         if first.shape[1] < 16:
-            return Seam()
+            return Closure()
     fits = []
     for blur in np.geomspace(max(1.0, rays / 200), rays / 12, 5):
         if not (fit := _fit(first, last, step, blur, may_slip=True)):
@@ -76,13 +76,13 @@ def find_seam(sinogram: Array, mirrored: bool, checked: bool = False) -> Seam:
             fit = still
         fits.append(_with_known_errors(fit, first, last, step, blur, fit is not still) if checked else fit)
     if not fits:
-        return Seam()
+        return Closure()
     best, steadiest = min(fits, key=lambda fit: fit.gap_error), min(fits, key=lambda fit: fit.slip_error)
     if best.gap_error < step * _SURE:
-        return Seam(best.gap, best.gap_error, steadiest.slip, steadiest.slip_error)
+        return Closure(best.gap, best.gap_error, steadiest.slip, steadiest.slip_error)
     if _is_open(sinogram, first[0], last[0], rays / 48):
-        return Seam(is_open=True)
-    return Seam(slip=steadiest.slip, slip_error=steadiest.slip_error)
+        return Closure(is_open=True)
+    return Closure(slip=steadiest.slip, slip_error=steadiest.slip_error)
 
 
 def _with_known_errors(fit: _Fit, first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit:
@@ -116,7 +116,7 @@ def _details(views: Array, blur: float) -> Array:
 
 
 def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit | None:
-    """The gap and slip with which the views run most smoothly through the seam. Both arrays start there."""
+    """The gap and slip with which the views run most smoothly from last to first. Both arrays start there."""
     slip, first, ends = 0.0, first[:_SIDE], _details(last[:_SIDE], blur)
     for _ in range(4 if may_slip else 1):
         moved = shift(first, (0, -slip), order=2, mode="nearest")
@@ -147,7 +147,7 @@ def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _
 
 @cache
 def _roughness() -> Array:
-    """For each gap, the matrix that leaves of the views round the seam what a cubic in time cannot follow."""
+    """For each gap, the matrix that leaves of the views at both ends what a cubic cannot follow."""
     times = [np.concatenate([gap + np.arange(_SIDE), -np.arange(_SIDE)]) for gap in _GAPS]
     bases = (np.linalg.qr(np.vander(each, 4))[0] for each in times)
     return np.array([np.eye(2 * _SIDE) - basis @ basis.T for basis in bases])

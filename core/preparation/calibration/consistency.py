@@ -8,12 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from core.arrays import Array
-from core.preparation.calibration.survey import Survey
+from core.preparation.survey import Survey
 from core.projection.coverage import arc, view_shares
 
 Sides = Callable[[float, float], tuple[Array, Array]]
 
-_WIDEST_SEAM = np.deg2rad(4)
+_WIDEST_GAP = np.deg2rad(4)
 _WIDEST_STEP = np.deg2rad(31)
 _PAIRS = 12
 _APART = np.pi / 2
@@ -33,7 +33,7 @@ def mirror_images(survey: Survey) -> tuple[Array, Array] | None:
         return None
     misses = np.abs((angles[:, None] - angles) % (2 * np.pi) - np.pi)
     first, second = np.unravel_index(misses.argmin(), misses.shape)
-    if misses[first, second] > _WIDEST_SEAM:
+    if misses[first, second] > _WIDEST_GAP:
         return None
     # Each is carried half of the way to the other's opposite, along the line through its nearest neighbour.
     meeting = float(angles[first] - _turn(angles[first] - angles[second] - np.pi) / 2)
@@ -85,11 +85,11 @@ def shared_planes(survey: Survey, blur: float, sign: int = 1) -> Sides | None:
 
     def integrals(view: int, to_normal: float, centre: float, tilt: float) -> Array:
         # The samples stay on the detector's columns, so that none runs off its sides.
-        lean = np.deg2rad(tilt)
+        radians = np.deg2rad(tilt)
         slope = sign * np.tan(to_normal) / focus
         rise = slope * levels if layout.cone else 0 * levels
-        stretch = np.cos(lean) - rise * np.sin(lean)
-        across = (inside - centre - levels * np.sin(lean)) / stretch
+        stretch = np.cos(radians) - rise * np.sin(radians)
+        across = (inside - centre - levels * np.sin(radians)) / stretch
         up = levels - rise * across
         length = np.sqrt(1 + (across**2 + (up**2 if layout.cone else 0)) / focus**2)
         values = survey.upright(images[view], centre, tilt, up, across)

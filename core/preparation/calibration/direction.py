@@ -8,7 +8,7 @@ from core.arrays import Array
 from core.preparation.calibration.centre import SURE
 from core.preparation.calibration.consistency import mismatch, shared_planes
 from core.preparation.calibration.opposites import centre_from_opposites
-from core.preparation.calibration.survey import Survey
+from core.preparation.survey import Survey
 from core.projection import Layout
 
 _BAND = 0.03  # of the detector's height, above and below the source's level

@@ -6,36 +6,23 @@ from scipy.ndimage import gaussian_filter1d
 from core.arrays import Array
 from core.preparation.calibration.angular_range import even_step
 from core.preparation.calibration.centre import wander
-from core.preparation.calibration.closure import FEWEST_VIEWS, find_seam
-from core.preparation.calibration.survey import Survey
+from core.preparation.calibration.closure import FEWEST_VIEWS, find_closure
+from core.preparation.survey import Survey
 from core.projection import Layout
 
-_HARMFUL = 0.5  # as a root mean square
+HARMFUL_DRIFT = 0.5  # as a root mean square
 _RAMP = 12**-0.5  # that of a steady drift, over its whole length
 
 
-def about_drift(sinogram: Array, layout: Layout, survey: Survey | None, binning: int) -> list[str]:
-    sizes = {"across": sideways(sinogram, layout), "along": _lengthways(survey) if survey else 0.0}
-    direction = max(sizes, key=sizes.__getitem__)
-    if sizes[direction] < _HARMFUL:
-        return []
-    return [
-        f"The object or the source seems to drift during the scan: views are shifted {direction} the "
-        f"rotation axis by about {sizes[direction] * binning:.1f} pixels (root mean square), which blurs or "
-        "doubles edges. Align the projections, or send the scanner's file of shifts with them."
-        + (" Views in another order than their angles look the same." if direction == "across" else "")
-    ]
-
-
-def sideways(sinogram: Array, layout: Layout) -> float:
+def drift_across(sinogram: Array, layout: Layout) -> float:
     """The largest drift that is clear from the centre of mass, from view to view, or after a full turn."""
     sizes = [wander(sinogram, layout)]
     if len(sinogram) >= FEWEST_VIEWS and (step := even_step(layout.angles)):
         sizes.append(_jitter(sinogram, step))
         is_full = abs(abs(layout.angles[-1] - layout.angles[0]) - 2 * np.pi) < 1.5 * step
-        if is_full and abs(find_seam(sinogram, mirrored=False).slip) > _HARMFUL:
-            seam = find_seam(sinogram, mirrored=False, checked=True)
-            sizes.append(abs(seam.slip) * _RAMP if abs(seam.slip) > 5 * seam.slip_error else 0.0)
+        if is_full and abs(find_closure(sinogram, mirrored=False).slip) > HARMFUL_DRIFT:
+            closure = find_closure(sinogram, mirrored=False, checked=True)
+            sizes.append(abs(closure.slip) * _RAMP if abs(closure.slip) > 5 * closure.slip_error else 0.0)
     return max(sizes)
 
 
@@ -55,7 +42,7 @@ def _jitter(sinogram: Array, step: float) -> float:
     return float(np.sqrt(np.mean(shifts**2)) / np.linalg.norm(weights)) if is_explained else 0.0
 
 
-def _lengthways(survey: Survey) -> float:
+def drift_along(survey: Survey) -> float:
     """Each row's sum is the same in every view, so the profile of those sums shows where the object is."""
     profiles = gaussian_filter1d(survey.images.mean(axis=2, dtype=float), 1.5, axis=1)[:, 3:-3]
     if len(profiles) < FEWEST_VIEWS:

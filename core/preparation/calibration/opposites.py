@@ -14,13 +14,13 @@ from core.arrays import Array
 from core.projection import Layout
 
 _MOST_PAIRS = 90
-_WIDEST_SEAM = np.deg2rad(16)
-_SEAM_FIT = np.deg2rad(2)
+_WIDEST_GAP = np.deg2rad(16)
+_END_FIT = np.deg2rad(2)
 _BLOCKS = 12
 
 
 @dataclass(frozen=True)
-class Estimate:
+class CentreEstimate:
     """A detector position and its standard error, in pixels."""
 
     centre: float
@@ -36,9 +36,9 @@ class _Pairs:
     motion: float  # how far, in radians, a view was carried from where it was measured
 
 
-def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[Estimate, float] | None:
+def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[CentreEstimate, float] | None:
     """The axis, and the mismatch there: 0 for perfect mirror images, 1 for unrelated ones."""
-    pairs = _opposite_views(sinogram, layout) or _seam(sinogram, layout)
+    pairs = _opposite_views(sinogram, layout) or _continued_ends(sinogram, layout)
     if pairs is None:
         return None
     # Carrying a view is right only for details that are wider than their motion.
@@ -57,7 +57,7 @@ def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[Estimate, fl
     error = np.hypot(_error(first, second, best), 0.02 * layout.rays * pairs.motion / len(first) ** 0.5)
     dips = 1 + np.flatnonzero((mismatch[1:-1] < mismatch[:-2]) & (mismatch[1:-1] <= mismatch[2:]))
     rivals = dips[mismatch[dips] < 1.5 * lowest + 1e-4]
-    return Estimate(float(centre), float(max(error, np.abs(rivals - best).max() / 2))), float(lowest)
+    return CentreEstimate(float(centre), float(max(error, np.abs(rivals - best).max() / 2))), float(lowest)
 
 
 def _opposite_views(sinogram: Array, layout: Layout) -> _Pairs | None:
@@ -93,17 +93,17 @@ def _opposite_views(sinogram: Array, layout: Layout) -> _Pairs | None:
     return _Pairs(first, second, moved + also_moved)
 
 
-def _seam(sinogram: Array, layout: Layout) -> _Pairs | None:
+def _continued_ends(sinogram: Array, layout: Layout) -> _Pairs | None:
     """Both ends of a parallel scan of just under half a turn, continued to the middle of the gap."""
     wrapped = np.sort(layout.angles % (2 * np.pi))
     start = wrapped[(np.argmax(np.diff(wrapped, append=wrapped[0] + 2 * np.pi)) + 1) % len(wrapped)]
     along = (layout.angles - start + 1e-9) % (2 * np.pi)
     gap = np.pi - along.max()
-    if layout.is_fan or not 0 < gap <= _WIDEST_SEAM or len(np.unique(along)) < 4:
+    if layout.is_fan or not 0 < gap <= _WIDEST_GAP or len(np.unique(along)) < 4:
         return None
     continued, motion = [], 0.0
     for distance in (along + gap / 2, along.max() - along + gap / 2):
-        reach = max(np.unique(distance)[1], _SEAM_FIT)
+        reach = max(np.unique(distance)[1], _END_FIT)
         near = distance <= reach
         continued.append(np.polyfit(distance[near], sinogram[near], 1)[1:])
         motion = max(motion, float(reach))

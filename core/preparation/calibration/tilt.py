@@ -11,8 +11,8 @@ import numpy as np
 from core.arrays import Array
 from core.preparation.calibration.centre import find_centre
 from core.preparation.calibration.consistency import Sides, mirror_images, mirrored, mismatch, shared_planes
-from core.preparation.calibration.opposites import Estimate
-from core.preparation.calibration.survey import Survey
+from core.preparation.calibration.opposites import CentreEstimate
+from core.preparation.survey import Survey
 from core.projection.geometry import MAX_TILT
 
 _STEPS = 6
@@ -29,7 +29,7 @@ _Condition = Callable[[float], Sides | None]  # by the blur of its images
 
 
 @dataclass(frozen=True)
-class Lean:
+class TiltEstimate:
     """A tilt and its standard error, in degrees. `radius` is from the detector's middle to its corners.
 
     `gain` is how many times better the projections agree with this tilt than with none.
@@ -59,18 +59,18 @@ class Lean:
         return abs(math.radians(degrees)) * self.radius
 
 
-def find_lean(survey: Survey, centre: float, thorough: bool) -> Lean | None:
+def find_tilt(survey: Survey, centre: float, thorough: bool) -> TiltEstimate | None:
     """The tilt, by the first condition that is sure of it. Unless `thorough`, a small one is not sought."""
     if images := mirror_images(survey):
         mirror = partial(mirrored, survey, images)
-        lean = _fit(survey, mirror, np.array([centre, 0]), _MIRROR_HOLDS, moves_centre=True)
-        if lean is None:  # a steep axis is out of reach from an upright one
+        fit = _fit(survey, mirror, np.array([centre, 0]), _MIRROR_HOLDS, moves_centre=True)
+        if fit is None:  # a steep axis is out of reach from an upright one
             start = _best_start(survey, mirror, centre, np.linspace(-MAX_TILT, MAX_TILT, 9))
-            lean = _fit(survey, mirror, start, _MIRROR_HOLDS, moves_centre=True)
-        if not thorough or (lean and lean.is_sure):
-            return lean
+            fit = _fit(survey, mirror, start, _MIRROR_HOLDS, moves_centre=True)
+        if not thorough or (fit and fit.is_sure):
+            return fit
     least = 0 if thorough else _HARMFUL / 2
-    lean = _fit(
+    fit = _fit(
         survey,
         partial(shared_planes, survey),
         np.array([centre, 0]),
@@ -78,13 +78,13 @@ def find_lean(survey: Survey, centre: float, thorough: bool) -> Lean | None:
         moves_centre=False,
         least=least,
     )
-    if not thorough or (lean and lean.is_sure and lean.gain > _CONVINCING):
-        return lean
-    sure = [each for each in (lean, _from_centres(survey)) if each and each.is_sure]
+    if not thorough or (fit and fit.is_sure and fit.gain > _CONVINCING):
+        return fit
+    sure = [each for each in (fit, _from_centres(survey)) if each and each.is_sure]
     return max(sure, key=lambda each: each.gain, default=None)
 
 
-def centre_from_mirror(survey: Survey, near: float, tilt: float) -> Estimate | None:
+def centre_from_mirror(survey: Survey, near: float, tilt: float) -> CentreEstimate | None:
     """The centre of an axis with this tilt, from all rows together."""
     if not (images := mirror_images(survey)):
         return None
@@ -94,7 +94,7 @@ def centre_from_mirror(survey: Survey, near: float, tilt: float) -> Estimate | N
         axis, errors = _descend(sides, axis, _units(survey, blur), (True, False))
     if not mismatch(sides, *axis) < _MIRROR_HOLDS:
         return None
-    return Estimate(float(axis[0]), math.hypot(errors[0], 0.02 * survey.pixel[1]))
+    return CentreEstimate(float(axis[0]), math.hypot(errors[0], 0.02 * survey.pixel[1]))
 
 
 def _best_start(survey: Survey, condition: _Condition, centre: float, tilts: Array) -> Array:
@@ -107,7 +107,7 @@ def _best_start(survey: Survey, condition: _Condition, centre: float, tilts: Arr
 
 def _fit(
     survey: Survey, condition: _Condition, axis: Array, holds: float, moves_centre: bool, least: float = 0
-) -> Lean | None:
+) -> TiltEstimate | None:
     """From this (centre, tilt), on ever sharper images. A tilt under `least` pixels is given up."""
     for blur in _blurs(survey):
         if (sides := condition(blur)) is None:
@@ -123,18 +123,20 @@ def _fit(
     upright, _ = _descend(sides, np.array([middle, 0]), units, (moves_centre, False))
     # Sampling alone leaves a mismatch of about this floor, and no tilt explains that.
     gain = (mismatch(sides, *upright) + 1e-4) / (best + 1e-4)
-    return Lean(float(axis[1]), float(errors[1]), survey.radius, gain)
+    return TiltEstimate(float(axis[1]), float(errors[1]), survey.radius, gain)
 
 
-def _from_centres(survey: Survey) -> Lean | None:
+def _from_centres(survey: Survey) -> TiltEstimate | None:
     """The line through the centres of bands of rows, for an object that is much the same at every height."""
     bands = np.array_split(np.arange(len(survey.heights)), _BANDS)
     found = [find_centre(survey.images[:, band].mean(axis=1, dtype=float), survey.fan) for band in bands]
     heights = np.array([survey.heights[band].mean() for band in bands])
-    return lean_of_centres(heights / survey.pixel[1], found, survey.radius, fewest=5)
+    return tilt_of_centres(heights / survey.pixel[1], found, survey.radius, fewest=5)
 
 
-def lean_of_centres(heights: Array, found: list[Estimate], radius: float, fewest: int) -> Lean | None:
+def tilt_of_centres(
+    heights: Array, found: list[CentreEstimate], radius: float, fewest: int
+) -> TiltEstimate | None:
     """The line through these rows' centres. `heights` are in the unit of the centres."""
     table = np.column_stack([heights, [each.centre for each in found], [each.error for each in found]])
     heights, centres, errors = table[table[:, 2] < 2].T
@@ -147,7 +149,9 @@ def lean_of_centres(heights: Array, found: list[Estimate], radius: float, fewest
         for fitted in (np.polyval(line, heights), np.average(centres, weights=weights**2))
     )
     tilt, error = np.rad2deg(np.arctan([line[0], math.sqrt(covariance[0, 0] * scatter)]))
-    return Lean(float(tilt), float(error), radius, upright / scatter) if abs(tilt) <= MAX_TILT else None
+    return (
+        TiltEstimate(float(tilt), float(error), radius, upright / scatter) if abs(tilt) <= MAX_TILT else None
+    )
 
 
 def _blurs(survey: Survey) -> list[float]:

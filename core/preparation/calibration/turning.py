@@ -5,13 +5,12 @@ from dataclasses import replace
 
 from core.formats.files import OpenFile
 from core.formats.limits import Limits
-from core.preparation.calibration.angular_range import Turn, liveliest, turn_shown
+from core.preparation.calibration.angular_range import Turn, most_varying, turn_shown
 from core.preparation.calibration.orientation import is_horizontal
 from core.preparation.options import ScanOptions
-from core.preparation.plan.amendments import Amendments, amended
+from core.preparation.plan.amendments import Amendments
 from core.preparation.plan.plan import Plan, plan_scan
 from core.preparation.read.detector import Detector
-from core.preparation.read.rays import line_integrals
 from core.preparation.read.samples import take_samples
 
 # Where a source that the file does not mention may be, in widths of the detector.
@@ -27,18 +26,17 @@ def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
         return plan_scan(options, {"scan": file.contents}, limits)
 
     request = {"scan": {"file": "scan"}, "geometry": {"angles": {"stop": 360, "unit": "deg"}}}
-    plan = planned(ScanOptions.model_validate(request))
-    detector = Detector(plan, lambda stack: file.array(stack.name, stack.raw))
+    detector = Detector.of(
+        ScanOptions.model_validate(request), planned, lambda stack: file.array(stack.name, stack.raw)
+    )
+    plan = detector.plan
     if is_horizontal(detector.stacks["projections"], plan.views, bool(plan.layout.cone)):
-        turned = Amendments(turned=True)
-        detector = replace(detector, plan=amended(plan, turned, planned), amendments=turned)
+        detector = detector.following(Amendments(turned=True))
     stack = detector.stacks["projections"]
     if min(stack.shape[0], _SAMPLED_ROWS * stack.grain[0]) * math.prod(stack.shape[1:]) > _MOST_READINGS:
         return None
-    samples, layout = take_samples(detector), detector.plan.layout.as_slice()
-    sinogram = liveliest(
-        [line_integrals(row, samples.values != "line_integrals") for row in samples.rows.values()]
-    )
+    layout = detector.plan.layout.as_slice()
+    sinogram = most_varying(list(take_samples(detector).line_integrals().values()))
     distances = () if layout.is_fan else (widths * layout.rays * layout.spacing for widths in _SOURCES)
     layouts = (layout, *(replace(layout, source_origin=each, source_detector=each) for each in distances))
     return next(filter(None, (turn_shown(sinogram, each) for each in layouts)), None)

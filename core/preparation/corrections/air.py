@@ -3,15 +3,31 @@
 Everything here is in line integrals, in which a beam that is too bright or too dim is an offset.
 """
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array
+from core.errors import InputError
+from core.notices import Notice
+from core.preparation.chain import Estimates, Row
+from core.preparation.corrections.correction import Correction
+from core.preparation.plan.plan import Plan
+from core.preparation.sample import Sample, Stage
+from core.preparation.sinograms.statistics import end_width, ends, noise_level, peak
 
-_END = 0.02  # the share of the detector that each end is
 _FLAT = 0.01  # air may slope by this share of the object's attenuation, from an end to the stretch beside it
 _MEDIAN_ERROR = 1.25
+
+
+NO_AIR = Notice.warning(
+    "no_air",
+    "scan.flats",
+    "There are no flats, and no air at the detector's ends, so the brightest rays are taken for air "
+    "and attenuation comes out too low. Give scan.flats, or the open beam's count as preparation.air.",
+)
 
 
 @dataclass(frozen=True)
@@ -24,31 +40,61 @@ class Air:
     drifts: bool
 
 
-def noise_level(sinogram: Array) -> float:
-    """The standard deviation of white noise, from second differences along the detector."""
-    if sinogram.shape[1] < 3:
-        return 0.0
-    sample = sinogram[:: max(1, len(sinogram) // 64)]
-    return float(np.median(np.abs(np.diff(sample, 2, axis=1)))) / (0.6745 * 6**0.5)
+class AirLevel(Correction):
+    stage = Stage.UNCALIBRATED
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        sinograms, notices = sample.read.line_integrals(), list[Notice]()
+        air = _air_option(sample.plan, sample.read.values, sinograms, sample.read.fullest, notices)
+        sample.decide(air=air)
+        if air == "edges" and sample.plan.layout.cone:
+            sample.record(air_levels=tuple(_air_of_cone(list(sinograms.values()))[:, 0].tolist()))
+        return notices
+
+    def apply(self, row: Row, estimates: Estimates) -> Row:
+        air, is_seen = estimates.preparation.air, row.good.any()
+        if air == "edges" and estimates.air_levels is not None and is_seen:
+            return replace(row, sinogram=row.sinogram - np.array(estimates.air_levels)[row.views, None])
+        if air == "edges":
+            return replace(row, sinogram=row.sinogram - _air_by_view(row.sinogram))
+        if isinstance(air, str) or not is_seen:
+            return row
+        level = air if estimates.preparation.values == "line_integrals" else -math.log(air)
+        return replace(row, sinogram=row.sinogram - level)
 
 
-def peak(sinogram: Array) -> float:
-    """About the largest value, whatever a few wild rays read."""
-    return float(np.percentile(sinogram[:: max(1, len(sinogram) // 64)], 99.5))
+def _air_option(
+    plan: Plan, values: str, sinograms: Mapping[int, Array], typical: int, notices: list[Notice]
+) -> float | str:
+    """The value of `preparation.air` that is used. `typical` is one of the rows in `sinograms`."""
+    asked, logarithm = plan.options.preparation.air, values != "line_integrals"
+    if logarithm and not isinstance(asked, str) and asked <= 0:
+        raise InputError(f"air cannot read {asked:g} in {values}; give a positive number", "preparation.air")
+    if asked != "auto":
+        return asked
+    needs_level = values == "counts" and plan.flats is None
+    if plan.layout.cone:
+        air = _measure_cone(list(sinograms.values()))
+        if air.drifts:
+            return "edges"
+    elif (air := _measure_air(sinograms[typical])).is_seen and (
+        air.drifts or (needs_level and len(plan.rows) > 1)
+    ):
+        others = (_measure_air(each) for each in sinograms.values())
+        if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
+            return "edges"
+    if needs_level and not air.is_seen:
+        if plan.white_level:
+            return plan.white_level
+        brightest = -peak(-sinograms[typical])
+        notices.append(NO_AIR)
+        return min(math.exp(-brightest), 1e30)
+    if needs_level or (air.is_seen and air.is_off):
+        return min(math.exp(-air.level), 1e30) if logarithm else air.level
+    return "none"
 
 
-def end_width(rays: int) -> int:
-    return min(max(3, round(_END * rays)), max(1, rays // 4))
-
-
-def ends(sinogram: Array, inwards: int = 0) -> Array:
-    """Each view's median at either end, as (end, view); or that many such stretches further in."""
-    width = end_width(sinogram.shape[1])
-    sides = (sinogram, sinogram[:, ::-1])
-    return np.stack([np.median(side[:, inwards * width : (inwards + 1) * width], axis=1) for side in sides])
-
-
-def air_by_view(sinogram: Array) -> Array:
+def _air_by_view(sinogram: Array) -> Array:
     """The level of air in each view, as a column. It is one level for all unless the beam drifts."""
     both, error = ends(sinogram), _error(sinogram)
     # An end that reads clearly more than the other is in the object's shadow.
@@ -59,9 +105,9 @@ def air_by_view(sinogram: Array) -> Array:
     ]
 
 
-def measure_air(sinogram: Array) -> Air:
+def _measure_air(sinogram: Array) -> Air:
     """Air is where the sinogram is lowest, and level. An object's shadow rises towards the middle."""
-    levels, error = air_by_view(sinogram), _error(sinogram)
+    levels, error = _air_by_view(sinogram), _error(sinogram)
     level = float(np.median(levels))
     if sinogram.shape[1] < 16:
         return Air(level, False, False, False)
@@ -84,7 +130,7 @@ def measure_air(sinogram: Array) -> Air:
     return Air(level, is_seen, bool(is_off), bool(drifts))
 
 
-def measure_cone(sinograms: list[Array]) -> Air:
+def _measure_cone(sinograms: list[Array]) -> Air:
     """The air of a cone's rows together. They make one picture, so a level for each would band the volume."""
     if not (seen := list(_showing_air(sinograms).values())):
         return Air(0.0, False, False, False)
@@ -93,15 +139,15 @@ def measure_cone(sinograms: list[Array]) -> Air:
     return Air(level, True, is_off, sum(air.drifts for air in seen) > len(seen) / 2)
 
 
-def air_of_cone(sinograms: list[Array]) -> Array:
-    """As `air_by_view`, from those of a cone's rows that show air, or else from all."""
+def _air_of_cone(sinograms: list[Array]) -> Array:
+    """As `_air_by_view`, from those of a cone's rows that show air, or else from all."""
     rows = _showing_air(sinograms) or range(len(sinograms))
-    return np.asarray(np.median([air_by_view(sinograms[row]) for row in rows], axis=0))
+    return np.asarray(np.median([_air_by_view(sinograms[row]) for row in rows], axis=0))
 
 
 def _showing_air(sinograms: list[Array]) -> dict[int, Air]:
     """The rows with air at an end. A row behind a wide, even plate is level too, but higher than those."""
-    seen = {row: air for row, air in enumerate(map(measure_air, sinograms)) if air.is_seen}
+    seen = {row: air for row, air in enumerate(map(_measure_air, sinograms)) if air.is_seen}
     lowest = min((air.level for air in seen.values()), default=0.0)
     tolerance = 0.1 * (max(map(peak, sinograms)) - lowest)
     return {row: air for row, air in seen.items() if air.level <= lowest + tolerance}
@@ -116,36 +162,6 @@ def _steadies(levels: Array, sinogram: Array) -> bool:
     return any(
         np.std(np.diff(means - levels, order)) < 0.7 * np.std(np.diff(means, order)) for order in (0, 1)
     )
-
-
-def is_inverted(sinogram: Array) -> bool:
-    """Whether air, at the ends, reads more than most of what lies between them, as counts do."""
-    if sinogram.shape[1] < 8:
-        return False
-    low, high = np.percentile(sinogram[:: max(1, len(sinogram) // 64)], (1, 99))
-    noise = noise_level(sinogram)
-    levels = np.median(ends(sinogram), axis=1)
-    if not high - low > 7 * noise:
-        return False
-    is_high = levels + noise > low + 0.7 * (high - low)
-    return bool(is_high.all() or (is_high.any() and _is_air_at(int(levels.argmax()), sinogram, high - low)))
-
-
-def _is_air_at(end: int, sinogram: Array, height: float) -> bool:
-    """Whether this end is steady as the object turns, while the other is in its shadow.
-
-    That is how a scan looks whose axis is near one end. Line integrals are 0 in air, and counts never are.
-    """
-    outer, inner = ends(sinogram), ends(sinogram, 1)
-    if np.abs(np.median(outer[1 - end])) < 0.03 * height:
-        return False
-    unrest = [float(np.subtract(*np.percentile(each, (75, 25)))) for each in outer]
-    noise = noise_level(sinogram)  # with no flats, that includes the pixels' uneven gains
-    is_level = abs(np.median(outer[end] - inner[end])) < 0.05 * height + 2 * noise
-    is_highest = np.median(outer[end]) + 2 * noise > np.percentile(
-        sinogram[:: max(1, len(sinogram) // 64)], 80
-    )
-    return bool(is_level and is_highest and unrest[end] < max(unrest[1 - end], 0.03 * height))
 
 
 def _error(sinogram: Array) -> float:

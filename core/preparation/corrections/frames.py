@@ -6,7 +6,10 @@ import numpy as np
 from scipy.ndimage import find_objects, label, median_filter, uniform_filter1d
 
 from core.arrays import Array
-from core.preparation.read.rays import Readings, Row, line_integrals
+from core.notices import Notice
+from core.preparation.corrections.correction import Correction
+from core.preparation.read.rays import Readings, StoredRow, line_integrals
+from core.preparation.sample import Sample, Stage
 
 _FEWEST_VIEWS = 8
 _ABRUPT = 8  # times the larger of the usual changes from one view to the next
@@ -14,7 +17,37 @@ _SHADOW = 0.8  # a flat is darker than the others in places by this factor only 
 _LISTED = 12
 
 
-def lost_views(rows: Sequence[Readings], angles: Array, are_counts: bool) -> dict[str, Array]:
+FRAMES_DROPPED = Notice.info("frames_dropped", "preparation.drop_bad_frames", "Faulty frames were left out.")
+
+
+class BadReferences(Correction):
+    stage = Stage.STORED
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        if not (sample.preparation.drop_bad_frames and sample.stored):
+            return []
+        found = _bad_references(sample.stored)
+        return [notice for role, causes in found.items() for notice in _drop(sample, role, causes)]
+
+
+class BadViews(Correction):
+    stage = Stage.READ
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        if not sample.preparation.drop_bad_frames:
+            return []
+        plan, rows = sample.plan, [row for row in sample.read.rows.values() if row.good.any()]
+        found = _bad_views(rows, plan.layout.angles, sample.read.are_counts)
+        return _drop(sample, "views", {cause: plan.views[views] for cause, views in found.items()})
+
+
+def _drop(sample: Sample, role: str, causes: dict[str, Array]) -> list[Notice]:
+    lost = sorted(frame for frames in causes.values() for frame in frames.tolist())
+    sample.amend(**{f"lost_{role}": tuple(lost)})
+    return [_dropped(role, cause, frames) for cause, frames in causes.items()]
+
+
+def _bad_views(rows: Sequence[Readings], angles: Array, are_counts: bool) -> dict[str, Array]:
     """The views that are to be left out, by what is wrong with them.
 
     A turning object changes its shadow gradually, even if it leaves the detector. These faults are abrupt.
@@ -57,7 +90,7 @@ def _abrupt(suspects: Array, sound: Array, level: Array, least: float) -> Array:
     return found
 
 
-def lost_references(rows: Sequence[Row]) -> dict[str, dict[str, Array]]:
+def _bad_references(rows: Sequence[StoredRow]) -> dict[str, dict[str, Array]]:
     """For the flats and the darks, the frames that are to be left out, by what is wrong with them."""
     flats, darks = (
         None if frames[0] is None else _side_by_side(frames)
@@ -91,11 +124,11 @@ def _side_by_side(planes: Sequence[Array | None]) -> Array:
     return np.where(np.abs(joined) < 2**31 - 1, joined, 0)
 
 
-def about_lost(role: str, cause: str, frames: Array) -> str:
+def _dropped(role: str, cause: str, frames: Array) -> Notice:
     numbers = ", ".join(map(str, frames[:_LISTED].tolist())) + (
         " and others" if len(frames) > _LISTED else ""
     )
-    return (
+    return FRAMES_DROPPED.saying(
         f"{len(frames)} of the {role} had {cause} and {'was' if len(frames) == 1 else 'were'} left out: "
         f"{numbers}, counted from 0. To keep them, set preparation.drop_bad_frames to false."
     )

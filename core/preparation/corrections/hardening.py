@@ -12,24 +12,61 @@ from scipy.ndimage import binary_erosion, gaussian_filter, morphological_gradien
 
 from core.arrays import Array
 from core.methods.fbp import filtered_back_projection
+from core.notices import Notice
+from core.preparation.chain import Estimates, Row
+from core.preparation.corrections.correction import Correction
+from core.preparation.corrections.truncation import widen
+from core.preparation.options import MAX_HARDENING
+from core.preparation.read.samples import fullest_row, sampled_rows
+from core.preparation.sample import Sample, Stage
+from core.preparation.sinograms.statistics import peak
 from core.projection import Scan
 from core.projection.coverage import arc
 
-STRONGEST = 100
 _SIDE = 160  # of the images
 _MOST_VIEWS = 360
 _BANDS = (0.25, 0.15, 0.1, 0.06)  # how far the main material may be from its level, as the fit improves
 _SLIGHT = 0.01  # of cupping
 
 
-def straightened(sinogram: Array, strength: float | str) -> Array:
-    """Noise below air stays as it is, and so does everything while the strength is yet to be found."""
-    if isinstance(strength, str) or not strength:
-        return sinogram
-    return np.asarray(sinogram + strength * np.maximum(sinogram, 0) ** 2)
+HARDENING_UNKNOWN = Notice.warning(
+    "hardening_unknown",
+    "preparation.beam_hardening",
+    "The strength of beam hardening could not be found, so none was removed. Finding it takes half "
+    "a turn, the whole width of the object, and a thick part of one material. "
+    "Give preparation.beam_hardening as a number.",
+)
 
 
-def find_strength(scan: Scan) -> float | None:
+class BeamHardening(Correction):
+    stage = Stage.CALIBRATED
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        if sample.preparation.beam_hardening != "auto":
+            return []
+        scan = _fullest_upright_row(sample)
+        strength = None if widen(scan, peak(scan.sinogram))[1].past_detector else _find_strength(scan)
+        sample.decide(beam_hardening=strength or 0.0)
+        return [HARDENING_UNKNOWN] if strength is None else []
+
+    def apply(self, row: Row, estimates: Estimates) -> Row:
+        """Noise below air stays as it is."""
+        if isinstance(strength := estimates.preparation.beam_hardening, str) or not strength:
+            return row
+        return replace(row, sinogram=row.sinogram + strength * np.maximum(row.sinogram, 0) ** 2)
+
+
+def _fullest_upright_row(sample: Sample) -> Scan:
+    """In a cone that is the row level with the source, unless another shows much more of the object."""
+    plan, axis = sample.plan, sample.plan.axis(sample.centre, sample.tilt)
+    row = sample.read.middle if plan.layout.cone and sample.survey else sample.read.fullest
+    indices = np.union1d(row, sampled_rows(plan)[0])
+    upright = sample.chain.plain.upright_rows(sample.detector, axis, plan.lines[indices])
+    scans = {index: each.scan for index, each in zip(indices.tolist(), upright, strict=True)}
+    return scans[fullest_row({index: scan.sinogram for index, scan in scans.items()}, row)]
+
+
+def _find_strength(scan: Scan) -> float | None:
     """0 if this slice shows no cupping, and None if it cannot tell."""
     top = float(scan.sinogram.max())
     if not top > 0 or scan.layout.views < 12 or arc(scan.layout.angles, np.pi)[1] < 0.95 * np.pi:
@@ -49,7 +86,7 @@ def find_strength(scan: Scan) -> float | None:
         even = first + strength * second
         before, after = first.std() / first.mean(), even.std() / even.mean()
         cupping = math.sqrt(12 * max(before**2 - after**2, 0)) if after < 0.85 * before else 0.0
-    return float(f"{min(strength / top, STRONGEST):.3g}") if cupping > _SLIGHT else 0.0
+    return float(f"{min(strength / top, MAX_HARDENING):.3g}") if cupping > _SLIGHT else 0.0
 
 
 def _images(scan: Scan, top: float) -> Array:

@@ -6,8 +6,11 @@ import numpy as np
 from scipy.ndimage import find_objects, label
 
 from core.arrays import Array
-from core.preparation.corrections.air import noise_level
-from core.preparation.read.rays import Row
+from core.notices import Notice
+from core.preparation.corrections.correction import Correction
+from core.preparation.read.rays import StoredRow
+from core.preparation.sample import Sample, Stage
+from core.preparation.sinograms.statistics import noise_level
 
 _BITS = (8, 10, 12, 14, 16, 20)
 _NEARLY = 0.999  # 12 bits that are stored as 16 end at 65520
@@ -15,8 +18,20 @@ _WIDEST_GAP = 0.2  # of the detector
 _MANY = 0.005  # of the rays
 
 
-def examine_ceiling(rows: Sequence[Row], white_level: float | None) -> tuple[float | None, list[str]]:
-    """The value that marks gaps in these rows of counts, if one does, and a warning if they are saturated."""
+SATURATED = Notice.warning("saturated", None, "The detector clipped some rays, so attenuation is too low.")
+
+
+class Saturation(Correction):
+    stage = Stage.STORED
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        gap_value, notices = _examine(sample.stored, sample.plan.white_level) if sample.stored else (None, [])
+        sample.amend(gap_value=gap_value)
+        return notices
+
+
+def _examine(rows: Sequence[StoredRow], white_level: float | None) -> tuple[float | None, list[Notice]]:
+    """The value that marks gaps in these rows of counts, if one does, and a notice if they are saturated."""
     planes = [plane for row in rows for plane in (row.projections, row.flats) if plane is not None]
     top = max(float(np.max(plane, where=plane < 2**31 - 1, initial=0)) for plane in planes)
     is_full_scale = any(_NEARLY * 2**bits - 1 <= top < 2**bits for bits in _BITS)
@@ -31,9 +46,11 @@ def examine_ceiling(rows: Sequence[Row], white_level: float | None) -> tuple[flo
     if white_level and white_level >= _NEARLY * top:  # the scanner scales air to the top on purpose
         return None, []
     return None, [
-        f"The detector is saturated: {share:.0%} of the rays in the {part} are clipped at {top:g}. "
-        "Thin parts of the object are lost and its values come out too low, which no correction can undo. "
-        "Scan again with a shorter exposure or a weaker beam."
+        SATURATED.saying(
+            f"The detector is saturated: {share:.0%} of the rays in the {part} are clipped at {top:g}. "
+            "Thin parts of the object are lost and its values come out too low, which no correction can "
+            "undo. Scan again with a shorter exposure or a weaker beam."
+        )
     ]
 
 
@@ -57,7 +74,7 @@ def _gaps(at_top: Array) -> Array:
     return gaps
 
 
-def _is_noisy(rows: Sequence[Row], top: float) -> bool:
+def _is_noisy(rows: Sequence[StoredRow], top: float) -> bool:
     """In a simulation without noise, air is at the largest value without being clipped."""
     for row in rows:
         lit = row.projections[:, (row.projections < top).all(axis=0)].astype(float)
@@ -66,6 +83,6 @@ def _is_noisy(rows: Sequence[Row], top: float) -> bool:
     return _frames_differ(rows)
 
 
-def _frames_differ(rows: Sequence[Row]) -> bool:
+def _frames_differ(rows: Sequence[StoredRow]) -> bool:
     frames = (each for row in rows for each in (row.flats, row.darks) if each is not None)
     return any(np.mean(each[0] != each[-1]) > 0.3 for each in frames)

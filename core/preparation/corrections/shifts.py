@@ -1,4 +1,7 @@
-"""A first look at a few rows, for what must be put right before anything is measured on them."""
+"""The sign with which to undo the shifts of the views that a file states.
+
+Scanners differ in that sign, and some have applied their shifts already. `read.shifts` does the resampling.
+"""
 
 from dataclasses import replace
 
@@ -6,74 +9,57 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from core.arrays import Array
+from core.notices import Notice
 from core.preparation.calibration.closure import FEWEST_VIEWS
-from core.preparation.calibration.drift import sideways
-from core.preparation.corrections.frames import about_lost, lost_references, lost_views
-from core.preparation.corrections.saturation import examine_ceiling
-from core.preparation.plan.amendments import Amendments
+from core.preparation.calibration.drift import drift_across
+from core.preparation.corrections.correction import Correction
 from core.preparation.read.detector import Detector
 from core.preparation.read.rays import line_integrals
-from core.preparation.read.samples import Samples, sampled_rows
+from core.preparation.read.samples import SampledRows
+from core.preparation.sample import Sample, Stage
 
 _CLEARLY = 1.3
 
 
-def screen_pixels(detector: Detector) -> tuple[Amendments, list[str]]:
-    """Gaps and saturation, and flats and darks that are none. This looks at the readings as they are."""
-    plan, amendments = detector.plan, detector.amendments
-    values = plan.stated_values
-    if values in ("transmission", "line_integrals") or not (values or detector.has_whole_numbers):
-        return amendments, []
-    rows = list(detector.rows(plan.rows[sampled_rows(plan)[0], 0]))
-    gap_value, warnings = examine_ceiling(rows, plan.white_level)
-    amendments = amendments.but(gap_value=gap_value)
-    if plan.options.preparation.drop_bad_frames:
-        for role, causes in lost_references(rows).items():
-            warnings += [about_lost(role, cause, frames) for cause, frames in causes.items()]
-            amendments = amendments.but(**{f"lost_{role}": _together(causes)})
-    return amendments, warnings
+SHIFTS_STATED = Notice.info(
+    "shifts_stated", "preparation.shifts", "The data chose the sign of stated shifts."
+)
 
 
-def screen_views(detector: Detector, samples: Samples) -> tuple[Amendments, list[str]]:
-    plan = detector.plan
-    if not plan.options.preparation.drop_bad_frames:
-        return detector.amendments, []
-    rows = [row for row in samples.rows.values() if row.good.any()]
-    found = lost_views(rows, plan.layout.angles, samples.values != "line_integrals")
-    causes = {cause: plan.views[views] for cause, views in found.items()}
-    warnings = [about_lost("views", cause, views) for cause, views in causes.items()]
-    return detector.amendments.but(lost_views=_together(causes)), warnings
+class StatedShifts(Correction):
+    stage = Stage.READ
+
+    def estimate(self, sample: Sample) -> list[Notice]:
+        detector, signs, notices = sample.detector, [0, 0], []
+        for axis, name in ((1, "across"), (0, "along")):
+            stated = detector.stated_shifts[axis]
+            if not stated.any():
+                continue
+            scores = {}
+            for sign in (1, -1, 0):
+                signs[axis] = sign
+                trial = replace(detector, amendments=detector.amendments.but(shift_signs=tuple(signs)))
+                scores[sign] = _inconsistency(trial, sample.read)
+            signs[axis] = _best_sign(scores)
+            size = f"up to {np.abs(stated).max() * detector.plan.options.preparation.binning:.3g} pixels"
+            outcome = {
+                1: "They were undone.",
+                -1: "They were undone with the opposite sign, which the views clearly prefer.",
+                0: "The views agree better without them, so they seem to have been undone already.",
+            }[signs[axis]]
+            notices.append(
+                SHIFTS_STATED.saying(
+                    f"The file states shifts of the views {name} the axis, of {size}. {outcome}"
+                    + (" To ignore them, set preparation.shifts to false." if signs[axis] else "")
+                )
+            )
+        sample.amend(shift_signs=tuple(signs))
+        return notices
 
 
-def screen_shifts(detector: Detector, samples: Samples) -> tuple[Amendments, list[str]]:
-    """Scanners differ in the sign of their shifts, and some have applied them already."""
-    signs, notes = [0, 0], []
-    for axis, name in ((1, "across"), (0, "along")):
-        stated = detector.stated_shifts[axis]
-        if not stated.any():
-            continue
-        scores = {}
-        for sign in (1, -1, 0):
-            signs[axis] = sign
-            trial = replace(detector, amendments=detector.amendments.but(shift_signs=tuple(signs)))
-            scores[sign] = _unrest(trial, samples)
-        signs[axis] = _best_sign(scores)
-        size = f"up to {np.abs(stated).max() * detector.plan.options.preparation.binning:.3g} pixels"
-        outcome = {
-            1: "They were undone.",
-            -1: "They were undone with the opposite sign, which the views clearly prefer.",
-            0: "The views agree better without them, so they seem to have been undone already.",
-        }[signs[axis]]
-        notes.append(
-            f"The file states shifts of the views {name} the axis, of {size}. {outcome}"
-            + (" To ignore them, set preparation.shifts to false." if signs[axis] else "")
-        )
-    return detector.amendments.but(shift_signs=tuple(signs)), notes
-
-
-def _unrest(detector: Detector, samples: Samples) -> tuple[float, float, float]:
+def _inconsistency(detector: Detector, samples: SampledRows) -> tuple[float, float, float]:
     """How unevenly the views follow each other, how far they seem to drift, and how badly a turn closes."""
-    plan, are_counts = detector.plan, samples.values != "line_integrals"
+    plan, are_counts = detector.plan, samples.are_counts
     sinograms = [
         line_integrals(each, are_counts) for each in detector.read(plan.lines[list(samples.rows)], are_counts)
     ]
@@ -81,7 +67,7 @@ def _unrest(detector: Detector, samples: Samples) -> tuple[float, float, float]:
     # Resampling smooths noise, which must not pass for a better fit.
     smooth = [gaussian_filter1d(each[order], 2, axis=1) for each in sinograms]
     roughness = sum(float(np.sum(np.diff(each, 2, axis=0) ** 2)) for each in smooth)
-    drift = sideways(max(sinograms, key=np.std), plan.layout.as_slice())
+    drift = drift_across(max(sinograms, key=np.std), plan.layout.as_slice())
     return roughness, drift, _gap(np.stack(smooth, axis=1), plan.layout.angles[order])
 
 
@@ -107,7 +93,3 @@ def _best_sign(scores: dict[int, tuple[float, float, float]]) -> int:
         return closest
     steadiest = min(scores, key=lambda sign: scores[sign][1])
     return steadiest if scores[1][1] > 2 * scores[steadiest][1] + 0.3 else 1
-
-
-def _together(causes: dict[str, Array]) -> tuple[int, ...]:
-    return tuple(sorted(frame for frames in causes.values() for frame in frames.tolist()))

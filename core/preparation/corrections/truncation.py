@@ -6,21 +6,36 @@ Hsieh et al., Medical Physics 31, 2004), and methods are given a margin that hol
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
-from core.preparation.corrections.air import noise_level
+from core.notices import Notice
+from core.preparation.corrections.correction import Correction
 from core.preparation.corrections.margin import fitted_margin
+from core.preparation.sample import Sample
+from core.preparation.sinograms.statistics import noise_level, peak
 from core.projection import Layout, Scan
 
 _FAINT = 0.04  # a shadow below this share of the largest attenuation is taken for air
 _WIDEST = 2.5  # the object's radius is taken to be at most this many times the field of view's
 _GUESSED_WEIGHT = 0.01
 _LOPSIDED = 0.05
+
+
+PAST_DETECTOR = Notice.warning(
+    "object_past_detector",
+    "preparation.wide_object",
+    "Truncated views were continued, which shifts grey values.",
+)
+PAST_IMAGE = Notice.info("object_past_image", "image.shape", "The image shows only a part of the object.")
+FAR_PAST_IMAGE = Notice.warning(
+    "object_far_past_image",
+    "image.pixel_size",
+    "The object is so much larger than the image that a fit may draw a rim.",
+)
 
 
 @dataclass(frozen=True)
@@ -36,18 +51,59 @@ class Reach:
     fills_image: bool = False
 
 
-def farthest(reaches: Iterable[Reach]) -> Reach:
-    """What a volume needs whose rows reach so far."""
-    rows = list(reaches)
-    return Reach(
-        max(each.radius for each in rows),
-        any(each.past_detector for each in rows),
-        any(each.past_image for each in rows),
-        any(each.past_margin for each in rows),
-        max(each.margin for each in rows),
-        (max(each.added[0] for each in rows), max(each.added[1] for each in rows)),
-        any(each.fills_image for each in rows),
-    )
+class Truncation(Correction):
+    def estimate(self, sample: Sample) -> list[Notice]:
+        sample.record(peak=peak(sample.sinograms[sample.read.fullest]))
+        if not sample.preparation.wide_object:
+            return []
+        reach, fills_image = _reach_of_volume(sample)
+        sample.record(added=reach.added, margin=reach.margin, fills_image=fills_image)
+        return _notices(reach, sample.plan.layout)
+
+
+def _reach_of_volume(sample: Sample) -> tuple[Reach, bool | None]:
+    """How far the whole object reaches, and whether it is the image's own box if that holds for all rows."""
+    sparse, highest = sample.sparse_sinograms(), sample.estimates.peak
+    scans = [(sample.fullest_prepared().scan, highest)]
+    # The others have few views and keep their stripes, so their shadows must be deeper to count.
+    scans += [
+        (Scan(sinogram, sample.layout(row).with_views(sample.sparse_views)), 2 * highest)
+        for row, sinogram in sparse.items()
+        if not sample.related or row - 1 not in sparse or row + 1 in sparse
+    ]
+    reaches, fills_image = [], None
+    for scan, height in scans:
+        reaches.append(reach := widen(scan, height, fills_image)[1])
+        if sample.related and any(reach.added):
+            fills_image = reach.fills_image
+    farthest = {name: max(getattr(each, name) for each in reaches) for name in vars(reach)}
+    farthest["added"] = tuple(max(each.added[end] for each in reaches) for end in (0, 1))
+    return Reach(**farthest), fills_image
+
+
+def _notices(reach: Reach, layout: Layout) -> list[Notice]:
+    if reach.past_margin:
+        return [
+            FAR_PAST_IMAGE.saying(
+                "The object is far larger than the image, so iterative methods may draw a bright rim. "
+                "Use a larger image.pixel_size or image.shape, or FBP."
+            )
+        ]
+    if reach.past_detector:
+        return [
+            PAST_DETECTOR.saying(
+                "The object is wider than the detector. Its views were continued to avoid a bright halo, "
+                "so grey values may be off by a small, smooth amount."
+            )
+        ]
+    side = math.ceil(2 * reach.radius / layout.pixel_size)
+    if reach.past_image and side > 1.05 * min(layout.shape):
+        return [
+            PAST_IMAGE.saying(
+                f"The object reaches past the image. To see all of it, set image.shape to [{side}, {side}]."
+            )
+        ]
+    return []
 
 
 def widen_to(scan: Scan, peak: float, added: tuple[int, int], fills_image: bool | None) -> Scan:

@@ -13,6 +13,7 @@ from core.errors import InputError
 from core.formats.base.kinds import likely_entries
 from core.formats.contents import Contents, FoundAngles, FoundScan
 from core.formats.sources import choose_array
+from core.notices import Notice
 from core.preparation.options import AngleSource, ScanOptions
 from core.preparation.plan.stacks import Stack, chosen_scan
 from core.projection import Angles
@@ -24,14 +25,25 @@ _NARROWEST_DEGREES = 20
 _LARGEST_ANGLE = 1e7
 
 
+ANGLES_FROM_NAMES = Notice.info(
+    "angles_from_names", "geometry.angles", "The angles were read from the files' names."
+)
+NO_ROTATION = Notice.error(
+    "no_rotation", "geometry.angles", "All views have the same angle; check geometry.angles."
+)
+WRONG_ANGLE_UNIT = Notice.error(
+    "wrong_angle_unit", "geometry.angles.unit", "The angles' span suggests that they are in the other unit."
+)
+
+
 def find_angles(
     options: ScanOptions, stack: Stack, views: Array, contents: Mapping[str, Contents]
-) -> tuple[Angles, list[str], list[str]]:
+) -> tuple[Angles, list[Notice], list[Notice]]:
     """The angles of the chosen `views`, doubts about them, and remarks on where they came from."""
     given, source = options.geometry.angles, options.scan.angles
     if given and source:
         raise InputError("geometry.angles is given too; keep one of the two", "scan.angles")
-    found, notes = chosen_scan(options.scan.array, contents[stack.file]), []
+    found, notices = chosen_scan(options.scan.array, contents[stack.file]), []
     if given:
         field, unit = "geometry.angles", given.unit
         values = given.model_copy(update={"unit": "rad"}).radians(stack.shape[1])  # in their own unit
@@ -43,18 +55,23 @@ def find_angles(
             entries = np.array(listed.by_file)
         values = np.array(listed.values, float)[entries]
         if found and listed.array == found.name_numbers:
-            notes.append(
-                f"The angles are the numbers in the files' names, {values.min():g} to {values.max():g}, "
-                "as degrees. If those are no angles, give geometry.angles."
+            notices.append(
+                ANGLES_FROM_NAMES.saying(
+                    f"The angles are the numbers in the files' names, {values.min():g} to {values.max():g}, "
+                    "as degrees. If those are no angles, give geometry.angles."
+                )
             )
     is_even = given is not None and given.values is None
     if found and found.name_numbers and not is_even and stack.order[1] == 0:
         numbers = _known(found.name_numbers, contents[stack.file])
         if numbers and (ordered := _in_order_of(np.array(numbers.values, float), values)) is not None:
             values = ordered
-            notes.append(
-                "The files are named by their angles, and the list of angles is in another order, so each "
-                "file gets the angle in its name. If that is wrong, number the files in the list's order."
+            notices.append(
+                ANGLES_FROM_NAMES.saying(
+                    "The files are named by their angles, and the list of angles is in another order, so "
+                    "each "
+                    "file gets the angle in its name. If that is wrong, number the files in the list's order."
+                )
             )
     if len(values) == stack.shape[1]:
         values = values[views]
@@ -69,7 +86,11 @@ def find_angles(
         )
     if source:
         unit = source.unit or listed.unit or _evident_unit(values)
-    return Angles(values=tuple(values.tolist()), unit=unit), _doubts(values, unit, f"{field}.unit"), notes
+    return (
+        Angles(values=tuple(values.tolist()), unit=unit),
+        _check_unit(values, unit, f"{field}.unit"),
+        notices,
+    )
 
 
 def _in_order_of(numbers: Array, angles: Array) -> Array | None:
@@ -171,17 +192,21 @@ def _whole_half_turns(values: Array) -> bool:
     return bool(np.abs(spans - spans.round()).min() < 1e-4) and not is_round
 
 
-def _doubts(values: Array, unit: str, field: str) -> list[str]:
+def _check_unit(values: Array, unit: str, field: str) -> list[Notice]:
     span = float(np.ptp(values))
     if len(values) > 1 and span == 0:
-        return ["All views have the same angle; check geometry.angles."]
+        return [NO_ROTATION]
     if unit == "deg" and 0 < span <= _TURN_IN_RADIANS:
-        return [f'The angles span only {span:.3g} degrees. If they are radians, set {field} to "rad".']
+        message = f'The angles span only {span:.3g} degrees. If they are radians, set {field} to "rad".'
+        return [WRONG_ANGLE_UNIT.saying(message, field)]
     many_turns = unit == "rad" and span > 2 * _TURN_IN_RADIANS
     if many_turns and not _whole_half_turns(values) and not _has_golden_steps(values):
         return [
-            f"The angles span {span:.4g} radians, which is {span / (2 * np.pi):.1f} turns. "
-            f'If they are degrees, set {field} to "deg".'
+            WRONG_ANGLE_UNIT.saying(
+                f"The angles span {span:.4g} radians, which is {span / (2 * np.pi):.1f} turns. "
+                f'If they are degrees, set {field} to "deg".',
+                field,
+            )
         ]
     return []
 

@@ -6,11 +6,18 @@ from core.arrays import Array
 from core.errors import InputError
 from core.formats.base.catalogue import METRES
 from core.formats.contents import Contents, FoundScan, LengthUnit
+from core.formats.notices import METADATA_MISSING
+from core.notices import Notice
 from core.preparation.options import ScanOptions
 from core.projection import Geometry, ImageGrid, Layout
 from core.selection import select
 
 _ROUNDING = 1e-6
+
+
+CONE_AS_FAN = Notice.warning(
+    "cone_as_fan", "geometry.beam", "Cone beam rows this far from the middle are blurred when taken for fans."
+)
 
 
 def find_geometry(
@@ -48,12 +55,13 @@ def find_geometry(
         if getattr(given, name) is None
     }
     geometry = given.model_copy(update={**taken, **axis, "beam": beam or "parallel"})
-    for name in (
-        ("source_origin", "source_detector", "detector_spacing") if geometry.beam != "parallel" else ()
-    ):
-        faults = [note for note in (found.notes if found else ()) if note.endswith(f"give geometry.{name}.")]
-        if faults and getattr(geometry, name) is None:  # a scanner's file should have stated it
-            raise InputError(faults[0].removesuffix("."), f"geometry.{name}")
+    missing = {
+        each.field: each for each in (found.notices if found else ()) if each.code == METADATA_MISSING.code
+    }
+    for name in ("source_origin", "source_detector", "detector_spacing"):
+        fault = missing.get(f"geometry.{name}")
+        if fault and geometry.beam != "parallel" and getattr(geometry, name) is None:
+            raise InputError(fault.message.removesuffix("."), fault.field)
     if height == 1 and geometry.tilt not in (None, 0, "auto"):
         raise InputError(
             "one detector row cannot be turned upright; send whole projections, or leave this out",
@@ -117,9 +125,9 @@ def wanted_slices(options: ScanOptions, layout: Layout, height: int) -> Array:
     return slices.astype(int)
 
 
-def about_fan(
+def check_fan(
     options: ScanOptions, found: FoundScan | None, rows: Array, layout: Layout, height: int
-) -> list[str]:
+) -> list[Notice]:
     """Refuse, or warn of, a cone's rows that are taken for fans."""
     if layout.cone or layout.source_detector is None or height == 1 or (found and found.beam == "fan"):
         return []
@@ -135,5 +143,5 @@ def about_fan(
     off_middle = np.abs(rows - (height - 1) / 2).max() / options.preparation.binning
     # How far, in pixels, the ray climbs between the axis and the edge of the field of view.
     if off_middle * layout.spacing / layout.source_detector * layout.rays / 2 > 1:
-        return [f"Cone beam rows this far from the middle are blurred when taken for fans; {advice}."]
+        return [CONE_AS_FAN.saying(f"{CONE_AS_FAN.message.removesuffix('.')}; {advice}.")]
     return []

@@ -7,6 +7,8 @@ from core.formats.base.kinds import is_picture, is_rival, names_preview
 from core.formats.contents import ArrayInfo, Contents, FoundScan
 from core.formats.discovery.conventions import SIBLING
 from core.formats.discovery.pieces import shared_name
+from core.formats.notices import METADATA_MISSING
+from core.notices import Notice
 from core.preparation.options import ScanOptions
 from core.preparation.plan.stacks import Stack
 
@@ -14,27 +16,40 @@ _LISTED = 5
 _SMALLEST_PICTURE = 16  # less is a table, such as a matrix or a region of interest
 
 
-def about_file(
+ARRAYS_UNUSED = Notice.warning(
+    "arrays_unused", "scan.array", "The file holds other scans or frames, which were not used."
+)
+
+
+def file_notices(
     options: ScanOptions,
     stacks: Iterable[Stack | None],
     found: FoundScan | None,
     contents: Mapping[str, Contents],
-) -> list[str]:
-    """Warnings for a job that reads these projections, flats and darks."""
+) -> list[Notice]:
+    """List the notices for a job that reads these projections, flats and darks."""
     source = options.scan
-    settled = [f"scan.{name}" for name in ("axes", "flats", "darks") if getattr(source, name) is not None]
-    settled += ["scan.array"] if found and source.array == found.projections else []
-    settled += [f"or give geometry.{name}" for name, value in options.geometry if value is not None]
-    notes = [note for note in (found.notes if found else ()) if not any(name in note for name in settled)]
+    notices = [each for each in found.notices if not _is_answered(each, options, found)] if found else []
     used = [stack for stack in stacks if stack and stack.file == source.file]
     if unused := _unused(options, used, found, contents[source.file]):
         more = f" and {len(unused) - _LISTED} more" if len(unused) > _LISTED else ""
-        notes.append(
-            f"The scan is {used[0].name}. The file also holds {', '.join(unused[:_LISTED])}{more}, which "
-            f"{'is' if len(unused) == 1 else 'are'} not used. Choose another scan with scan.array, or name "
-            "flats and darks with scan.flats.array and scan.darks.array."
+        notices.append(
+            ARRAYS_UNUSED.saying(
+                f"The scan is {used[0].name}. The file also holds {', '.join(unused[:_LISTED])}{more}, which "
+                f"{'is' if len(unused) == 1 else 'are'} not used. Choose another scan with scan.array, or "
+                "name flats and darks with scan.flats.array and scan.darks.array."
+            )
         )
-    return notes
+    return notices
+
+
+def _is_answered(notice: Notice, options: ScanOptions, found: FoundScan) -> bool:
+    """Whether the request has set the option that this notice about its file asks for."""
+    group, _, name = (notice.field or "").partition(".")
+    if notice.field == "scan.array":
+        return options.scan.array == found.projections
+    is_question = group == "scan" or notice.code == METADATA_MISSING.code
+    return is_question and getattr(getattr(options, group), name, None) is not None
 
 
 def _unused(

@@ -11,10 +11,11 @@ from core.errors import InputError, LimitError
 from core.formats.base.planes import BLOCK_BYTES
 from core.formats.contents import Axis, Contents, FoundScan, LengthUnit, Unconfirmed, Values
 from core.formats.limits import Limits
+from core.notices import Notice
 from core.preparation.options import ScanOptions
 from core.preparation.plan.angles import find_angles
-from core.preparation.plan.beams import about_fan, find_geometry, find_grid, find_rows, wanted_slices
-from core.preparation.plan.file_notices import about_file
+from core.preparation.plan.beams import check_fan, find_geometry, find_grid, find_rows, wanted_slices
+from core.preparation.plan.file_notices import file_notices
 from core.preparation.plan.stacks import Stack, find_frames, find_projections
 from core.projection import Geometry, Layout, lay_out
 from core.projection.geometry import MAX_VIEWS
@@ -24,6 +25,11 @@ from core.selection import select
 
 _BYTES_PER_RAY = 200
 _ODD_PIXEL_RATIO = 30
+
+
+ODD_PIXEL_SIZE = Notice.warning(
+    "odd_pixel_size", "image.pixel_size", "The image's pixels and the detector's may be in different units."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,10 +52,10 @@ class Plan:
     geometry: Geometry
     layout: Layout
     length_unit: LengthUnit | None
-    warnings: tuple[str, ...]
+    notices: tuple[Notice, ...] = ()
+    is_doubtful: bool = False  # whether a notice says that the request itself is probably mistaken
     found: FoundScan | None = None
     shifts: tuple[Stack | None, Stack | None] = (None, None)  # of each view, in rows and in columns
-    remarks: tuple[str, ...] = ()  # on how the file was read. Unlike `warnings`, they cast no doubt on it.
 
     @property
     def slices(self) -> int:
@@ -164,7 +170,7 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         raise LimitError(f"there are {len(views):,} views, past the limit of {MAX_VIEWS:,}", "scan.views")
     limits.check_plane((len(views), stack.shape[2]), "the sinogram", "scan")
     columns = _columns(options, stack)
-    angles, warnings, remarks = find_angles(options, stack, views, contents)
+    angles, mistakes, notices = find_angles(options, stack, views, contents)
     height = stack.shape[0]
     geometry, unit = find_geometry(options, found, contents[source.file], height)
     geometry = geometry.model_copy(update={"angles": angles})
@@ -178,15 +184,20 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         limits.check_side(layout.slices, "the volume's height", "image.slices")
     window = Window.of(layout.shape, options.image.region)
     limits.check_bytes(4 * len(wanted) * math.prod(window.shape), "the result", "image.shape")
-    warnings += about_fan(options, found, rows, layout, height) + _odd_pixel_size(layout, unit)
-    remarks += about_file(options, (stack, flats, darks), found, contents)
-    plan = Plan(
-        options, stack, flats, darks, rows, wanted, views, columns, geometry, layout, unit, tuple(warnings)
-    )
+    mistakes += check_fan(options, found, rows, layout, height) + _odd_pixel_size(layout, unit)
+    notices += file_notices(options, (stack, flats, darks), found, contents)
+    plan = Plan(options, stack, flats, darks, rows, wanted, views, columns, geometry, layout, unit)
     centre = (stack.shape[2] - 1) / 2 if geometry.centre in (None, "auto") else float(geometry.centre)
     shifts = _shifts(options, stack, found, contents[source.file])
     layout = replace(layout, centre=plan.binned(centre))
-    return replace(plan, layout=layout, found=found, shifts=shifts, remarks=tuple(remarks))
+    return replace(
+        plan,
+        layout=layout,
+        found=found,
+        shifts=shifts,
+        notices=(*notices, *mistakes),
+        is_doubtful=bool(mistakes),
+    )
 
 
 def turned_axes(axes: tuple[Axis, ...]) -> tuple[Axis, ...]:
@@ -251,11 +262,13 @@ def _columns(options: ScanOptions, stack: Stack) -> slice:
     return slice(int(chosen[0]), int(chosen[0]) + len(chosen) // binning * binning)
 
 
-def _odd_pixel_size(layout: Layout, unit: LengthUnit | None) -> list[str]:
+def _odd_pixel_size(layout: Layout, unit: LengthUnit | None) -> list[Notice]:
     pitch = layout.pitch
     if 1 / _ODD_PIXEL_RATIO < layout.pixel_size / pitch < _ODD_PIXEL_RATIO:
         return []
     return [
-        f"image.pixel_size is {layout.pixel_size:g}, but a detector pixel at the axis is "
-        f"{pitch:g}{f' {unit}' if unit else ''}. Are both in the same unit?"
+        ODD_PIXEL_SIZE.saying(
+            f"image.pixel_size is {layout.pixel_size:g}, but a detector pixel at the axis is "
+            f"{pitch:g}{f' {unit}' if unit else ''}. Are both in the same unit?"
+        )
     ]

@@ -4,17 +4,19 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice, repeat
+from typing import Self
 
 import numpy as np
 
 from core.arrays import Array
 from core.formats.base.lazy import LazyArray
 from core.formats.base.planes import read_planes
-from core.preparation.plan.amendments import Amendments
+from core.preparation.options import ScanOptions
+from core.preparation.plan.amendments import Amendments, amended
 from core.preparation.plan.plan import Plan
 from core.preparation.plan.stacks import Stack
 from core.preparation.read.decoded import Decoded
-from core.preparation.read.rays import Readings, Row, between, read_out
+from core.preparation.read.rays import Readings, StoredRow, between, read_out
 from core.preparation.read.shifts import unshifted
 
 _HELD_BYTES = 64 * 2**20
@@ -27,10 +29,24 @@ class Detector:
 
     plan: Plan
     array: Callable[[Stack], LazyArray]
+    planner: Callable[[ScanOptions], Plan]
+    asked: Plan  # before any amendment
     amendments: Amendments = field(default_factory=Amendments)
-    air: Array | None = None  # as in `Readings`
     decoded: Decoded | None = None
     held: Mapping[tuple[str, int], Array] = field(default_factory=dict)  # planes by role and row
+
+    @classmethod
+    def of(
+        cls, options: ScanOptions, planner: Callable[[ScanOptions], Plan], array: Callable[[Stack], LazyArray]
+    ) -> Self:
+        """Plan the request. `array` opens one of the plan's stacks."""
+        return cls(plan := planner(options), array, planner, plan)
+
+    def following(self, amendments: Amendments) -> Self:
+        """Copy the detector, to be read with these amendments in place of its own."""
+        if amendments == self.amendments:
+            return self
+        return replace(self, plan=amended(self.asked, amendments, self.planner), amendments=amendments)
 
     def read(self, lines: Array, are_counts: bool, views: Array | None = None) -> Iterator[Readings]:
         """These lines (see `Plan.lines`), in these of the plan's views. Both must ascend."""
@@ -38,8 +54,7 @@ class Detector:
         read = partial(self._bridged, are_counts=are_counts, views=views)
         signs = np.array(self.amendments.shift_signs)[:, None]
         shifts = signs * self.stated_shifts[:, chosen] if signs.any() else np.zeros((2, 0))
-        air = None if self.air is None else self.air[chosen]
-        return (replace(each, air=air) for each in unshifted(read, lines, self.plan.height, shifts))
+        return unshifted(read, lines, self.plan.height, shifts)
 
     def _bridged(self, lines: Array, are_counts: bool, views: Array | None) -> Iterator[Readings]:
         sides: dict[int, Readings] = {}
@@ -70,13 +85,13 @@ class Detector:
                 islice(rows, together), asked.binning, are_counts, asked.zingers, self.amendments.gap_value
             )
 
-    def rows(self, rows: Array, views: Array | None = None) -> Iterator[Row]:
+    def rows(self, rows: Array, views: Array | None = None) -> Iterator[StoredRow]:
         """The file's `rows`, without the frames that are lost."""
         flats, darks = (
             self.planes(role, rows) if getattr(self.plan, role) else repeat(None)
             for role in ("flats", "darks")
         )
-        return map(Row, self.planes("projections", rows, views), flats, darks)
+        return map(StoredRow, self.planes("projections", rows, views), flats, darks)
 
     def planes(self, role: str, rows: Array, views: Array | None = None) -> Iterator[Array]:
         """The file's `rows` of the projections, flats or darks, each as (frame, column)."""
@@ -120,6 +135,11 @@ class Detector:
                 stated = self.array(stack).read().astype(float).ravel()[plan.views] / size
                 shifts[axis] = np.where(np.abs(stated) < (plan.height, plan.layout.rays)[axis], stated, 0)
         return shifts
+
+    @property
+    def is_direction_open(self) -> bool:
+        """Whether nobody has vouched for the direction of rotation. Transposing may mirror it."""
+        return self.plan.leaves_open("direction") or self.amendments.turned
 
     @property
     def has_whole_numbers(self) -> bool:

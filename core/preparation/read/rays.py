@@ -1,13 +1,12 @@
 """From a detector's readings to line integrals: darks, flats, binning, the logarithm, and bad rays."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
+from core.preparation.sinograms.statistics import filled
 from core.preparation.sinograms.zingers import find_zingers, zingers_in_repeats
 
 _LARGEST = 1e30  # leaves room for sums in single precision
@@ -26,11 +25,10 @@ class Readings:
     beam: Array  # each column's open beam, up to one factor
     bad_rays: int
     zingers: int = 0
-    air: Array | None = None  # each view's level, as a column, if that was measured on other rows
 
 
 @dataclass(frozen=True, eq=False)
-class Row:
+class StoredRow:
     """One detector row as it was stored: (view, column), and its flats and darks as (frame, column)."""
 
     projections: Array
@@ -39,7 +37,7 @@ class Row:
 
 
 def read_out(
-    rows: Iterable[Row],
+    rows: Iterable[StoredRow],
     binning: int,
     are_counts: bool,
     despeckle: bool = False,
@@ -79,7 +77,7 @@ def between(sides: Mapping[int, Readings], line: int, own: Readings) -> Readings
 
 
 def _corrected(
-    row: Row, are_counts: bool, despeckle: bool, gap_value: float | None
+    row: StoredRow, are_counts: bool, despeckle: bool, gap_value: float | None
 ) -> tuple[Array, Array, Array | None]:
     """The projections and the flat, both less the dark, and which rays are good unless all are."""
     with np.errstate(all="ignore"):
@@ -105,35 +103,6 @@ def line_integrals(readings: Readings, logarithm: bool) -> Array:
     """The readings as attenuation, with bad rays filled in."""
     values = -np.log(np.where(readings.good, readings.values, 1)) if logarithm else readings.values
     return filled(values, readings.good)
-
-
-def filled(sinogram: Array, good: Array) -> Array:
-    """Bad rays interpolated along the detector, and wholly bad views from the views beside them."""
-    if good.all() or not good.any():
-        return sinogram
-    sinogram, seen = sinogram.copy(), good.any(axis=1)
-    for view in np.flatnonzero(seen & ~good.all(axis=1)):
-        known = np.flatnonzero(good[view])
-        sinogram[view] = np.interp(np.arange(good.shape[1]), known, sinogram[view, known])
-    known = np.flatnonzero(seen)
-    for view in np.flatnonzero(~seen):
-        place = float(np.interp(view, known, np.arange(len(known))))
-        before, after = known[int(place)], known[min(int(place) + 1, len(known) - 1)]
-        sinogram[view] = sinogram[before] + (place % 1) * (sinogram[after] - sinogram[before])
-    return sinogram
-
-
-def photon_weights(sinogram: Array, beam: Array) -> tuple[Array, float]:
-    """The variance of −log(N) is 1/N, so a ray weighs as much as it counted. The heaviest weighs 1.
-
-    N is smoothed, because weights that follow a ray's own noise would bias the image towards air.
-    The second result is the logarithm of the heaviest ray's N, up to a constant that all rows share.
-    """
-    lowest, brightest = float(sinogram.min()), float(beam.max()) or 1.0
-    counts = np.exp(-np.minimum(sinogram - lowest, 30)) * beam / brightest
-    counts = uniform_filter1d(counts, 3, axis=1, mode="nearest")
-    heaviest = float(counts.max()) or 1.0
-    return np.maximum(counts / heaviest, 1e-6), math.log(brightest) + math.log(heaviest) - lowest
 
 
 def _unmarked(frames: Array) -> Array:

@@ -1,27 +1,56 @@
 """The few rows from which a volume's choices are made, and what kind of values they hold."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError
-from core.preparation.corrections.air import is_inverted
+from core.notices import Notice
 from core.preparation.plan.plan import Plan
 from core.preparation.read.detector import Detector
-from core.preparation.read.rays import Readings, filled
+from core.preparation.read.rays import Readings, line_integrals
+from core.preparation.sinograms.statistics import filled, is_inverted
 
 _SAMPLED_AT = (0.1, 0.3, 0.5, 0.7, 0.9)
 
 
+TAKEN_FOR_COUNTS = Notice.info(
+    "taken_for_counts",
+    "preparation.values",
+    "The values are whole numbers and air is bright, so they were taken for counts. "
+    'Set preparation.values to "counts" to confirm that, or to "line_integrals".',
+)
+
+
 @dataclass(frozen=True, eq=False)
-class Samples:
+class SampledRows:
     """Rows by their index in the plan. `middle` is the stack's, or the one nearest a cone's source."""
 
     rows: dict[int, Readings]
     middle: int
     values: str
-    notes: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
+
+    @property
+    def are_counts(self) -> bool:
+        """Whether the values go through the logarithm, as transmission does too."""
+        return self.values != "line_integrals"
+
+    def line_integrals(self) -> dict[int, Array]:
+        """Give each row as (view, ray), before any correction."""
+        return {index: line_integrals(each, self.are_counts) for index, each in self.rows.items()}
+
+    @cached_property
+    def fullest(self) -> int:
+        return fullest_row(self.line_integrals(), self.middle)
+
+
+def fullest_row(sinograms: Mapping[int, Array], middle: int) -> int:
+    """Find the row with the most in it: the middle one, unless another has much more."""
+    return max(sinograms, key=lambda index: float(sinograms[index].std()) * (2 if index == middle else 1))
 
 
 def sampled_rows(plan: Plan) -> tuple[Array, int]:
@@ -34,17 +63,13 @@ def sampled_rows(plan: Plan) -> tuple[Array, int]:
     return indices, middle
 
 
-def take_samples(detector: Detector) -> Samples:
+def take_samples(detector: Detector) -> SampledRows:
     plan = detector.plan
     (indices, middle), values = sampled_rows(plan), plan.stated_values or "line_integrals"
     rows = _read(detector, indices, values != "line_integrals")
     if not plan.stated_values and detector.has_whole_numbers and _are_counts(rows):
-        note = (
-            "The values are whole numbers and air is bright, so they were taken for counts. "
-            'Set preparation.values to "counts" to confirm that, or to "line_integrals".'
-        )
-        return Samples(_read(detector, indices, True), middle, "counts", (note,))
-    return Samples(rows, middle, values)
+        return SampledRows(_read(detector, indices, True), middle, "counts", (TAKEN_FOR_COUNTS,))
+    return SampledRows(rows, middle, values)
 
 
 def wanted_rows(plan: Plan) -> Array:

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Array
-from core.preparation.read.rays import Readings, filled
+from core.preparation.read.rays import Readings
+from core.preparation.sinograms.statistics import filled
 
 _TAPS = np.arange(-1, 3)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
-from core.preparation.corrections.air import noise_level
+from core.preparation.sinograms.statistics import noise_level
 
 _SCALE = 4  # pixels; details of this size stand out from the noise, and little of the outline is among them
 _NEARER = 0.6

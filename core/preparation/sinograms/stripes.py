@@ -18,8 +18,7 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
 
 from core.arrays import Array
-from core.preparation.corrections.air import peak
-from core.preparation.read.rays import filled
+from core.preparation.sinograms.statistics import filled, peak
 from core.projection import Layout
 
 _WINDOW = 15  # stripes up to about half as wide are removed

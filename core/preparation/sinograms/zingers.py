@@ -8,7 +8,7 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import kernel
-from core.preparation.corrections.air import noise_level, peak
+from core.preparation.sinograms.statistics import noise_level, peak
 
 _LEAST_RISE = 0.15  # of the intensity round it, or of the largest line integral
 _SIGMAS = 5

@@ -30,7 +30,7 @@ def test_the_slice_follows_the_form_and_a_trial_centre_and_a_region_go_into_the_
     field(page, "geometry.centre").fill("47")
     field(page, "geometry.angles.stop").fill("180")
     expect(quick).to_contain_text("FBP of 90 views, centre 47. 1 warning below.")
-    expect(page.locator(".quick-slice .warning")).to_contain_text("set “Centre” to")
+    expect(page.locator(".quick-slice .notice.bad")).to_contain_text("set “Centre” to")
 
     page.get_by_role("radio", name="Centre").check()
     for _ in range(3):
@@ -38,7 +38,7 @@ def test_the_slice_follows_the_form_and_a_trial_centre_and_a_region_go_into_the_
     expect(quick).to_contain_text("centre 50.")
     button(page, "Use centre 50").click()
     expect(field(page, "geometry.centre")).to_have_value("50")
-    expect(page.locator(".quick-slice .warning")).to_have_count(0)
+    expect(page.locator(".quick-slice .findings .notice")).to_have_count(0)
     assert abs(float(value_at(page, 60.5 / 96, 40.5 / 96).removeprefix("x 60, y 40: ")) - 0.04) < 0.002
 
     button(page, "Draw a region").click()

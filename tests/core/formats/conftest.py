@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from core.formats import Contents, Limits, describe, open_file
 from core.formats.sources import choose_array
+from core.notices import messages
 from core.preparation import ScanOptions, plan_scan
 from tests.scans import samples
 
@@ -73,6 +74,6 @@ def scan(tmp_path, upload):
                 stack and file.array(stack.name).arranged(stack.order).read().swapaxes(0, 1)
                 for stack in (plan.projections, plan.flats, plan.darks)
             ]
-            return Read(plan, *stacks, [*file.catalogue.notes, *plan.remarks, *plan.warnings])
+            return Read(plan, *stacks, messages([*file.catalogue.notices, *plan.notices]))
 
     return scan

@@ -9,6 +9,7 @@ from core.learning.mixture import Mixture, MixtureModel
 from core.learning.mixture.components import classify, fit_components
 from core.learning.mixture.spectra import to_spectra
 from core.learning.patches import draw_patches, draw_varied_patches
+from core.notices import messages
 from tests.core.materials import SMALL, dictionary, material
 
 IMAGE = material("grains", 1, (96, 96))
@@ -87,7 +88,7 @@ def test_interrupted_learning_resumes_to_the_same_dictionary():
 def test_a_small_image_gets_fewer_components_and_a_warning(side, most):
     learned = learn([IMAGE[:side, :side]], MixtureModel())
     assert 1 <= learned.report["components"] <= most
-    assert "More or larger images" in learned.warnings[0]
+    assert "More or larger images" in messages(learned.notices)[0]
 
 
 def test_a_large_empty_background_does_not_crowd_out_the_sample():

@@ -5,6 +5,7 @@ import pytest
 from core.formats import Limits, describe
 from core.methods import reconstruct
 from core.methods.fbp import FBP
+from core.notices import messages
 from core.preparation import ScanOptions, open_scan, plan_scan
 from tests.scans import samples
 
@@ -14,7 +15,11 @@ class Prepared:
     plan: object
     scans: list
     report: dict
-    warnings: list
+    notices: list
+
+    @property
+    def warnings(self):
+        return messages(self.notices)
 
     @property
     def scan(self):

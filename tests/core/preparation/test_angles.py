@@ -44,7 +44,7 @@ def test_start_stop_and_count(angles, prepare):
 def test_a_files_unit_is_evident_from_its_values(angles, convert, check):
     plan = check({"a.npz": samples.npz(sinogram=SINOGRAM, theta=convert(angles))})
     assert_allclose(np.rad2deg(plan.layout.angles), angles)
-    assert plan.warnings == ()
+    assert plan.notices == ()
 
 
 def test_a_span_that_could_be_either_needs_its_unit(check):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from PIL import Image
+from scipy.ndimage import gaussian_filter
 
 from core.errors import InputError
 from core.preparation import Preparation, scan_from_arrays
@@ -49,8 +50,11 @@ def test_a_given_tilt_is_undone(beam, tilt):
     reader, choices = chosen(tilted, geometry(beam, 24, 360, centre=CENTRE, tilt=tilt))
     scan = reader.slab(choices, range(SIDE)).scan
     assert error(tilted, aligned) > 0.1
-    assert error(scan.sinogram, aligned.swapaxes(0, 1)) < 0.03  # sharp rims cannot be interpolated
-    assert choices.warnings == ()
+    # A sphere's rim is infinitely steep, so no interpolation follows it. A blur of one pixel takes that away.
+    pair = scan.sinogram, aligned.swapaxes(0, 1)
+    assert error(*pair) < 0.03
+    assert error(*(gaussian_filter(each, (1, 0, 1)) for each in pair)) < 0.006
+    assert choices.warnings == []
 
 
 def test_samples_off_the_detector_are_filled_and_weigh_nothing():
@@ -88,8 +92,11 @@ SCANS = [
 def test_the_centre_and_the_tilt_are_found(scan):
     values = noisy(stack(*scan, -4), 0.01)
     _, choices = chosen(values, geometry(*scan, centre="auto", tilt="auto"))
-    assert (choices.centre, choices.tilt) == (pytest.approx(CENTRE, abs=0.1), pytest.approx(-4, abs=0.3))
-    assert choices.warnings == ()
+    # A cone's short scan has no mirror images. Its weaker condition is 0.22° off even without noise, which
+    # moves the detector's corners by 0.17 pixels.
+    bound = 0.25 if scan == ("cone", 60, 215) else 0.03
+    assert (choices.centre, choices.tilt) == (pytest.approx(CENTRE, abs=0.1), pytest.approx(-4, abs=bound))
+    assert choices.warnings == []
     _, choices = chosen(values, geometry(*scan, centre=CENTRE))
     assert (choices.tilt, warned(choices, 'set geometry.tilt to "auto"')) == (0, True)
     assert not warned(chosen(values, geometry(*scan, centre=CENTRE, tilt=0))[1], "geometry.tilt")
@@ -103,7 +110,7 @@ def test_an_upright_scan_is_left_as_it_is(scan, discs):
         reader, choices = chosen(values, geometry(*scan, centre=CENTRE, tilt="auto"))
         prepared = reader.slab(choices, range(SIDE)).scan
         assert_array_equal(prepared.sinogram, values.swapaxes(0, 1))
-        assert (choices.tilt, prepared.weights, prepared.margin, choices.warnings) == (0, None, 0, ())
+        assert (choices.tilt, prepared.weights, prepared.margin, choices.warnings) == (0, None, 0, [])
 
 
 @pytest.mark.parametrize("discs", [BEADS, BALL], ids=["beads", "ball"])
@@ -119,7 +126,7 @@ def test_an_offset_detector():
     values = stack("cone", 60, 360, 2, BALL, 11.3)
     reader, choices = chosen(values, geometry("cone", 60, 360, centre="auto", tilt="auto"))
     assert (choices.centre, choices.tilt) == (pytest.approx(11.3, abs=0.1), pytest.approx(2, abs=0.2))
-    assert (choices.preparation.stripes, reader.layout(choices).rays, choices.warnings) == (False, SIDE, ())
+    assert (choices.preparation.stripes, reader.layout(choices).rays, choices.warnings) == (False, SIDE, [])
 
 
 def test_binned_and_cropped_pixels_leave_the_axis_in_the_files_own():
@@ -158,7 +165,7 @@ def test_the_walnut(data):
     values = np.load(data / "cone_walnut/walnut_cone.npz")["sinogram"]
     for views in (np.arange(240), np.round(9.6 * np.arange(25)).astype(int)):
         choices = measured(values[views], 1.5 * views, 210.66, 553.74, 0.4, tilt="auto")
-        assert (choices.centre, choices.tilt, choices.warnings) == (pytest.approx(127.46, abs=0.1), 0, ())
+        assert (choices.centre, choices.tilt, choices.warnings) == (pytest.approx(127.46, abs=0.1), 0, [])
         assert choices.preparation.air == pytest.approx(0.028, abs=0.002)
     assert warned(measured(values[views], -1.5 * views, 210.66, 553.74, 0.4), "the other way")
 
@@ -173,7 +180,8 @@ def test_the_cylinder(data):
             pytest.approx(-0.87, abs=0.1),
         )
         assert 44_000 < choices.preparation.air < 52_000
-        assert choices.margin < 30  # the shaded corners are no object
+        # Its ribs leave the field of view. The widest margin that is tried is 105.
+        assert 40 < choices.margin < 65
         assert not warned(choices, "the other way")
     choices = measured(values, steps, *lengths)
     assert warned(choices, "the other way")

@@ -109,7 +109,7 @@ def test_a_simulated_stack_brings_its_own_geometry(beam, tilt, read, tmp_path):
     write_array(tmp_path / "b", "tiff", stack.shape, stack, report=report)
     plan, choices, scan = read({"a.tiff": (tmp_path / "b").read_bytes()})
     assert scan.layout.report() == simulated.layout.report()
-    assert (plan.shape, choices.tilt, choices.warnings) == ((20, 24, 28), tilt or 0, ())
+    assert (plan.shape, choices.tilt, choices.warnings) == ((20, 24, 28), tilt or 0, [])
     assert plan.geometry.row_spacing == beam.get("row_spacing")
     if not tilt:
         assert_array_equal(scan.sinogram, simulated.sinogram)

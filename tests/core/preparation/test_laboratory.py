@@ -121,4 +121,4 @@ def test_the_axis_of_a_tilted_half_acquisition_is_found(beam):
     request = geometry(beam, 72, 360, centre="auto", tilt="auto")
     choices = scan_from_arrays(values, request).choose()
     assert (choices.centre, choices.tilt) == (pytest.approx(14.3, abs=0.3), pytest.approx(1.5, abs=0.3))
-    assert choices.warnings == ()
+    assert choices.warnings == []

@@ -107,7 +107,7 @@ def test_a_measured_file_with_a_dangling_link(data, check):
 
 def test_lengths_in_two_units_get_a_warning(check):
     plan = check(SINOGRAM, geometry(ANGLES, detector_spacing=0.01), image={"pixel_size": 10, "shape": [9, 9]})
-    assert "same unit" in plan.warnings[0]
+    assert "same unit" in plan.notices[0].message
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from core.errors import InputError
 from core.learning import learn
 from core.learning.paper import TensorModel
 from core.methods import Method, reconstruct
+from core.notices import messages
 from core.projection import Angles, Geometry, Projector, Simulation, simulate
 from core.studies import compare
 from tests import lattices
@@ -59,10 +60,10 @@ def test_namesakes_are_told_apart_and_error_maps_need_a_reference(scan):
     blind = compare(scan, methods(FBP, HANN, HANN))
     names = [row["method"] for row in blind.report["table"]]
     assert names == ["fbp filter=shepp-logan", "fbp filter=hann", "fbp filter=hann (2)"]
-    assert blind.report["table"][0]["relative_error"] is None and not blind.warnings
+    assert blind.report["table"][0]["relative_error"] is None and not blind.notices
     misscaled = compare(scan, methods(FBP), reference=255 * TRUTH)
     assert height(misscaled) > 1.5 * height(blind)
-    assert "resembles" in misscaled.warnings[0]
+    assert "resembles" in messages(misscaled.notices)[0]
 
 
 @pytest.mark.parametrize("reference", [TRUTH[1:], 0 * TRUTH, TRUTH * np.nan])
@@ -95,4 +96,4 @@ def test_each_methods_notices_name_it():
     study = compare(scan, methods(FBP, lattices.ERASING))
     (notice,) = study.notices
     assert (notice.code, notice.field) == ("detail_lost", "methods.1.sharpness")
-    assert notice.message.startswith("tv: ") and study.warnings == [notice.message]
+    assert notice.message.startswith("tv: ") and messages(study.notices) == [notice.message]

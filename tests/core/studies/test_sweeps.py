@@ -11,8 +11,9 @@ from skimage.data import gravel
 from core.errors import InputError
 from core.learning import learn
 from core.learning.paper import MatrixModel, mean_approximation_error
+from core.notices import messages
 from core.studies import Sweep, sweep
-from core.studies.trade_off import choices, edge_warnings
+from core.studies.trade_off import choices, edge_notices
 
 IMAGE, REFERENCE = gravel()[:80, :80], gravel()[300:330, 300:330]
 SHARED = {"patch": (5, 5), "patches": 500, "iterations": 5, "seed": 3}
@@ -52,7 +53,7 @@ def test_each_combination_has_one_row_and_one_picture(study):
     assert len(pictures) == 16 and set(study.files) == pictures | {"table.json", "table.csv"}
     assert all(np.asarray(Image.open(io.BytesIO(study.files[name]))).std() > 0 for name in pictures)
     assert [choice["sparsity"] for choice in study.report["chosen"]] == [0.5] * 4
-    assert not study.warnings
+    assert not study.notices
 
 
 def test_a_row_describes_the_dictionary_that_learning_gives(study):
@@ -80,7 +81,7 @@ def test_a_resumed_sweep_learns_only_what_is_left(study, checkpoint):
 
 def test_without_a_reference_the_mae_is_flagged():
     study = sweep([IMAGE], Sweep(types=("matrix",), atoms=(4,), sparsities=(1e4,), **SHARED))
-    assert "training image" in study.warnings[-1] and study.report["table"][0]["mae"] > 0
+    assert "training image" in messages(study.notices)[-1] and study.report["table"][0]["mae"] > 0
 
 
 def test_the_rule_picks_the_point_nearest_the_origin_and_warns_at_an_end():
@@ -90,8 +91,8 @@ def test_the_rule_picks_the_point_nearest_the_origin_and_warns_at_an_end():
         for w, (c, r) in points.items()
     ]
     assert choices(rows) == [{"type": "tensor", "atoms": 9, "sparsity": 1, "sparsity_by_totals": 10}]
-    assert not edge_warnings(rows)
-    assert "largest" in edge_warnings(rows[:2])[0] and "smallest" in edge_warnings(rows[1:])[0]
+    assert not edge_notices(rows)
+    assert "largest" in edge_notices(rows[:2])[0].message and "smallest" in edge_notices(rows[1:])[0].message
 
 
 @pytest.mark.parametrize("reference", [REFERENCE[:3], np.full((9, 9), np.nan), np.ones((2, 9, 9))])

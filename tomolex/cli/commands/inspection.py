@@ -62,7 +62,9 @@ def _print(path: Path, contents: "Contents") -> None:
     from core.formats.base.kinds import is_picture
 
     scan = (
-        contents.scan.model_dump(exclude_defaults=True, exclude={"aliases", "notes"}) if contents.scan else {}
+        contents.scan.model_dump(exclude_defaults=True, exclude={"aliases", "notes", "notices"})
+        if contents.scan
+        else {}
     )
     facts = {
         "format": contents.format,

@@ -180,7 +180,7 @@ def _refuse_no_wait(is_misplaced: bool) -> None:
 
 
 def _result(made_here: Any) -> dict[str, Any]:
-    return {"report": made_here.report, "warnings": made_here.warnings, "notices": []}
+    return {"report": made_here.report, "warnings": made_here.warnings, "notices": made_here.notices}
 
 
 def _short(value: object) -> object:

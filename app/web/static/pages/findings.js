@@ -1,7 +1,7 @@
-// What a user must read before trusting an image: the notices, the other warnings and the trust check.
+// What a user must read before trusting an image: the notices and the trust check.
 
 import { el, notice } from "../dom.js";
-import { percent } from "../words.js";
+import { percent, title } from "../words.js";
 
 // Each severity's kind of notice and its title, the gravest first.
 const SEVERITIES = {
@@ -24,14 +24,19 @@ function trustCheck({ trust, method }, notices) {
   return notice(isBad ? "bad" : isGood ? "good" : "plain", "Trust check", words);
 }
 
-export function findings({ report, warnings, notices }) {
-  const severities = new Map(notices.map(({ message, severity }) => [message, severity]));
+/** The gravest first. `reword` puts a notice's message in the page's words. */
+export const bySeverity = (notices, reword) =>
+  Object.entries(SEVERITIES).flatMap(([severity, [kind, lead]]) =>
+    notices.filter((each) => each.severity === severity).map((each) => notice(kind, lead, reword(each))),
+  );
+
+/** The option to change is named as the form names it. */
+const labelled = ({ message, field }) =>
+  field?.includes(".") ? message.replaceAll(field, `“${title(field.split(".").at(-1))}”`) : message;
+
+export function findings({ report, notices }) {
   const shown = [
-    ...Object.entries(SEVERITIES).flatMap(([severity, [kind, title]]) =>
-      warnings
-        .filter((text) => (severities.get(text) ?? "warning") === severity)
-        .map((text) => notice(kind, title, text)),
-    ),
+    ...bySeverity(notices, labelled),
     report.auto && notice("plain", "Method", report.auto.reason),
     trustCheck(report, notices),
   ].filter(Boolean);

@@ -1,13 +1,14 @@
 // One slice of the form's request, which follows each change. The region to reconstruct is drawn on it.
 
 import { call } from "../api.js";
-import { el, fill, notice } from "../dom.js";
+import { el, fill } from "../dom.js";
 import { Contrast } from "../viewer/contrast.js";
 import { Plane } from "../viewer/plane.js";
 import { Stage } from "../viewer/stage.js";
 import { zoomControl } from "../viewer/zoom.js";
 import { counted, number } from "../words.js";
 import { Alignment } from "./alignment.js";
+import { bySeverity } from "./findings.js";
 import { RegionTool } from "./region-tool.js";
 
 const TYPING_MILLISECONDS = 350;
@@ -155,12 +156,12 @@ export class QuickSlice {
       `centre ${number(preview.centre, 6)}`,
       preview.tilt !== 0 && `tilt ${number(preview.tilt)}°`,
     ];
-    const { length } = preview.warnings;
+    const { length } = preview.notices.filter(({ severity }) => severity !== "info");
     const warned = length > 0 && el("span.warned", {}, ` ${counted(length, "warning")} below.`);
     fill(this.#caption, ` ${parts.filter(Boolean).join(", ")}.`, warned);
     fill(
       this.#warnings,
-      preview.warnings.map((warning) => notice("warning", null, this.form.inOurWords(warning))),
+      bySeverity(preview.notices, ({ message }) => this.form.inOurWords(message)),
     );
     this.region.show(preview);
     this.alignment.show(preview);

@@ -10,6 +10,7 @@ from core.learning import learn, load_dictionary, save_dictionary
 from core.learning.paper import MatrixModel, TensorModel
 from core.learning.paper.atoms import shifted_atoms
 from core.learning.patches import draw_patches
+from core.notices import messages
 
 IMAGE, OTHER = gravel()[:80, :80], gravel()[300:340, 300:340] / np.float32(gravel()[:80, :80].max())
 SMALL = {"patch": (6, 5), "atoms": 20, "sparsity": 0.5, "patches": 600, "iterations": 12}
@@ -44,7 +45,7 @@ def test_a_dictionary_obeys_the_constraints_and_survives_its_file(kind, solver, 
     assert np.array_equal(images, learned.dictionary.atom_images()) and images.shape == (20, 6, 5)
     assert images.min() >= 0 and np.linalg.norm(images, axis=(1, 2)).max() <= np.sqrt(30) * (1 + 1e-6)
     assert len(json.loads(json.dumps(learned.report))["history"]["objective"]) == 12
-    assert not learned.warnings
+    assert not learned.notices
 
 
 def test_the_two_learners_agree_on_held_out_patches_and_both_improve_on_their_start():
@@ -115,7 +116,7 @@ def test_a_resumed_run_repeats_no_step_and_ends_alike(solver):
 def test_unsuitable_input_gives_a_valid_dictionary_and_a_warning(image, options, warning, solver):
     model = small(solver=solver, **options)
     learned = learn([image], model)
-    assert warning in " ".join(learned.warnings)
+    assert warning in " ".join(messages(learned.notices))
     assert model.fault(learned.dictionary.arrays) is None
 
 

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, map_coordinates
 
 from core.arrays import Array
-from core.preparation.correction import attenuation
-from core.preparation.options import Preparation
+from core.preparation.chain import Chain
 from core.preparation.read.detector import Detector, spread_views
 from core.projection import Layout
 from core.projection.coverage import arc
@@ -68,17 +67,15 @@ class Survey:
         return np.asarray(map_coordinates(image, places, float, order=2, cval=np.nan, prefilter=False))
 
 
-def take_survey(detector: Detector, settled: Preparation, lines: Array) -> Survey:
+def take_survey(detector: Detector, chain: Chain, lines: Array) -> Survey:
     """These consecutive lines, in some of the views."""
     layout, axis = detector.plan.layout, detector.plan.axis(0, 0)
     views = _views(layout.angles)
     tall, wide = -(-len(lines) // _MOST_ROWS), -(-layout.rays // _MOST_COLUMNS)
     rows, columns = len(lines) // tall, layout.rays // wide
     images = np.zeros((len(views), rows, columns), np.float32)
-    for index, readings in enumerate(
-        detector.read(lines[: rows * tall], settled.values != "line_integrals", views)
-    ):
-        sinogram = attenuation(readings, settled)
+    for index, readings in enumerate(detector.read(lines[: rows * tall], chain.are_counts, views)):
+        sinogram = chain.attenuation(readings, views)
         for start in range(wide):
             images[:, index // tall] += sinogram[:, start : columns * wide : wide]
     images /= max(images.max(), -images.min()) or 1
