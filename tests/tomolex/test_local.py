@@ -46,7 +46,7 @@ def test_a_volume_from_a_scanners_file_is_calibrated_and_equals_the_services(cli
     options = {"geometry": {"detector_spacing": 0.5}, "length_unit": "mm", "method": "fbp"}
     told = []
     result = tomolex.reconstruct(path, progress=lambda fraction, stage: told.append(fraction), **options)
-    assert error(result.image, 2 * truth * shares[:, None, None]) < 0.08
+    assert error(result.image, 2 * truth * shares[:, None, None]) < 0.06
     assert error(result.image, client.reconstruct(path, **options).wait().image) < 1e-5
     assert result.report["inputs"]["files"] == {"scan": {"name": "scan.h5"}}
     assert told == sorted(told)

@@ -215,6 +215,7 @@ def test_the_wipe_shows_the_same_slice_by_another_method(page, api, rows, binnin
     expect(page.locator(".viewer[data-index]")).to_be_visible()
     page.get_by_role("slider", name="Slice").press("End")
     set_window(page, 0, 0.15)
+    page.get_by_label("Show missing detail").uncheck()  # or all that the weight erased would be tinted
     page.get_by_role("radio", name="FBP").check()
     canvas, wipe = page.locator(".axis-0 canvas"), page.get_by_role("slider", name="Wipe")
     expect(wipe).to_be_visible()

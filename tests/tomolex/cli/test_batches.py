@@ -65,7 +65,7 @@ def test_files_folders_and_zips_pass_a_bad_scan(run, rock):
     assert result.stderr.endswith("2 of 5 scans gave no result: bad.h5, gone.h5\n")
     assert len(list(Path("out").iterdir())) == 3
     for name, factor in zip(saved[::2], (1, 2, 2), strict=True):
-        assert error(tifffile.imread(name), factor * rock[1]) < 0.08
+        assert error(tifffile.imread(name), factor * rock[1]) < 0.06
 
 
 def test_a_report_passes_on_what_was_asked_and_not_what_was_found(run, rock):

@@ -45,8 +45,8 @@ def test_reconstruct_saves_the_image_and_replaces_no_other(run, rock):
     assert run(FBP).stdout == "Saved rock-fbp.tiff: 96 x 96 by fbp, centre 47.5.\n"
     job = json.loads(run(f"{FBP} --detector-spacing 0.5 --length-unit mm --json").stdout)
     assert (job["state"], job["output"]) == ("succeeded", "rock-fbp-2.tiff")
-    assert error(tifffile.imread("rock-fbp.tiff"), rock[1]) < 0.08
-    assert error(tifffile.imread("rock-fbp-2.tiff"), 2 * rock[1]) < 0.08
+    assert error(tifffile.imread("rock-fbp.tiff"), rock[1]) < 0.06
+    assert error(tifffile.imread("rock-fbp-2.tiff"), 2 * rock[1]) < 0.06
 
 
 def test_learn_share_and_reconstruct_with_and_without_the_service(run, wall):
@@ -101,7 +101,7 @@ def test_names_cannot_steer_the_terminal(run):
 def test_a_job_is_left_found_and_fetched(run, rock):
     job_id = run(f"{FBP} --no-wait --labels sample=7").stdout.strip()
     assert "succeeded" in run(f"jobs wait {job_id} -o late.npy").stdout
-    assert error(np.load("late.npy"), rock[1]) < 0.08
+    assert error(np.load("late.npy"), rock[1]) < 0.06
     assert job_id in run("jobs list --labels sample=7").stdout
     assert json.loads(run("jobs list --state failed --json").stdout) == {"items": []}
     run(f"jobs delete {job_id}")
@@ -114,7 +114,7 @@ def test_a_message_says_what_to_type_and_typing_it_works(run, rock):
     line = "reconstruct turned.npy --angles angles.txt --method fbp -o image.npy"
     assert run(line, 2).stderr.endswith("set --axes to detector,angle\n")
     run(f"{line} --axes detector,angle")
-    assert error(np.load("image.npy"), rock[1]) < 0.08
+    assert error(np.load("image.npy"), rock[1]) < 0.06
 
 
 def test_warnings_go_to_standard_error_once(run):
@@ -194,7 +194,7 @@ def test_files_are_uploaded_registered_listed_and_deleted(run, api, rock, source
         run(f"files {way}.npy").stdout.strip() for way in (f"register {name}", "upload rock")
     )
     run(f"reconstruct {registered} --angles 0:180deg --method fbp -o registered.npy")
-    assert error(np.load("registered.npy"), rock[1]) < 0.08
+    assert error(np.load("registered.npy"), rock[1]) < 0.06
     assert "outside the folders" in run("files register ../rock.npy", 2).stderr
     begun = api.post("/v1/uploads", headers={"Tus-Resumable": "1.0.0", "Upload-Length": "9"})
     ids = (registered, uploaded, begun.headers["location"].rpartition("/")[2])

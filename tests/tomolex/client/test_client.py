@@ -51,7 +51,7 @@ def test_an_array_goes_in_and_the_image_comes_out(client, rock):
         sinogram, geometry={"angles": angles, "centre": np.float32(47.5)}, method="fbp"
     ).wait()
     assert result.image.dtype == np.float32
-    assert error(result.image, truth) < 0.08
+    assert error(result.image, truth) < 0.06
     assert result.report["method"]["type"] == "fbp"
 
 
@@ -89,7 +89,7 @@ def test_a_folder_with_flats_and_angles_beside_it(client, rock, tmp_path):
     np.savetxt(angles := tmp_path / "angles.txt", phantoms.degrees(90))
     scan = {"file": folder, "flats": flats, "darks": darks, "angles": str(angles), "rows": slice(1, None)}
     result = client.reconstruct(scan, method="fbp").wait()
-    assert error(result.image, np.stack([truth / 2, truth])) < 0.08
+    assert error(result.image, np.stack([truth / 2, truth])) < 0.06
     sent = client.file(result.report["scan"]["file"]).save(tmp_path / "sent.zip")
     assert len(zipfile.ZipFile(sent).namelist()) == 90
 
@@ -101,7 +101,7 @@ def test_masked_rays_are_left_out_and_warned_of(client, rock):
     with pytest.warns(UserWarning, match="4 of 8,640 rays were left out") as caught:
         result = client.reconstruct(np.ma.masked_greater(spoilt, 10), geometry=HALF_TURN, method="fbp").wait()
     assert caught[0].filename == __file__
-    assert error(result.image, truth) < 0.08
+    assert error(result.image, truth) < 0.06
 
 
 def test_a_result_is_saved_in_the_format_of_its_name(client, rock, tmp_path):

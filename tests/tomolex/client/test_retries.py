@@ -54,7 +54,7 @@ def test_faults_at_every_step_give_one_job_and_its_image(proxy, rock):
     proxy.faults += [("POST /v1/jobs", "lose the reply"), ("POST /v1/jobs", "cut"), ("POST /v1/jobs", 502)]
     proxy.faults += [("GET /v1/jobs/", "lose the reply"), ("/content", 504)]
     image = proxy.client.reconstruct(rock[0], geometry=HALF_TURN, method="fbp").wait().image
-    assert error(image, rock[1]) < 0.08
+    assert error(image, rock[1]) < 0.06
     assert not proxy.faults
     assert len(list(proxy.client.jobs())) == 1
 
