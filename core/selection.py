@@ -26,7 +26,7 @@ MAX_SELECTED = 10**6
 
 
 def select(selection: Selection | None, count: int, field: str) -> Array:
-    """The chosen indices out of `count`, ascending. None chooses all."""
+    """List the chosen indices out of `count`, ascending. None chooses all; `field` is for errors."""
     selection = Span() if selection is None else selection
     chosen: Sequence[int]
     if isinstance(selection, Span):

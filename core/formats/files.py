@@ -69,7 +69,7 @@ def open_file(path: Path, name: str, limits: Limits) -> Iterator[OpenFile]:
 
 
 def describe(path: Path, name: str, limits: Limits) -> Contents:
-    """What the file holds. Raises `InputError` if it cannot be read."""
+    """Say what the file holds, and decode its small arrays. Raises `InputError` if it cannot be read."""
     with open_file(path, name, limits) as file:
         budget = _CHECKED_BYTES
         arrays = []
@@ -91,6 +91,7 @@ def _measured(info: ArrayInfo, values: Array) -> ArrayInfo:
 
 
 def read_angles(name: str, array: LazyArray) -> FoundAngles:
+    """Read a list of angles in its own unit, with None for those that are not finite."""
     values = tuple(value if math.isfinite(value) else None for value in array.read().astype(float).flat)
     return FoundAngles.model_validate(
         {"array": name, "unit": angle_unit(stated_unit(array)), "values": values, "by_file": _by_file(array)}

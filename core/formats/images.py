@@ -38,7 +38,7 @@ def image_shapes(contents: Contents, source: ImageSource, limits: Limits) -> lis
 def read_images(
     path: Path, name: str, source: ImageSource, limits: Limits
 ) -> tuple[list[Array], list[Notice]]:
-    """The 2-D images, in the type that the file has, and notices on how they were read."""
+    """Read the images as (y, x), in the type that the file has, with notices on how they were read."""
     with open_file(path, name, limits) as file:
         images = [
             finite_plane(plane, name)

@@ -59,6 +59,7 @@ class Limits(Options):
 
 
 def in_bytes(size: float) -> str:
+    """Spell a size for a message."""
     for unit in ("bytes", "KiB", "MiB", "GiB"):
         if size < 1024:
             return f"{size:.4g} {unit}"

@@ -39,6 +39,7 @@ def zoom_for(dictionary: Dictionary, pixel_size: float | None) -> float:
 
 
 def adapt(dictionary: Dictionary, zoom: float, invert: bool, progress: Progress) -> Dictionary:
+    """Learn the dictionary again from its own training sample, enlarged by `zoom` and perhaps inverted."""
     if zoom == 1 and not invert:
         return dictionary
     if (latest := _latest.get(dictionary)) and latest[0] == (zoom, invert):

@@ -36,9 +36,13 @@ def common_pixel_size(known: Sequence[Size]) -> tuple[float | None, LengthUnit |
 def training_pixel_size(
     given: float | None, results: Sequence[Size], files: Sequence[Size]
 ) -> tuple[float | None, LengthUnit | None, list[Notice]]:
-    """With its unit and notices, from the sizes of the `results` among the images and of all their `files`.
+    """Decide the training images' pixel size, and give it with its unit and any notice.
 
     Other programs' calibration may be stale, so files that disagree are set aside, and not refused.
+
+    Args:
+        results: The sizes of those images that Tomolex reconstructed.
+        files: The sizes that the images' files state.
     """
     if given:
         return given, None, []
@@ -50,7 +54,7 @@ def training_pixel_size(
 
 
 def in_unit(dictionary: Dictionary, metadata: Report, unit: LengthUnit | None) -> Dictionary:
-    """The dictionary with its pixel size in `unit`, if its file's metadata names its own."""
+    """Convert the dictionary's pixel size to `unit`, if its file's metadata names its own."""
     provenance, size = metadata.get("provenance"), dictionary.training.pixel_size
     own = provenance.get("length_unit") if isinstance(provenance, dict) else None
     if not (size and unit and own and own in get_args(LengthUnit)):

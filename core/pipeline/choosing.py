@@ -39,6 +39,7 @@ _ABOUT_ALL_SLICES = ("narrow_arc", "option_ignored", UNCLASSIFIED.code)
 
 
 def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
+    """Run the first step. A small job is solved here too, and then gives its volume at once."""
     job.reader.orient()
     plan, path = job.reader.plan, attempt.folder / "settled"
     rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))

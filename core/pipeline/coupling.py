@@ -29,9 +29,17 @@ _MOST_VARIANCE = 1e4
 
 
 def slab_problem(
-    scan: Scan, gauge: Gauge, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
+    scan: Scan, normalisation: Gauge, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
 ) -> tuple[Scan, Array | None]:
-    """The slab's own scan, and its image to start from, given the round `before`. The scan is overwritten."""
+    """Subtract the other slabs' projections from the rows that see this slab.
+
+    Args:
+        scan: Line integrals as (row, view, ray). Overwritten, to save memory.
+        before: Each slab with its result of the round before; empty in the first round.
+
+    Returns:
+        The slab's scan, and its starting volume as (slice, y, x), or None in the first round.
+    """
     layout, data = scan.layout, scan.sinogram
     projector = Projector(layout)
     start = np.zeros(layout.volume_shape, np.float32) if before else None
@@ -55,7 +63,12 @@ def slab_problem(
         data += projector.forward(start)
         variances = shares
     else:
-        unknown = gauge.contrast * layout.pixel_size * max(layout.shape) / (gauge.noise * gauge.scale)
+        unknown = (
+            normalisation.contrast
+            * layout.pixel_size
+            * max(layout.shape)
+            / (normalisation.noise * normalisation.scale)
+        )
         variances = 1 + np.float32(min(unknown**2, _MOST_VARIANCE)) * (1 - shares)
     weights = np.divide(1, variances, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
     if scan.weights is not None:
@@ -64,7 +77,7 @@ def slab_problem(
 
 
 def projection(image: Array, layout: Layout, piece: Piece) -> Array:
-    """Of the core's `image`, on the rows of the slab that has this layout."""
+    """Project the core's (slice, y, x) `image` onto the slab's rows, as (row, view, ray)."""
     core = range(piece.core[0] - piece.slices[0], piece.core[1] - piece.slices[0])
     return Projector(layout.part(core, range(layout.rows))).forward(image)
 

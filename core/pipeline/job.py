@@ -43,7 +43,7 @@ class Job:
         return replace(piece, scan=replace(piece.scan, support=self.support))
 
     def slab(self, choices: Choices, slices: range, rows: range) -> Slab:
-        """These rows, as a scan of these slices."""
+        """Prepare these detector rows, as a (row, view, ray) scan of these slices."""
         slab = self.reader.slab(choices, rows)
         layout = self.reader.layout(choices).part(slices, rows)
         return replace(slab, scan=replace(slab.scan, layout=layout, support=self.support))

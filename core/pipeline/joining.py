@@ -25,12 +25,13 @@ UNMAPPED = Notice.warning(
 
 
 def join(job: Job, attempt: Attempt) -> Volume:
+    """Run the last step, on the last round's slabs."""
     parameters, taught = Parameters.of(job, attempt)
     return joined(job, parameters, attempt.earlier[1:], taught, attempt.progress)
 
 
 def taught_provenance(volume: Volume) -> Report:
-    """Where the volume's self-taught dictionary came from."""
+    """Describe where the volume's self-trained dictionary came from."""
     assert volume.taught
     request = {name: volume.report[name] for name in ("scan", "image", "length_unit")}
     return {"self_taught": True, "model": volume.taught.model.model_dump(mode="json"), **request}
@@ -43,6 +44,7 @@ def joined(
     taught: Dictionary | None,
     progress: Progress,
 ) -> Volume:
+    """Join the slabs, and their reports and notices. Slices are read only as they are taken."""
     plan, cut, typical = job.reader.plan, parameters.cut, parameters.typical_slice(job)
     starts, shape = [piece.core[0] for piece in cut.pieces], plan.window.shape
 

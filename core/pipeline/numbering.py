@@ -10,7 +10,12 @@ _LISTED_RUNS = 8
 
 
 def about_slices(warning: str, slices: Sequence[int], wanted: Array, lead: str = "In") -> str:
-    """`slices` count in the whole volume, of which the result has the `wanted` ones, numbered from 0."""
+    """Begin a message with the slices that it is about, as the result numbers them.
+
+    Args:
+        slices: They count in the whole volume.
+        wanted: Those of the whole volume that the result has.
+    """
     if len(wanted) == 1:
         return warning
     if not len(own := np.flatnonzero(np.isin(wanted, slices))):

@@ -47,7 +47,11 @@ class Preview:
 
 
 def preview(reader: ScanReader, look: Look, choose: Callable[[ScanReader], Choices]) -> Preview:
-    """`choose` gives the choices of a coarser reader. They take most of the time, so it may remember them."""
+    """Reconstruct one slice roughly, as (y, x) in attenuation per length unit.
+
+    Args:
+        choose: Gives the choices of a coarser reader. They take most of the time, so it may remember them.
+    """
     reader.orient()
     plan = reader.plan
     if look.slice is not None and look.slice >= plan.slices:

@@ -22,7 +22,7 @@ STEPS: dict[str, Callable[[Job, Attempt], StepOutput | Volume]] = {
 
 
 def run_in_turn(job: Job, folder: Path, progress: Progress) -> Volume:
-    """Slabs wait in `folder`, which must last until the volume's slices have been taken."""
+    """Run all the job's steps here. Slabs wait in `folder`, which must last until the slices are taken."""
     numbers = count()
 
     def run(step: Step, earlier: list[EarlierOutput], done: float) -> StepOutput | Volume:

@@ -135,12 +135,14 @@ class _Slab:
 
 
 def solve_slab(job: Job, attempt: Attempt) -> StepOutput:
+    """Solve the slab and the round that the attempt's arguments name."""
     parameters, taught = Parameters.of(job, attempt)
     job.reader.read_from(attempt.earlier[0].fetch, range(*parameters.decoded))
     return solved(job, attempt, parameters, taught)
 
 
 def solved(job: Job, attempt: Attempt, parameters: Parameters, taught: Dictionary | None) -> StepOutput:
+    """Solve one slab with these parameters, and write its file into the attempt's folder."""
     window = job.reader.plan.window
     aids = Aids(job.dictionaries, taught, parameters.gauge, checkpoint=attempt.checkpoint, window=window)
     path = attempt.folder / "slab"

@@ -9,6 +9,7 @@ from core.notices import Notice, StoredNotices, messages
 from core.options import Report
 from core.preparation.calibration.axis import calibrate_axis
 from core.preparation.chain import Estimates
+from core.preparation.checks import thresholds
 from core.preparation.checks.axis import WRONG_DIRECTION
 from core.preparation.checks.registry import CHECKS
 from core.preparation.checks.values import MISREAD
@@ -20,9 +21,6 @@ from core.preparation.report import report_of
 from core.preparation.sample import Sample, Stage
 from core.preparation.sinograms.correlation import are_related
 from core.progress import Progress
-
-_MANY_BAD_RAYS = 0.001
-_MANY_ZINGERS = 1e-4  # most real scans have a few, which the findings count
 
 BAD_RAYS = Notice.info("bad_rays", None, "Some rays had no usable reading, and were left out.")
 MANY_BAD_RAYS = Notice.warning("many_bad_rays", "preparation.values", "Many counts were unusable.")
@@ -58,12 +56,15 @@ class Choices(Estimates):
                 f"{bad_rays:,} of {self.rays:,} rays were left out as bad: not finite, marked as missing, "
                 "at or below the dark level, or without a flat."
             )
-            if bad_rays > _MANY_BAD_RAYS * self.rays and self.preparation.values != "line_integrals":
+            if (
+                bad_rays > thresholds.MANY_BAD_RAYS * self.rays
+                and self.preparation.values != "line_integrals"
+            ):
                 notice = MANY_BAD_RAYS.saying(
                     f"{notice.message} Check the flats, the darks and preparation.values."
                 )
             notices.append(notice)
-        if zingers > max(_MANY_ZINGERS * self.rays, 4):
+        if zingers > max(thresholds.MANY_ZINGERS * self.rays, 4):
             message = (
                 f"{zingers:,} of {self.rays:,} rays were zingers, far brighter than all round them, and were "
                 "left out. To keep them, set preparation.zingers to false."

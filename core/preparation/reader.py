@@ -104,7 +104,7 @@ class ScanReader:
                 raise InputError(f"{error.message}. {TRANSPOSED.message}", error.field) from None
 
     def coarser(self, binning: int, every: int) -> "ScanReader":
-        """A reader for the same image, from pixels binned by `binning` in all, and from fewer views."""
+        """Make a reader for the same image, from pixels binned by `binning` in all, and `every`-th view."""
         self.orient()
         plan, asked = self.plan, self._detector.asked.options
         slices = plan.layout.slices if plan.layout.cone else None
@@ -158,12 +158,15 @@ class ScanReader:
         return choices
 
     def layout(self, choices: Choices) -> Layout:
-        """The whole volume and all its rows, as they are once prepared."""
+        """Give the layout of the whole volume and all its rows, as they are once prepared."""
         self.follow(choices.amendments)
         return with_added(replace(self.plan.layout, centre=self.plan.binned(choices.centre)), choices.added)
 
     def slab(self, choices: Choices, rows: range) -> Slab:
-        """These of the plan's rows. No row's values depend on which others are read with it."""
+        """Prepare a run of the plan's rows, as line integrals of shape (row, view, ray).
+
+        No row's values depend on which others are read with it.
+        """
         whole = self.layout(choices)
         if rows.step != 1 or not 0 <= rows.start <= rows.stop <= whole.rows:
             raise ValueError(f"{rows} is not a run of the scan's {whole.rows} rows")
@@ -181,7 +184,7 @@ class ScanReader:
         return Slab(Scan(sinogram, layout, weights, margin=choices.margin), *faults)
 
     def slices(self, choices: Choices, start: int = 0, stop: int | None = None) -> Iterator[Slice]:
-        """A parallel or fan beam's slices from `start` up to `stop`, each widened and weighted by itself."""
+        """Prepare a parallel or fan beam's slices, as (view, ray), each widened and weighted by itself."""
         self.follow(choices.amendments)
         if self.plan.layout.cone:
             raise ValueError("a cone's slices share their rows; read them as a slab")
@@ -242,7 +245,7 @@ def scan_from_arrays(
     views: Selection | None = None,
     columns: Span | None = None,
 ) -> ScanReader:
-    """A scan in memory: a sinogram (angle, detector), or a stack (angle, row, detector)."""
+    """Open a scan in memory: a sinogram (angle, detector), or a stack (angle, row, detector)."""
     given = {"projections": projections, "flats": flats, "darks": darks}
     arrays = {name: _real(values, name) for name, values in given.items() if values is not None}
     source: dict[str, object] = {

@@ -68,7 +68,7 @@ class Survey:
 
 
 def take_survey(detector: Detector, chain: Chain, lines: Array) -> Survey:
-    """These consecutive lines, in some of the views."""
+    """Read these consecutive lines in up to 72 views, and bin them to at most 128 × 256 pixels."""
     layout, axis = detector.plan.layout, detector.plan.axis(0, 0)
     views = _views(layout.angles)
     tall, wide = -(-len(lines) // _MOST_ROWS), -(-layout.rays // _MOST_COLUMNS)

@@ -12,7 +12,10 @@ _NARROW_ARC = np.deg2rad(100)
 
 
 def view_shares(angles: Array, period: float) -> Array:
-    """The arc that each view stands for, on a circle of `period`. Views at one angle share theirs."""
+    """Measure the arc that each view stands for, on a circle of `period`. All are in radians.
+
+    Views at one angle share theirs.
+    """
     order, after, step = _gaps(angles, period)
     after = np.where(after > _GAP * step, step, after)
     # Views at one angle lie side by side in `order`, perhaps across its end.
@@ -25,7 +28,7 @@ def view_shares(angles: Array, period: float) -> Array:
 
 
 def arc(angles: Array, period: float) -> tuple[float, float]:
-    """Where the covered arc starts, and its length. It is `period` long if no gap is missing data."""
+    """Find where the covered arc starts, and its length, in radians; `period` if no gap is missing data."""
     order, after, step = _gaps(angles, period)
     widest = int(np.argmax(after))
     if after[widest] <= _GAP * step:
@@ -39,7 +42,7 @@ def is_narrow(layout: Layout) -> bool:
 
 
 def ray_shares(layout: Layout) -> Array:
-    """The arc that each (view, ray) stands for. A line that is measured twice counts half each time."""
+    """Measure the arc, in radians, that each (view, ray) stands for. A line seen twice counts half each."""
     start, length = arc(layout.angles, 2 * np.pi)
     full_turn = length == 2 * np.pi
     if not layout.is_fan and not (full_turn and _lopsided(layout)):

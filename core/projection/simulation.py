@@ -116,9 +116,9 @@ def _covering(layout: Layout, geometry: Geometry) -> tuple[int, int]:
         width = 2 * layout.source_detector * math.tan(math.asin(radius / layout.source_origin))
     if layout.cone:
         height *= layout.rows_per_slice()[2]
-    lean = abs(math.sin(math.radians(float(geometry.tilt or 0))))
-    rows = math.ceil((height + lean * width) / layout.cone.spacing) if layout.cone else layout.slices
-    return math.ceil((width + lean * height) / layout.spacing), rows
+    sine = abs(math.sin(math.radians(float(geometry.tilt or 0))))
+    rows = math.ceil((height + sine * width) / layout.cone.spacing) if layout.cone else layout.slices
+    return math.ceil((width + sine * height) / layout.spacing), rows
 
 
 def _row_spacing(layout: Layout, geometry: Geometry) -> float:

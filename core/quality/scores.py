@@ -35,6 +35,7 @@ def ssim(image: Array, truth: Array) -> float:
 
 
 def scores(image: Array, truth: Array) -> Report:
+    """Give the relative error, the PSNR in dB and the SSIM of an image against a truth of its shape."""
     measures = (relative_error, psnr, ssim)
     return {measure.__name__: measure(image, truth) for measure in measures}
 

@@ -106,7 +106,11 @@ def compare(
 
 
 def compared_scan(job: Job, choices: Choices) -> tuple[Scan, tuple[int, int], Array | None]:
-    """A stack's typical slice, or what a cone's slices need; its bad rays; and the slices to show."""
+    """Prepare a stack's typical slice, or all the rows that a cone's slices need.
+
+    Returns:
+        The scan, its numbers of bad rays and of zingers, and for a cone the slices to show.
+    """
     plan = job.reader.plan
     job.check_support()
     if not plan.layout.cone:

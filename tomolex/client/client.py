@@ -106,7 +106,7 @@ class Client:
         Give a `dictionary` by name, or another `method` such as "fbp"; with neither, it is TV.
 
         What the scan's file states need not be given. `angles` are an array or a file. `centre` is the
-        rotation axis's detector column, and `tilt` its lean in degrees. The source's two distances imply a
+        rotation axis's detector column, and `tilt` its angle in degrees. The source's two distances imply a
         cone beam. `detector_spacing` is the size of a detector pixel, and `pixel_size` that of a pixel in
         the result. `rows` and `views` choose part of the scan, and `region` part of each slice, as in
         `numpy.s_[100:300, 50:250]`.

@@ -33,6 +33,7 @@ names_preview = Words(r"previews?|thumb(nail)?s?|snapshots?|screenshots?|logo")
 
 
 def is_vector(array: LazyArray) -> bool:
+    """Whether the array is a list of numbers, as angles are."""
     return array.ndim > 0 and array.size == max(array.shape) <= MAX_ANGLES
 
 
@@ -64,23 +65,25 @@ def angle_arrays(catalogue: Catalogue) -> list[str]:
 
 
 def ending(catalogue: Catalogue, suffix: str) -> list[str]:
+    """List the arrays whose names end in `suffix`."""
     names = (*catalogue.arrays, *catalogue.missing)
     return [name for name in names if f"/{name}".endswith(f"/{suffix}")]
 
 
 def stated_unit(array: LazyArray) -> str:
+    """Give the unit in the array's attributes, as the file spells it."""
     return array.attributes.get("units") or array.attributes.get("unit", "")
 
 
 def stated_axes(array: LazyArray) -> tuple[Axis, ...] | None:
-    """From an attribute such as "y:theta:x"."""
+    """Read the order of the axes from an attribute such as "y:theta:x"."""
     order = array.attributes.get("axes", "").split(":")
     is_stated = sorted(order) in (["theta", "x", "y"], ["theta", "x"]) and len(order) == array.ndim
     return tuple(_AXES[axis] for axis in order) if is_stated else None
 
 
 def millimetres(catalogue: Catalogue, name: str) -> Array | None:
-    """The lengths in the array of this name, if it is a number or a list that has a unit."""
+    """Read the lengths in the array of this name in mm, if it is a number or a list that has a unit."""
     array = catalogue.arrays.get(name)
     if array is None or array.size > MAX_ANGLES or not (unit := length_unit(stated_unit(array))):
         return None
@@ -95,8 +98,8 @@ def first_length(catalogue: Catalogue, *names: str) -> float | None:
     return next(filter(None, (positive(abs(np.median(each))) for each in lengths if each is not None)), None)
 
 
-def glimpse(array: LazyArray, frame: int | None = None) -> Array:
-    """The middle rows of a frame, by default the middle one, as finite floats."""
+def middle_rows(array: LazyArray, frame: int | None = None) -> Array:
+    """Read the middle rows of a frame, by default the middle one, as finite floats of shape (row, column)."""
     stack = array.squeezed(3).as_stack()
     frame = stack.shape[0] // 2 if frame is None else frame
     row = max(0, (stack.shape[1] - _GLIMPSED_ROWS) // 2)
@@ -105,11 +108,12 @@ def glimpse(array: LazyArray, frame: int | None = None) -> Array:
 
 
 def frame_count(array: LazyArray) -> int:
+    """Count the pictures in a stack, or in a lone picture."""
     return array.size // max(1, int(np.prod(array.shape[-2:])))
 
 
 def distinct(catalogue: Catalogue, names: list[str]) -> list[str]:
-    """Less those that are links to an earlier one."""
+    """Drop the names that are links to an earlier one."""
     first: dict[object, str] = {}
     for name in names:
         first.setdefault((catalogue.arrays[name].origins, catalogue.arrays[name].shape), name)
@@ -117,7 +121,7 @@ def distinct(catalogue: Catalogue, names: list[str]) -> list[str]:
 
 
 def gathered(catalogue: Catalogue, names: list[str], name: str) -> str | None:
-    """One name for all these frames, such as the flats from before and after a scan."""
+    """Give one name to all these frames, such as the flats from before and after a scan."""
     names = distinct(catalogue, names)
     arrays = [catalogue.arrays[each] for each in names]
     if len(names) > 1 and all(a.ndim in (2, 3) and a.shape[-2:] == arrays[0].shape[-2:] for a in arrays):

@@ -86,6 +86,7 @@ class LazyArray:
 
 
 def extent(box: Box) -> Shape:
+    """Give the shape of the block that `box` cuts out."""
     return tuple(part.stop - part.start for part in box)
 
 
@@ -96,11 +97,12 @@ def axes_to_keep(shape: Shape, ndim: int) -> list[int]:
 
 
 def in_memory(name: str, values: Array) -> LazyArray:
+    """Wrap an array that is already loaded."""
     return LazyArray(name, values.shape, values.dtype, (1,) * values.ndim, values.__getitem__)
 
 
 def joined(name: str, stacks: Sequence[LazyArray]) -> LazyArray:
-    """Stacks whose frames have one shape, end to end."""
+    """Join stacks whose frames have one shape, end to end along their first axis."""
     ends = np.cumsum([stack.shape[0] for stack in stacks])
     dtype = np.result_type(*{stack.dtype for stack in stacks})
 

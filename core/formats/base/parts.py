@@ -129,6 +129,7 @@ def printable(text: str) -> str:
 
 
 def damaged(name: str, cause: object) -> InputError:
+    """Make the error for a file whose bytes cannot be decoded."""
     return InputError(
         f"{name} is damaged or truncated ({printable(str(cause)[:200])}); copy or export it again"
     )

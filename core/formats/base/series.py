@@ -21,6 +21,7 @@ _SPANS = (20, 1080)  # of numbers that can be a scan's angles, in degrees
 
 
 def natural_key(name: str) -> list[str | int]:
+    """Give a sorting key by which p2 comes before p10."""
     pieces = re.split(r"([0-9]{1,30})", name.lower())
     return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)]
 

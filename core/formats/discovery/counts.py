@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.formats.base.catalogue import OFFSET, WHITE, Catalogue
-from core.formats.base.kinds import glimpse, is_picture
+from core.formats.base.kinds import is_picture, middle_rows
 from core.formats.base.lazy import LazyArray
 from core.formats.contents import FoundScan
 from core.formats.notices import VALUES_CONVERTED
@@ -54,7 +54,7 @@ def in_counts(catalogue: Catalogue, scan: FoundScan) -> list[FoundScan]:
         if scan.axes
         else []
     )
-    values = glimpse(array.arranged(order) if len(order) == array.ndim else array)
+    values = middle_rows(array.arranged(order) if len(order) == array.ndim else array)
     air, (low, high) = np.median(values[:, [0, -1]]), np.percentile(values, (2, 98))
     if OFFSET in array.attributes:
         offset = int(array.attributes[OFFSET])
@@ -73,7 +73,7 @@ def in_counts(catalogue: Catalogue, scan: FoundScan) -> list[FoundScan]:
     else:
         flats = catalogue.arrays.get(scan.flats or "")
         if flats is not None and WHITE in flats.attributes:
-            air = glimpse(flats).mean()
+            air = middle_rows(flats).mean()
         if air > values.mean():
             note = (
                 f"{name} is marked min-is-white, but air has the highest values, so they are used as stored. "

@@ -13,9 +13,9 @@ from core.formats.base.kinds import (
     distinct,
     frame_count,
     gathered,
-    glimpse,
     is_picture,
     is_rival,
+    middle_rows,
     names_angles,
     names_preview,
     stated_axes,
@@ -23,6 +23,7 @@ from core.formats.base.kinds import (
 from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.base.series import named_angles
 from core.formats.contents import FoundScan
+from core.formats.discovery import thresholds
 from core.formats.discovery.pieces import about_join, join_lists, join_pictures
 from core.formats.notices import ARRAYS_GUESSED, AXES_DOUBTFUL
 
@@ -194,9 +195,9 @@ def corrects(frames: LazyArray, projections: LazyArray) -> bool:
         projections.shape[-1],
     ):
         return False
-    return projections.dtype.kind != "f" or np.abs(glimpse(projections)).mean() > 0.01 * min(
-        1000, np.abs(glimpse(frames)).mean()
-    )
+    return projections.dtype.kind != "f" or np.abs(
+        middle_rows(projections)
+    ).mean() > thresholds.UNDIVIDED * min(1000, np.abs(middle_rows(frames)).mean())
 
 
 def _looks_like(role: str, frames: LazyArray, projections: LazyArray) -> bool:
@@ -206,12 +207,12 @@ def _looks_like(role: str, frames: LazyArray, projections: LazyArray) -> bool:
     if frame_count(frames) >= projections.shape[0]:
         return False
     (low, middle, high), (own_low, own) = (
-        np.percentile(glimpse(projections), (5, 50, 95)),
-        np.percentile(glimpse(frames), (5, 50)),
+        np.percentile(middle_rows(projections), (5, 50, 95)),
+        np.percentile(middle_rows(frames), (5, 50)),
     )
     if role == "darks":
-        return bool(0 <= own <= min(1.1 * low, 0.5 * high) and high > 10)
-    return bool(own > middle and own_low > low > 0 and 0.5 * high < own < 5 * high)
+        return bool(0 <= own <= min(thresholds.DARK_LEVEL * low, 0.5 * high) and high > 10)
+    return bool(own > middle and own_low > low > 0 and 0.5 * high < own < thresholds.FLAT_LEVEL * high)
 
 
 def _with_own_angles(catalogue: Catalogue, scan: FoundScan, views: list[str]) -> FoundScan:
@@ -243,7 +244,11 @@ def _as_series(catalogue: Catalogue, scan: FoundScan) -> FoundScan:
                 ),
                 axes=_SINOGRAM_AXES,
             )
-        if stack.shape[1] >= 16 and by_line < 0.05 and by_file > max(0.25, 8 * by_line):
+        if (
+            stack.shape[1] >= 16
+            and by_line < thresholds.SUMS_KEPT
+            and by_file > max(thresholds.SUMS_CHANGED, 8 * by_line)
+        ):
             scan = scan.noting(
                 AXES_DOUBTFUL.saying(
                     f"The files {scan.projections} are read as projections, but they look like sinograms. "
@@ -265,7 +270,7 @@ def _unlike_a_turn(stack: LazyArray) -> tuple[float, float]:
     A turn moves the object's shadow and keeps its sum, so this is small along the angle.
     """
     files = np.unique(np.linspace(0, stack.shape[0] - 1, 4).astype(int))
-    block = np.stack([glimpse(stack, int(file)) for file in files])
+    block = np.stack([middle_rows(stack, int(file)) for file in files])
     if block.min() > 0 and block[..., [0, -1]].mean() > block.mean():
         block = -np.log(block)
 

@@ -16,13 +16,11 @@ from core.formats.base.catalogue import Catalogue, positive
 from core.formats.base.kinds import MAX_ANGLES, first_length, millimetres, stated_unit
 from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.contents import FoundScan, Unconfirmed
+from core.formats.discovery import thresholds
 from core.formats.notices import GEOMETRY_UNCORRECTED, PICTURES_TURNED
 from core.formats.readers.angle_text import angle_unit
 from core.notices import Notice
 
-_DISTANT_SOURCE = 5000  # mm; a laboratory's is nearer, and a beamline's is farther
-_STILL = 0.25  # pixels by which an encoder's reading may wander
-_LEAST_LEAN = np.sin(np.deg2rad(2))
 _MOST_ROTATIONS = 32
 _ONLY_CIRCLES = "and only scans that turn in one plane, about an upright axis, can be reconstructed"
 
@@ -127,7 +125,7 @@ class Entry:
                 "file say. Row and column numbers refer to the frames after that."
             )
         ] * bool(changes)
-        if np.abs(self._mounting[:2, 2]).max() > _LEAST_LEAN:
+        if np.abs(self._mounting[:2, 2]).max() > thresholds.LEAST_SLANT:
             notices.append(
                 GEOMETRY_UNCORRECTED.saying(
                     "The file says that the detector does not face the beam, which is not allowed for."
@@ -148,7 +146,7 @@ class Entry:
         )
         source = first_length(self.catalogue, f"{self.root}instrument/source/distance")
         behind = first_length(self.catalogue, f"{detector}/distance")
-        is_cone = source and behind and source < _DISTANT_SOURCE and (camera[0] or effective[0])
+        is_cone = source and behind and source < thresholds.DISTANT_SOURCE and (camera[0] or effective[0])
         magnification = (source + behind) / source if source and behind and is_cone else 1
         # Some writers copy the camera's pixel to the sample.
         at_axis = bool(effective[0]) and effective[0] != camera[0]
@@ -178,7 +176,7 @@ class Entry:
                         "so the views are not moved back. If the scan is helical, the image is wrong."
                     )
                 )
-            elif np.ptp(shifts := -lengths[views] * magnification / size) > _STILL:
+            elif np.ptp(shifts := -lengths[views] * magnification / size) > thresholds.STILL_STAGE:
                 if role == "row":
                     _check_travel(name, shifts, self.catalogue.arrays[scan.projections].shape[1])
                 if not shifts.min() <= 0 <= shifts.max():  # the stage's zero is not on the axis
@@ -212,15 +210,15 @@ class Entry:
                 break
             if not turning or turning[0].depends_on:
                 carried = carried @ rotation.matrix
-        lean = abs((carried @ (turning[0].axis if turning else np.array([0, 1, 0])))[2])
+        slant = abs((carried @ (turning[0].axis if turning else np.array([0, 1, 0])))[2])
         for name in self.members:
             if re.search(r"lamino[a-z_]*(angle|tilt)|sample/tilt_angle$", name[len(self.root) :].lower()):
-                lean = max(
-                    lean, abs(np.sin(2 * np.median(self._radians(name)))) / 2
+                slant = max(
+                    slant, abs(np.sin(2 * np.median(self._radians(name)))) / 2
                 )  # counted from 0° or 90°
         # An axis along z is that of a writer for whom z is up.
         if (
-            _LEAST_LEAN < lean < 0.9999
+            thresholds.LEAST_SLANT < slant < 0.9999
             or "lamino" in self.catalogue.texts.get(f"{self.root}definition", "").lower()
         ):
             raise NotCircularError(
@@ -231,7 +229,7 @@ class Entry:
 def _check_travel(name: str, shifts: Array, rows: int) -> None:
     """Refuse a sample that climbs too far for its views to be moved back."""
     travel = float(np.ptp(shifts))
-    is_steady = abs(np.corrcoef(shifts, np.arange(len(shifts)))[0, 1]) > 0.99
+    is_steady = abs(np.corrcoef(shifts, np.arange(len(shifts)))[0, 1]) > thresholds.STEADY_CLIMB
     if travel > (max(2, rows / 10) if is_steady else max(16, rows / 2)):
         raise NotCircularError(
             f"it is a helical scan, in which {name} moves the sample by {travel:.0f} rows, {_ONLY_CIRCLES}"

@@ -8,10 +8,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from core.formats.base.catalogue import Catalogue
-from core.formats.base.kinds import frame_count, gathered, glimpse, is_vector, stated_unit
+from core.formats.base.kinds import frame_count, gathered, is_vector, middle_rows, stated_unit
 from core.formats.base.lazy import LazyArray, in_memory, joined
 from core.formats.base.series import in_order, natural_key
 from core.formats.contents import FoundScan
+from core.formats.discovery import thresholds
 from core.formats.notices import ARRAYS_GUESSED
 from core.notices import Notice
 
@@ -23,12 +24,12 @@ _NUMBER = re.compile(
 _COUNTER = re.compile(r"([ _.@-]{1,3}(x|file|part)?)?\(?\*\)?(?=[^*]*$)", re.IGNORECASE)
 _LETTER = re.compile(r"(?<=[_ -])[a-h](?=\.(tiff?|mrc|h5)(/|$))", re.IGNORECASE)  # in place of a number
 _UNNAMED = re.compile(r"(^|/)arr_[0-9]+$")  # as numpy.savez calls unrelated arrays
-_SEAMS = 4
-_LONGEST_STEP = 2.5  # across a seam, in steps from one view to the next
+_JUNCTIONS = 4
 _MOST_JOINS = 20
 
 
 def shared_name(name: str) -> str:
+    """Give what the name has in common with the other pieces of its scan."""
     return _NUMBER.sub("*", name)
 
 
@@ -81,15 +82,15 @@ def continues(pieces: list[LazyArray]) -> bool:
     whole = joined("", pieces)
 
     def step(one: int, other: int) -> float:
-        return float(np.abs(glimpse(whole, one) - glimpse(whole, other)).mean())
+        return float(np.abs(middle_rows(whole, one) - middle_rows(whole, other)).mean())
 
     starts = [0, *accumulate(piece.shape[0] for piece in pieces[:-1])]
-    for start, seam in list(pairwise(starts))[:_SEAMS]:
-        beside = [step(view - 1, view) for view in (seam - 1, seam + 1) if 0 < view < whole.shape[0]]
-        across = step(seam - 1, seam)
-        if across > _LONGEST_STEP * max(beside, default=-1):
+    for start, junction in list(pairwise(starts))[:_JUNCTIONS]:
+        beside = [step(view - 1, view) for view in (junction - 1, junction + 1) if 0 < view < whole.shape[0]]
+        across = step(junction - 1, junction)
+        if across > thresholds.LONGEST_STEP * max(beside, default=-1):
             return False
-        if seam - start > 3 and step(start, seam) <= 1.1 * across:
+        if junction - start > 3 and step(start, junction) <= 1.1 * across:
             return False
     return True
 

@@ -76,6 +76,7 @@ def folder_members(folder: Path, part: Part) -> dict[str, Part]:
 
 
 def zip_members(part: Part) -> dict[str, Part]:
+    """List the files in a zip archive by name, without unpacking them."""
     archive = part.cleanup.enter_context(zipfile.ZipFile(part.stream))
     part.limits.check_entries(len(archive.infolist()), part.name)
     part.limits.check_bytes(sum(info.file_size for info in archive.infolist()), part.name)

@@ -8,7 +8,7 @@ from mrcfile.utils import dtype_from_mode
 
 from core.errors import InputError
 from core.formats.base.catalogue import OFFSET, ONLY, Calibration, Catalogue, Format, positive
-from core.formats.base.kinds import glimpse
+from core.formats.base.kinds import middle_rows
 from core.formats.base.lazy import LazyArray, flat
 from core.formats.base.parts import Part
 from core.formats.notices import VALUES_CONVERTED
@@ -56,7 +56,9 @@ def _read(part: Part) -> Catalogue:
 def _is_smoother(unsigned: LazyArray, signed: LazyArray) -> bool:
     """Whether the values jump from the highest signed number to the lowest, as unsigned ones do."""
     half = 2 ** (8 * signed.dtype.itemsize - 1)
-    as_unsigned, as_signed = (np.abs(np.diff(glimpse(array))) > 1.5 * half for array in (unsigned, signed))
+    as_unsigned, as_signed = (
+        np.abs(np.diff(middle_rows(array))) > 1.5 * half for array in (unsigned, signed)
+    )
     return bool(as_signed.sum() > max(1, 10 * as_unsigned.sum()))
 
 

@@ -8,6 +8,7 @@ from core.arrays import Array
 from core.errors import InputError
 from core.formats.base.parts import Part
 from core.formats.notices import METADATA_IGNORED
+from core.formats.vendors import thresholds
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import (
     Stated,
@@ -15,14 +16,11 @@ from core.formats.vendors.stated import (
     beside,
     checked_pitch,
     distances,
-    doubtful_row,
     even_angles,
     stem,
+    unconfirmed_row,
 )
 from core.formats.vendors.text import ini_entries, named_rows
-
-# The voxel is calibrated and the distances are nominal: a published SkyScan 1275 log is 8 % off.
-_PITCH_TOLERANCE = 0.1
 
 
 def _read(part: Part) -> Stated:
@@ -37,7 +35,7 @@ def _read(part: Part) -> Stated:
         "Camera Pixel Size (um)",
         # Older logs leave the binning out, or have applied it to the pixel.
         [camera * factor for factor in ((int(binning[0]), 1) if binning else (1, 2, 4))],
-        _PITCH_TOLERANCE,
+        thresholds.BRUKER_PITCH,
     )
     rows = sheet.number("Number of Rows")
     row_offset = sheet.number("Optical Axis (line)") - (rows - 1) / 2
@@ -55,7 +53,7 @@ def _read(part: Part) -> Stated:
         # Open readers disagree. This is Tomviz's sense, found by trying both on a measured scan.
         angles=-angles if sheet.text("Rotation Direction").upper() == "CW" else angles,
         centre_offset=sheet.number("Postalignment"),
-        row_offset=doubtful_row(sheet, "Optical Axis (line)", row_offset, rows),
+        row_offset=unconfirmed_row(sheet, "Optical Axis (line)", row_offset, rows),
         shifts=_shifts(part, sheet, prefixes, len(angles)),
         white_level=sheet.number("Reference Intensity"),
         prefixes=prefixes,

@@ -12,12 +12,12 @@ from core.formats.base.lazy import LazyArray, in_memory
 from core.formats.base.parts import printable
 from core.formats.contents import FoundScan, Values
 from core.formats.notices import GEOMETRY_ASSUMED, METADATA_IGNORED
+from core.formats.vendors import thresholds
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import Stated
 from core.notices import distinct
 
 _MAX_TILT = 15  # as a request's
-_MOST_ATTENUATION = 50  # no line integral is larger, and no transmission either
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,7 @@ def _values(stack: LazyArray, images: Images) -> Values | None:
     if stack.dtype.kind in "iu" or images.flats or images.darks:
         return "counts"
     row = stack.read(slice(0, 1), slice(stack.shape[1] // 2, stack.shape[1] // 2 + 1))
-    return "counts" if np.mean(row > _MOST_ATTENUATION) > 0.1 else None
+    return "counts" if np.mean(row > thresholds.MOST_ATTENUATION) > 0.1 else None
 
 
 def _scale(stated: Stated, stack: LazyArray) -> float:
@@ -138,7 +138,7 @@ def _scale(stated: Stated, stack: LazyArray) -> float:
     scale = columns / own[1]
     if round(scale) > 1 and columns // round(scale) == own[1]:
         scale = round(scale)
-    is_scaled = abs(scale - 1) > 0.1 and abs(rows / scale - own[0]) < 1
+    is_scaled = abs(scale - 1) > thresholds.SCALED_IMAGES and abs(rows / scale - own[0]) < 1
     stated.sheet.note(
         GEOMETRY_ASSUMED,
         f"{stated.sheet.name} describes images of {rows:g} rows and {columns:g} columns, but these have "

@@ -9,14 +9,14 @@ from core.formats.vendors.stated import (
     Stated,
     Vendor,
     beside,
+    check_slant,
     checked_pitch,
     distances,
-    doubtful_row,
     even_angles,
-    leaning,
     logged_angles,
     native_voxels,
     stem,
+    unconfirmed_row,
 )
 from core.formats.vendors.text import ini_entries
 
@@ -55,10 +55,12 @@ def _read(part: Part) -> Stated:
         shape=(rows, columns),
         angles=angles,
         centre_offset=(aside + sheet.number("DetectorOffsetX", 0, unit)) / pitch,
-        row_offset=doubtful_row(sheet, "DetectorOffsetY", row_offset, rows),
+        row_offset=unconfirmed_row(sheet, "DetectorOffsetY", row_offset, rows),
         tilt=roll,
         white_level=sheet.number("WhiteLevel"),
-        refusal="a helical scan" if is_helical else leaning(sheet, "ObjectTilt", sheet.number("ObjectTilt")),
+        refusal="a helical scan"
+        if is_helical
+        else check_slant(sheet, "ObjectTilt", sheet.number("ObjectTilt")),
         prefixes=(sheet.text("InputName"), sheet.text("Name"), stem(part)),
         folder=sheet.text("InputFolderName"),
         first_number=1,

@@ -6,11 +6,8 @@ import numpy as np
 
 from core.arrays import Array
 from core.formats.notices import GEOMETRY_UNCORRECTED
-from core.formats.vendors.stated import Stated, leaning
-
-_STEADY = 0.05  # pixels by which views may differ and still count as aligned
-_CLIMB = 0.02  # of the height that the detector sees: a source that travels further draws a helix
-_ROUND = 0.01  # the share by which the distances may vary
+from core.formats.vendors import thresholds
+from core.formats.vendors.stated import Stated, check_slant
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,13 +38,13 @@ def on_orbit(stated: Stated, poses: Poses) -> Stated:
     pitch, row_pitch = (float(np.linalg.norm(step, axis=1).mean()) for step in (across, down))
     along, aslant = (_dot(_unit(step), forwards) for step in (across, down))
     normal = _unit(np.cross(across, down))
-    lean, yaw = (
+    slant, yaw = (
         float(np.rad2deg(np.arcsin(np.abs(part).clip(0, 1)).max()))
         for part in (normal[:, 1], _dot(normal, forwards))
     )
-    refusal = leaning(sheet, "the axis's lean towards the detector", lean)
+    refusal = check_slant(sheet, "the axis's lean towards the detector", slant)
     height = stated.shape[is_sideways] * row_pitch * np.mean(radii / reach)
-    if (climb := np.ptp(source[:, 1])) > _CLIMB * height:
+    if (climb := np.ptp(source[:, 1])) > thresholds.SOURCE_CLIMB * height:
         refusal = f"a helical or stacked scan (the source climbs {climb:.3g} mm)"
     if yaw > 1:
         sheet.note(
@@ -55,7 +52,7 @@ def on_orbit(stated: Stated, poses: Poses) -> Stated:
             f"In {sheet.name}, the detector is turned {yaw:.3g} degrees from the axis; that is not "
             "corrected.",
         )
-    if max(np.ptp(radii) / radii.mean(), np.ptp(reach) / reach.mean()) > _ROUND:
+    if max(np.ptp(radii) / radii.mean(), np.ptp(reach) / reach.mean()) > thresholds.ROUND_ORBIT:
         sheet.note(
             GEOMETRY_UNCORRECTED,
             f"The distances in {sheet.name} change from view to view. Their means were used, which blurs.",
@@ -73,7 +70,7 @@ def on_orbit(stated: Stated, poses: Poses) -> Stated:
         centre_offset=float(column.mean()),
         row_offset=float(row.mean()),
         tilt=float(np.rad2deg(np.arctan(-aslant / along)).mean()),
-        shifts=shifts if np.abs(shifts).max() > _STEADY else None,
+        shifts=shifts if np.abs(shifts).max() > thresholds.ALIGNED_VIEWS else None,
         is_sideways=is_sideways,
         refusal=stated.refusal or refusal,
     )

@@ -10,6 +10,7 @@ from core.arrays import Array
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
 from core.formats.notices import METADATA_IGNORED
+from core.formats.vendors import thresholds
 from core.formats.vendors.orbit import Poses, on_orbit
 from core.formats.vendors.sheet import Sheet
 from core.formats.vendors.stated import Stated, Vendor, beside, checked_pitch, distances, even_angles
@@ -61,7 +62,7 @@ def _points(part: Part, sheet: Sheet, views: int) -> Array | None:
 def _unposed(stated: Stated, images: LazyArray) -> Stated:
     """The XML gives no detector size, but its volume is nearly as wide, so binned images show."""
     binning = stated.sheet.number("volume_acquisition/size/X") / images.shape[2]
-    if not binning > 1.7:
+    if not binning > thresholds.RX_BINNED:
         return stated
     return replace(stated, shape=(images.shape[1] * round(binning), images.shape[2] * round(binning)))
 

@@ -9,6 +9,7 @@ from core.errors import InputError
 from core.formats.base.catalogue import Catalogue
 from core.formats.base.lazy import LazyArray, joined
 from core.formats.notices import FILES_INCOMPLETE
+from core.formats.vendors import thresholds
 from core.formats.vendors.series import DARKS, FLATS, ReadPlainly, Series, has_word, open_series
 from core.formats.vendors.stated import Stated
 
@@ -70,4 +71,4 @@ def _evens_out(stack: LazyArray, flats: LazyArray, darks: LazyArray | None) -> b
 
     dark = band(darks, 4) if darks else 0
     view, flat = (np.log(np.fmax(each - dark, 1)) for each in (band(stack, 1), band(flats, 4)))
-    return roughness(view - flat) < 0.98 * roughness(view)
+    return roughness(view - flat) < thresholds.FLAT_SMOOTHS * roughness(view)

@@ -15,12 +15,8 @@ from core.formats.base.parts import Part
 from core.formats.contents import Unconfirmed
 from core.formats.notices import ANGLES_LOGGED, GEOMETRY_ASSUMED, GEOMETRY_UNCORRECTED, METADATA_IGNORED
 from core.formats.readers.angle_text import ANGLE_TEXT
+from core.formats.vendors import thresholds
 from core.formats.vendors.sheet import Sheet
-
-# An axis that leans further than this towards the source, in degrees, is a laminographic scan's.
-MAX_LEAN = 5.0
-_SMALL_LEAN = 1.0
-_LOGGING_ERROR = 0.2  # degrees by which a logged angle may stray from its step
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +145,7 @@ def logged_angles(sheet: Sheet, even: Array, tables: Iterable[Part], sign: int) 
             continue
         steps, travelled = even - even[0], logged[: len(even)] - logged[0]
         strays = (np.abs((way * travelled - steps + 180) % 360 - 180).max() for way in (1, -1))
-        if min(strays) > _LOGGING_ERROR:
+        if min(strays) > thresholds.LOGGING_ERROR:
             sheet.note(
                 ANGLES_LOGGED,
                 f"The angles in {table.name} are not the even steps of {sheet.name}, and were used.",
@@ -165,11 +161,11 @@ def _angles_in(table: Part) -> Array:
     return values
 
 
-def leaning(sheet: Sheet, what: str, degrees: float) -> str | None:
+def check_slant(sheet: Sheet, what: str, degrees: float) -> str | None:
     """The refusal of an axis that leans far towards the source. A slight lean gets a note."""
-    if abs(degrees) > MAX_LEAN:
+    if abs(degrees) > thresholds.LAMINOGRAPHY:
         return f"a laminographic scan ({what} is {degrees:.3g} degrees)"
-    if abs(degrees) > _SMALL_LEAN:
+    if abs(degrees) > thresholds.HARMLESS_SLANT:
         sheet.note(
             GEOMETRY_UNCORRECTED,
             f"In {sheet.name}, {what} is {degrees:.3g} degrees. That is not corrected, and blurs.",
@@ -177,9 +173,9 @@ def leaning(sheet: Sheet, what: str, degrees: float) -> str | None:
     return None
 
 
-def doubtful_row(sheet: Sheet, key: str, offset: float, rows: float) -> float:
+def unconfirmed_row(sheet: Sheet, key: str, offset: float, rows: float) -> float:
     """The central ray's `offset` from the middle row, with a note if its unconfirmed sign matters."""
-    if abs(offset) > 0.1 * rows:
+    if abs(offset) > thresholds.FAR_CENTRE_ROW * rows:
         middle = (rows - 1) / 2
         sheet.note(
             GEOMETRY_ASSUMED,

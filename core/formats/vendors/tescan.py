@@ -7,7 +7,7 @@ from dataclasses import replace
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part
 from core.formats.vendors.sheet import Sheet
-from core.formats.vendors.stated import Stated, Vendor, checked_pitch, distances, doubtful_row, even_angles
+from core.formats.vendors.stated import Stated, Vendor, checked_pitch, distances, even_angles, unconfirmed_row
 from core.formats.vendors.text import ini_entries, to_number
 
 _PIXEL = "Binned pixelsize (mm)|Binned pixel size|Pixel size"
@@ -36,7 +36,7 @@ def _read_tescan(part: Part) -> Stated:
         shape=(rows, columns),
         angles=-even_angles(views, span / max(views - 1, 1), start),
         centre_offset=_offset(sheet.number("COR"), columns),
-        row_offset=doubtful_row(sheet, "VC", _offset(sheet.number("VC"), rows), rows),
+        row_offset=unconfirmed_row(sheet, "VC", _offset(sheet.number("VC"), rows), rows),
         prefixes=(sheet.text("basename"), "scan"),
         is_shaded=False,
     )

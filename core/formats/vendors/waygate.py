@@ -8,13 +8,13 @@ from core.formats.vendors.stated import (
     Stated,
     Vendor,
     beside,
+    check_slant,
     checked_pitch,
     distances,
-    doubtful_row,
     even_angles,
-    leaning,
     logged_angles,
     stem,
+    unconfirmed_row,
 )
 from core.formats.vendors.text import ini_entries
 
@@ -35,7 +35,7 @@ def _read(part: Part) -> Stated:
     views = sheet.views("CT/NumberImages")
     angles = even_angles(views, sheet.need("RotationSector", "angles", signed=True) / max(views, 1))
     middle = (columns - 1) / 2
-    refusal = leaning(sheet, "Tilt", sheet.number("Geometry/Tilt"))
+    refusal = check_slant(sheet, "Tilt", sheet.number("Geometry/Tilt"))
     if sheet.is_on("Trajectory/Active"):
         refusal = "a helical scan, or another that is not a circle (Trajectory is active)"
     return Stated(
@@ -46,7 +46,7 @@ def _read(part: Part) -> Stated:
         shape=(rows, columns),
         angles=logged_angles(sheet, angles, beside(part, rf"{re.escape(stem(part))}\.pcp"), 1),
         centre_offset=sheet.number("cx", middle) - middle + sheet.number("Geometry/CalibValue", 0),
-        row_offset=doubtful_row(sheet, "cy", sheet.number("cy") - (rows - 1) / 2, rows),
+        row_offset=unconfirmed_row(sheet, "cy", sheet.number("cy") - (rows - 1) / 2, rows),
         white_level=sheet.number("Image/FreeRay", 0) or sheet.number("CT/Level"),
         refusal=refusal,
         prefixes=(stem(part),),

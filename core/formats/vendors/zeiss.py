@@ -11,6 +11,7 @@ from core.formats.base.catalogue import ONLY, Calibration, Catalogue, Format, po
 from core.formats.base.lazy import LazyArray
 from core.formats.base.parts import Part, damaged
 from core.formats.notices import FILES_INCOMPLETE, GEOMETRY_UNCORRECTED, GEOMETRY_UNREAD
+from core.formats.vendors import thresholds
 from core.formats.vendors.container import SIGNATURE, Container
 from core.formats.vendors.fitting import Images, fit, offer
 from core.formats.vendors.sheet import Sheet
@@ -18,7 +19,6 @@ from core.formats.vendors.stated import Stated
 
 _TYPES = {3: "u1", 5: "<u2", 10: "<f4"}
 _PER_FOLDER = 100
-_CLIMB = 0.1  # of the height in view. The stage also dithers, to spread rings, but by far less.
 
 
 def _read(part: Part) -> Catalogue:
@@ -93,7 +93,7 @@ def _stated(file: Container, sheet: Sheet, stack: LazyArray, voxel: float) -> St
         values = np.abs(file.values(f"ImageInfo/{key}", "<f4")[:views].astype(float))
         if not len(values) or not positive(values.mean()):
             return sheet.fail(option, f"{sheet.name} has no ImageInfo/{key} other than 0")
-        if np.ptp(values) > 0.01 * values.mean():
+        if np.ptp(values) > thresholds.ZEISS_STEADY * values.mean():
             sheet.note(
                 GEOMETRY_UNCORRECTED,
                 f"{key} in {sheet.name} changes from view to view. Its mean was used, which blurs.",
@@ -113,7 +113,7 @@ def _stated(file: Container, sheet: Sheet, stack: LazyArray, voxel: float) -> St
     shifts = -np.stack([np.zeros(views) if move is None else move for move in moves], axis=1)
     heights = by_view("ImageInfo/YPosition")
     climb = 0.0 if heights is None else abs(heights[-1] - heights[0]) / 1000
-    is_helical = climb > _CLIMB * rows * voxel and not is_parallel
+    is_helical = climb > thresholds.ZEISS_CLIMB * rows * voxel and not is_parallel
     return Stated(
         sheet,
         origin,

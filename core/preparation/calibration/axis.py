@@ -9,16 +9,13 @@ import numpy as np
 from core.arrays import Array
 from core.notices import Notice
 from core.options import Report
-from core.preparation.calibration.centre import SURE, find_centre
+from core.preparation.calibration import thresholds
+from core.preparation.calibration.centre import find_centre
 from core.preparation.calibration.opposites import CentreEstimate
 from core.preparation.calibration.tilt import TiltEstimate, centre_from_mirror, find_tilt, tilt_of_centres
 from core.preparation.plan.plan import Plan
 from core.preparation.sample import Sample
 from core.preparation.survey import FEWEST_PIXELS, Survey, take_survey
-
-# The centre from all rows of a cone is preferred up to this error, whatever one row claims for its own.
-_GOOD_ENOUGH = 0.15
-
 
 CENTRE_CORRECTED = Notice.info(
     "centre_corrected", "geometry.centre", "No centre was given, and the data's was used."
@@ -52,9 +49,9 @@ def calibrate_axis(sample: Sample) -> None:
         findings = _tilt(fit, False, notices)[1]
     if tilt:
         estimate = _upright_centre(sample, start, tilt)
-        start = estimate.centre if estimate.error <= SURE else start
+        start = estimate.centre if estimate.error <= thresholds.SURE_CENTRE else start
     whole = centre_from_mirror(survey, start, tilt) if survey and (tilt or plan.layout.cone) else None
-    if whole and whole.error <= max(estimate.error, _GOOD_ENOUGH):
+    if whole and whole.error <= max(estimate.error, thresholds.CENTRE_OF_ALL_ROWS):
         estimate = whole
     sample.centre, found = _centre(plan, estimate, notices, may_question)
     sample.tilt, sample.survey, sample.findings = tilt, survey, sample.findings | found | findings
@@ -77,7 +74,10 @@ def _tilt_of_rows(plan: Plan, sinograms: Mapping[int, Array]) -> TiltEstimate | 
     if plan.layout.cone or len(rows) < 3 or np.ptp(heights) < FEWEST_PIXELS:
         return None
     first, last = (find_centre(sinograms[row], plan.layout.as_slice()) for row in (rows[0], rows[-1]))
-    if abs(first.centre - last.centre) < 0.7 and max(first.error, last.error) <= SURE:
+    if (
+        abs(first.centre - last.centre) < thresholds.SAME_CENTRE
+        and max(first.error, last.error) <= thresholds.SURE_CENTRE
+    ):
         return None
     found = [first, *(find_centre(sinograms[row], plan.layout.as_slice()) for row in rows[1:-1]), last]
     radius = math.hypot(np.ptp(plan.lines) * axis.aspect, plan.layout.rays) / 2
@@ -125,14 +125,14 @@ def _centre(
 ) -> tuple[float, Report]:
     """The centre to use, on the file's detector, and what the data say about it."""
     assumed, binning = plan.unbinned(plan.layout.centre), plan.options.preparation.binning
-    found, is_sure = round(plan.unbinned(estimate.centre), 2), estimate.error <= SURE
+    found, is_sure = round(plan.unbinned(estimate.centre), 2), estimate.error <= thresholds.SURE_CENTRE
     error = round(estimate.error * binning, 2) if math.isfinite(estimate.error) else None
     findings = {"centre": {"estimate": None if error is None else found, "error": error, "sure": is_sure}}
     distance = abs(estimate.centre - plan.layout.centre)
     if plan.leaves_open("centre") and may_question and is_sure:
         return found, findings
     if plan.geometry.centre != "auto":
-        if not (may_question and is_sure and distance > 1 + 4 * estimate.error):
+        if not (may_question and is_sure and distance > thresholds.CENTRE_TOLERANCE + 4 * estimate.error):
             return assumed, findings
         if plan.options.geometry.centre is None:
             instead = "the detector's middle" if plan.geometry.centre is None else "the file's centre"

@@ -10,12 +10,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.preparation.calibration.opposites import CentreEstimate, centre_from_opposites
 from core.preparation.sinograms.statistics import ends, noise_level, peak
 from core.preparation.sinograms.stripes import has_stripes, remove_stripes
 from core.projection import Layout
 
-SURE = 0.5  # the largest standard error, in pixels, that passes without a warning
 _HARMONICS = 4
 
 
@@ -29,10 +29,11 @@ class _Path:
 
 
 def find_centre(sinogram: Array, layout: Layout) -> CentreEstimate:
-    """The axis. Its error is infinite if the data cannot tell.
+    """Find the rotation axis in line integrals of shape (view, ray), in the layout's rays.
 
-    Stripes stand still while all else turns, and pull the axis towards themselves. But removing them before
-    the axis is known removes a centred tube too, so that is done only if they are there.
+    The error is infinite if the data cannot tell. Stripes stand still while all else turns, and pull the axis
+    towards themselves. But removing them before the axis is known removes a centred tube too, so that is
+    done only if they are there.
     """
     estimate = _better_estimate(sinogram, layout)
     cleaned, _ = remove_stripes(sinogram, layout.angles, None)
@@ -58,15 +59,15 @@ def _better_estimate(sinogram: Array, layout: Layout) -> CentreEstimate:
 
 
 def wander(sinogram: Array, layout: Layout) -> float:
-    """How far the centre of mass strays from its path, in pixels, if faulty readings cannot explain that."""
+    """Measure how far the centre of mass strays from its path, in rays; 0 if noise could explain it."""
     if layout.rays < 16 or layout.views < 16 or not np.ptp(sinogram) > 0:
         return 0.0
     path = _follow_mass(sinogram / np.abs(sinogram).max(), layout)
-    return path.scatter if path and path.scatter > 5 * path.unsteadiness else 0.0
+    return path.scatter if path and path.scatter > thresholds.STRAYING_MASS * path.unsteadiness else 0.0
 
 
 def scatter(sinogram: Array, layout: Layout) -> float:
-    """How far the centre of mass strays from its path, for whatever cause. Infinite if it has none."""
+    """Measure how far the centre of mass strays, in rays, for any cause; infinite if it has no path."""
     path = _follow_mass(sinogram / np.abs(sinogram).max(), layout)
     return path.scatter if path else np.inf
 

@@ -1,4 +1,4 @@
-"""How a scan's last views meet its first, whatever the angles say.
+"""The closure of a scan: how its last views meet its first, whatever the angles say.
 
 After a full turn the first view comes again, and after half a turn of parallel rays its mirror image does.
 That holds for an object of any width, and needs no centre.
@@ -12,6 +12,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, shift
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.preparation.calibration.opposites import mirror_mismatch
 from core.preparation.sinograms.statistics import noise_level
 
@@ -19,9 +20,7 @@ FEWEST_VIEWS = 16
 _MOST_STEPS = 180  # with more views, several steps are taken together, so that the motion shows
 _SIDE = 4  # views on either side of the closure
 _GAPS = np.linspace(-2, 3, 101)  # in strides
-_SURE = 0.3  # the largest error of a gap that counts as found, in strides
 _APART = 20  # of those, which make one stride
-_DISTINCT = 0.1  # how much worse a gap that is wrong by one stride must fit
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,17 @@ class _Fit(NamedTuple):
 
 
 def stride(views: int) -> int:
+    """Say how many views are taken as one step, so that the motion shows."""
     return max(1, views // _MOST_STEPS)
 
 
 def find_closure(sinogram: Array, mirrored: bool, checked: bool = False) -> Closure:
-    """`sinogram` has evenly spaced views, in their order.
+    """Find where the first view, or its `mirrored` image, comes again after the last.
 
-    Small details that move fast can mislead the fit. If `checked`, which is slower, the errors include
-    how far it errs on the views beside the closure, where the answer is known.
+    Args:
+        sinogram: As (view, ray), with evenly spaced views in their order.
+        checked: Small details that move fast can mislead the fit. If this is set, which is slower, the errors
+            include how far it errs on the views near both ends, where the answer is known.
     """
     views, rays = sinogram.shape
     step = stride(views)
@@ -78,7 +80,7 @@ def find_closure(sinogram: Array, mirrored: bool, checked: bool = False) -> Clos
     if not fits:
         return Closure()
     best, steadiest = min(fits, key=lambda fit: fit.gap_error), min(fits, key=lambda fit: fit.slip_error)
-    if best.gap_error < step * _SURE:
+    if best.gap_error < step * thresholds.SURE_GAP:
         return Closure(best.gap, best.gap_error, steadiest.slip, steadiest.slip_error)
     if _is_open(sinogram, first[0], last[0], rays / 48):
         return Closure(is_open=True)
@@ -138,7 +140,7 @@ def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _
     beside = misfits[[max(best - _APART, 0), min(best + _APART, len(_GAPS) - 1)]].min()
     # A lone detail that just travels sideways cannot tell turning from slipping.
     motion = float(np.mean(np.sum(np.diff(ends, axis=0) ** 2, axis=1)))
-    is_distinct = beside - lowest > max(_DISTINCT * lowest, may_slip * 0.02 * motion)
+    is_distinct = beside - lowest > max(thresholds.DISTINCT_GAP * lowest, may_slip * 0.02 * motion)
     error = float(np.sqrt(variance / (beside - lowest))) if is_distinct else np.inf
     coupling = abs(slips[best + 1] - slips[best - 1]) * _APART / 2
     slip_error = float(np.hypot(np.sqrt(variance / stiffness[best]), min(error + 0.1, 2.5) * coupling))
@@ -164,4 +166,4 @@ def _is_open(sinogram: Array, first: Array, last: Array, blur: float) -> bool:
     difference -= slope * (difference @ slope) / (slope @ slope or 1)
     apart = np.mean(difference**2)
     floor = max(1e-3 * sinogram[sample].var(), noise_level(sinogram) ** 2 / blur)
-    return bool(apart > max(8 * usual, 0.3 * views.var(axis=0).mean(), floor))
+    return bool(apart > max(thresholds.OPEN_SCAN * usual, 0.3 * views.var(axis=0).mean(), floor))

@@ -8,13 +8,12 @@ from collections.abc import Callable
 import numpy as np
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.preparation.survey import Survey
 from core.projection.coverage import arc, view_shares
 
 Sides = Callable[[float, float], tuple[Array, Array]]
 
-_WIDEST_GAP = np.deg2rad(4)
-_WIDEST_STEP = np.deg2rad(31)
 _PAIRS = 12
 _APART = np.pi / 2
 
@@ -26,14 +25,14 @@ def mirror_images(survey: Survey) -> tuple[Array, Array] | None:
     """
     angles = survey.layout.angles
     shares = view_shares(angles, 2 * np.pi)
-    if arc(angles, 2 * np.pi)[1] == 2 * np.pi and shares.max() < _WIDEST_STEP:
+    if arc(angles, 2 * np.pi)[1] == 2 * np.pi and shares.max() < thresholds.FULL_TURN_STEP:
         mean = np.tensordot((shares / shares.sum()).astype(np.float32), survey.images, 1)
         return mean, mean
     if survey.layout.is_fan:
         return None
     misses = np.abs((angles[:, None] - angles) % (2 * np.pi) - np.pi)
     first, second = np.unravel_index(misses.argmin(), misses.shape)
-    if misses[first, second] > _WIDEST_GAP:
+    if misses[first, second] > thresholds.OPPOSITE_VIEWS:
         return None
     # Each is carried half of the way to the other's opposite, along the line through its nearest neighbour.
     meeting = float(angles[first] - _turn(angles[first] - angles[second] - np.pi) / 2)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from core.arrays import Array
-from core.preparation.calibration.centre import SURE
+from core.preparation.calibration import thresholds
 from core.preparation.calibration.consistency import mismatch, shared_planes
 from core.preparation.calibration.opposites import centre_from_opposites
 from core.preparation.survey import Survey
@@ -21,7 +21,7 @@ def turns_the_other_way(
 
     If the direction `is_open`, nobody has vouched for it, and less evidence is enough.
     """
-    margin = 1.2 if is_open else 3
+    margin = thresholds.OPEN_DIRECTION if is_open else thresholds.STATED_DIRECTION
     return _cone_disagrees(*cone, margin) if cone else _fan_disagrees(sinogram, layout, margin)
 
 
@@ -33,7 +33,10 @@ def _fan_disagrees(sinogram: Array, layout: Layout, margin: float) -> bool:
     given = centre_from_opposites(sinogram, layout)
     other = centre_from_opposites(sinogram, replace(layout, angles=-layout.angles))
     return bool(
-        given and other and given[1] > margin * other[1] + 1e-3 * (margin - 1) / 2 and other[0].error < SURE
+        given
+        and other
+        and given[1] > margin * other[1] + 1e-3 * (margin - 1) / 2
+        and other[0].error < thresholds.SURE_CENTRE
     )
 
 
@@ -48,7 +51,7 @@ def _cone_disagrees(survey: Survey, centre: float, tilt: float, margin: float) -
         mismatch(sides, centre, tilt) if (sides := shared_planes(survey, blur, sign)) else 1.0
         for sign in (1, -1)
     )
-    if max(given, other) > 2 * min(given, other) + 1e-4 and min(given, other) < 0.03:
+    if max(given, other) > 2 * min(given, other) + 1e-4 and min(given, other) < thresholds.PLANES_DECIDE:
         return given > other
     reach = _BAND * np.ptp(survey.heights)
     up, across = np.arange(-reach, reach, survey.pixel[0])[:, None], survey.columns - centre

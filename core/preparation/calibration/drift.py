@@ -4,23 +4,26 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.preparation.calibration.angular_range import even_step
 from core.preparation.calibration.centre import wander
 from core.preparation.calibration.closure import FEWEST_VIEWS, find_closure
 from core.preparation.survey import Survey
 from core.projection import Layout
 
-HARMFUL_DRIFT = 0.5  # as a root mean square
 _RAMP = 12**-0.5  # that of a steady drift, over its whole length
 
 
 def drift_across(sinogram: Array, layout: Layout) -> float:
-    """The largest drift that is clear from the centre of mass, from view to view, or after a full turn."""
+    """Measure the drift across the axis in a (view, ray) sinogram, as a root mean square in rays.
+
+    It is the largest that is clear from the centre of mass, from view to view, or after a full turn.
+    """
     sizes = [wander(sinogram, layout)]
     if len(sinogram) >= FEWEST_VIEWS and (step := even_step(layout.angles)):
         sizes.append(_jitter(sinogram, step))
         is_full = abs(abs(layout.angles[-1] - layout.angles[0]) - 2 * np.pi) < 1.5 * step
-        if is_full and abs(find_closure(sinogram, mirrored=False).slip) > HARMFUL_DRIFT:
+        if is_full and abs(find_closure(sinogram, mirrored=False).slip) > thresholds.HARMFUL_SLIP:
             closure = find_closure(sinogram, mirrored=False, checked=True)
             sizes.append(abs(closure.slip) * _RAMP if abs(closure.slip) > 5 * closure.slip_error else 0.0)
     return max(sizes)
@@ -38,12 +41,17 @@ def _jitter(sinogram: Array, step: float) -> float:
     misses, slopes = np.tensordot(runs, weights, (1, 0)), np.gradient(runs.mean(axis=1), axis=1)
     stiffness = np.sum(slopes**2, axis=1) + 1e-300
     shifts = np.sum(misses * slopes, axis=1) / stiffness
-    is_explained = np.median(shifts**2 * stiffness / (np.sum(misses**2, axis=1) + 1e-300)) > 0.6
+    is_explained = (
+        np.median(shifts**2 * stiffness / (np.sum(misses**2, axis=1) + 1e-300)) > thresholds.JITTER_SHARE
+    )
     return float(np.sqrt(np.mean(shifts**2)) / np.linalg.norm(weights)) if is_explained else 0.0
 
 
 def drift_along(survey: Survey) -> float:
-    """Each row's sum is the same in every view, so the profile of those sums shows where the object is."""
+    """Measure the drift along the axis, as a root mean square in rays; 0 unless it is clear.
+
+    Each row's sum is the same in every view, so the profile of those sums shows where the object is.
+    """
     profiles = gaussian_filter1d(survey.images.mean(axis=2, dtype=float), 1.5, axis=1)[:, 3:-3]
     if len(profiles) < FEWEST_VIEWS:
         return 0.0

@@ -11,10 +11,10 @@ from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.projection import Layout
 
 _MOST_PAIRS = 90
-_WIDEST_GAP = np.deg2rad(16)
 _END_FIT = np.deg2rad(2)
 _BLOCKS = 12
 
@@ -37,7 +37,11 @@ class _Pairs:
 
 
 def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[CentreEstimate, float] | None:
-    """The axis, and the mismatch there: 0 for perfect mirror images, 1 for unrelated ones."""
+    """Find the axis in a (view, ray) sinogram by matching opposite rays, if it has any.
+
+    Returns:
+        The axis, and the mismatch there: 0 for perfect mirror images, and 1 for unrelated ones.
+    """
     pairs = _opposite_views(sinogram, layout) or _continued_ends(sinogram, layout)
     if pairs is None:
         return None
@@ -51,7 +55,7 @@ def centre_from_opposites(sinogram: Array, layout: Layout) -> tuple[CentreEstima
     if not 0 < best < len(mismatch) - 1 or not np.isfinite(mismatch[best - 1 : best + 2]).all():
         return None
     before, lowest, after = mismatch[best - 1 : best + 2]
-    if lowest > 0.5 or before + after <= 2 * lowest:
+    if lowest > thresholds.OPPOSITES_HOLD or before + after <= 2 * lowest:
         return None
     centre = (best + (before - after) / (2 * (before + after - 2 * lowest))) / 2
     error = np.hypot(_error(first, second, best), 0.02 * layout.rays * pairs.motion / len(first) ** 0.5)
@@ -99,7 +103,7 @@ def _continued_ends(sinogram: Array, layout: Layout) -> _Pairs | None:
     start = wrapped[(np.argmax(np.diff(wrapped, append=wrapped[0] + 2 * np.pi)) + 1) % len(wrapped)]
     along = (layout.angles - start + 1e-9) % (2 * np.pi)
     gap = np.pi - along.max()
-    if layout.is_fan or not 0 < gap <= _WIDEST_GAP or len(np.unique(along)) < 4:
+    if layout.is_fan or not 0 < gap <= thresholds.HALF_TURN_GAP or len(np.unique(along)) < 4:
         return None
     continued, motion = [], 0.0
     for distance in (along + gap / 2, along.max() - along + gap / 2):
@@ -147,9 +151,9 @@ def _error(first: Array, second: Array, twice_centre: int) -> float:
     columns = np.arange(max(0, twice_centre - first.shape[1] + 1), min(first.shape[1], twice_centre + 1))
     a, b = first[:, columns], second[:, twice_centre - columns]
     slope = np.gradient(a + b, axis=1) / 2
-    pull, stiffness = np.nan_to_num((a - b) * slope).sum(axis=0), np.nan_to_num(slope**2).sum(axis=0)
+    gradient, stiffness = np.nan_to_num((a - b) * slope).sum(axis=0), np.nan_to_num(slope**2).sum(axis=0)
     if not stiffness.sum() > 0:
         return np.inf
-    pull -= stiffness * pull.sum() / stiffness.sum()
-    blocks = [block.sum() for block in np.array_split(pull, _BLOCKS)]
+    gradient -= stiffness * gradient.sum() / stiffness.sum()
+    blocks = [block.sum() for block in np.array_split(gradient, _BLOCKS)]
     return float(np.linalg.norm(blocks) / stiffness.sum())

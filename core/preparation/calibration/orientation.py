@@ -8,13 +8,12 @@ import numpy as np
 
 from core.arrays import Array
 from core.formats.base.lazy import LazyArray
+from core.preparation.calibration import thresholds
 
 _VIEWS = 12
 _FEWEST_PIXELS = 8
 _MOST_PIXELS = 96
 _CHEAP_BYTES = 64 * 2**20
-_CLEAR = 5.0
-_CLEAR_IN_A_CONE = 2.5  # whose magnification also moves the shadow along the axis
 
 
 def is_horizontal(stack: LazyArray, views: Array, is_cone: bool) -> bool:
@@ -31,7 +30,10 @@ def is_horizontal(stack: LazyArray, views: Array, is_cone: bool) -> bool:
     if np.median(pictures) > 0:
         forms.append(np.log(np.maximum(pictures, 0.01 * np.median(pictures))))
     ratios = [_ratio(form) for form in forms]
-    return bool(max(ratios) > (_CLEAR_IN_A_CONE if is_cone else _CLEAR) and min(ratios) > 1)
+    return bool(
+        max(ratios) > (thresholds.HORIZONTAL_IN_A_CONE if is_cone else thresholds.HORIZONTAL_AXIS)
+        and min(ratios) > 1
+    )
 
 
 def _small(picture: Array) -> Array:

@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from core.arrays import Array
+from core.preparation.calibration import thresholds
 from core.preparation.calibration.centre import find_centre
 from core.preparation.calibration.consistency import Sides, mirror_images, mirrored, mismatch, shared_planes
 from core.preparation.calibration.opposites import CentreEstimate
@@ -17,13 +18,7 @@ from core.projection.geometry import MAX_TILT
 
 _STEPS = 6
 _BANDS, _GROUPS = 8, 3  # the parts that are taken to err independently, along the axis and across it
-# The largest mismatches at which a condition is believed to hold. Planes fail sooner, on a wide object.
-_MIRROR_HOLDS, _PLANES_HOLD = 0.3, 0.01
-# How far a tilt moves the detector's corners, in pixels.
-_NEGLIGIBLE, _HARMFUL = 0.25, 1.0
 
-# With a lower gain, the planes may only be seeing that the object is wider than the detector.
-_CONVINCING = 1.3
 
 _Condition = Callable[[float], Sides | None]  # by the blur of its images
 
@@ -42,43 +37,54 @@ class TiltEstimate:
 
     @property
     def is_sure(self) -> bool:
-        return self._moves(self.tilt_error) <= _HARMFUL
+        return self._moves(self.tilt_error) <= thresholds.HARMFUL_TILT
 
     @property
     def is_clear(self) -> bool:
         """Whether the axis is not upright."""
         return (
-            abs(self.tilt) > 3 * self.tilt_error and self._moves(self.tilt) > _NEGLIGIBLE and self.gain > 1.05
+            abs(self.tilt) > 3 * self.tilt_error
+            and self._moves(self.tilt) > thresholds.NEGLIGIBLE_TILT
+            and self.gain > thresholds.CLEAR_GAIN
         )
 
     @property
     def does_harm(self) -> bool:
-        return self.is_clear and self._moves(self.tilt) > _HARMFUL and self.gain > 1.3
+        return (
+            self.is_clear
+            and self._moves(self.tilt) > thresholds.HARMFUL_TILT
+            and self.gain > thresholds.HARMFUL_GAIN
+        )
 
     def _moves(self, degrees: float) -> float:
         return abs(math.radians(degrees)) * self.radius
 
 
 def find_tilt(survey: Survey, centre: float, thorough: bool) -> TiltEstimate | None:
-    """The tilt, by the first condition that is sure of it. Unless `thorough`, a small one is not sought."""
+    """Find the tilt by the first condition that is sure of it.
+
+    Args:
+        centre: About where the axis is, in the layout's rays.
+        thorough: Whether to seek a tilt that is too small to do harm.
+    """
     if images := mirror_images(survey):
         mirror = partial(mirrored, survey, images)
-        fit = _fit(survey, mirror, np.array([centre, 0]), _MIRROR_HOLDS, moves_centre=True)
+        fit = _fit(survey, mirror, np.array([centre, 0]), thresholds.MIRROR_HOLDS, moves_centre=True)
         if fit is None:  # a steep axis is out of reach from an upright one
             start = _best_start(survey, mirror, centre, np.linspace(-MAX_TILT, MAX_TILT, 9))
-            fit = _fit(survey, mirror, start, _MIRROR_HOLDS, moves_centre=True)
+            fit = _fit(survey, mirror, start, thresholds.MIRROR_HOLDS, moves_centre=True)
         if not thorough or (fit and fit.is_sure):
             return fit
-    least = 0 if thorough else _HARMFUL / 2
+    least = 0 if thorough else thresholds.HARMFUL_TILT / 2
     fit = _fit(
         survey,
         partial(shared_planes, survey),
         np.array([centre, 0]),
-        _PLANES_HOLD,
+        thresholds.PLANES_HOLD,
         moves_centre=False,
         least=least,
     )
-    if not thorough or (fit and fit.is_sure and fit.gain > _CONVINCING):
+    if not thorough or (fit and fit.is_sure and fit.gain > thresholds.PLANES_GAIN):
         return fit
     sure = [each for each in (fit, _from_centres(survey)) if each and each.is_sure]
     return max(sure, key=lambda each: each.gain, default=None)
@@ -92,7 +98,7 @@ def centre_from_mirror(survey: Survey, near: float, tilt: float) -> CentreEstima
     for blur in _blurs(survey):
         sides = mirrored(survey, images, blur)
         axis, errors = _descend(sides, axis, _units(survey, blur), (True, False))
-    if not mismatch(sides, *axis) < _MIRROR_HOLDS:
+    if not mismatch(sides, *axis) < thresholds.MIRROR_HOLDS:
         return None
     return CentreEstimate(float(axis[0]), math.hypot(errors[0], 0.02 * survey.pixel[1]))
 
@@ -179,8 +185,10 @@ def _descend(sides: Sides, axis: Array, units: Array, free: tuple[bool, bool]) -
         inverse = np.linalg.inv(stiffness + 1e-9 * np.trace(stiffness) * np.eye(len(moves)))
         step = -inverse @ np.einsum("aij,ij->a", slopes, residual)
         bands = np.array_split(slopes * (residual + np.tensordot(step, slopes, 1)), _BANDS, axis=1)
-        pulls = [part.sum(axis=(1, 2)) for band in bands for part in np.array_split(band, _GROUPS, axis=2)]
-        errors[chosen] = np.linalg.norm(np.array(pulls) @ inverse, axis=0) * units[chosen]
+        gradients = [
+            part.sum(axis=(1, 2)) for band in bands for part in np.array_split(band, _GROUPS, axis=2)
+        ]
+        errors[chosen] = np.linalg.norm(np.array(gradients) @ inverse, axis=0) * units[chosen]
         axis = axis + step / max(1, np.abs(step).max() / 2) @ moves
         if np.abs(step).max() < 0.02:
             break

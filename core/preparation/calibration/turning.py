@@ -20,7 +20,11 @@ _SAMPLED_ROWS, _MOST_READINGS = 5, 2**30
 
 
 def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
-    """Raises `InputError` if it takes a request to say what the scan is."""
+    """Tell how far the scan in a file with no angles turns, or None if its views do not show that.
+
+    Raises:
+        InputError: It takes a request to say what the scan is.
+    """
 
     def planned(options: ScanOptions) -> Plan:
         return plan_scan(options, {"scan": file.contents}, limits)

@@ -17,10 +17,10 @@ from core.preparation.calibration.angular_range import (
 )
 from core.preparation.calibration.centre import scatter, wander
 from core.preparation.calibration.closure import FEWEST_VIEWS, Closure, find_closure, stride
+from core.preparation.checks import thresholds
 from core.preparation.sample import Sample
 from core.projection import Layout
 
-_WIDEST_STEP = np.deg2rad(6.1)  # for the order; beyond it neighbours need not look alike
 _SUSPECTS = 200
 
 VIEWS_OUT_OF_ORDER = Notice.error(
@@ -117,10 +117,12 @@ def _check_range(sinogram: Array, layout: Layout, step: float, field: str) -> li
                 f"first, but {stated}. Correct geometry.angles, unless the object changed during the scan."
             )
         ]
-    if closure.gap is None or abs(closure.gap - expected) < 0.6:
+    if closure.gap is None or abs(closure.gap - expected) < thresholds.ENDPOINT_STEPS:
         return []
     closure = find_closure(sinogram, mirrored=claimed == 180, checked=True)
-    if closure.gap is None or abs(closure.gap - expected) < max(0.6, 3 * closure.gap_error):
+    if closure.gap is None or abs(closure.gap - expected) < max(
+        thresholds.ENDPOINT_STEPS, 3 * closure.gap_error
+    ):
         return []
     if round(closure.gap) in (0, 1) and round(expected) in (0, 1):
         reaches = closure.gap < 0.5
@@ -145,10 +147,14 @@ def _jumps(sinogram: Array, angles: Array) -> Array:
     smooth -= smooth.mean(axis=0)
     sizes = np.sum(smooth**2, axis=1)
     apart = np.sum(np.diff(smooth[order], axis=0) ** 2, axis=1)
-    is_suspect = (apart > 0.5 * sizes.mean()) & (gaps <= min(_WIDEST_STEP, 3 * np.median(gaps)))
+    is_suspect = (apart > 0.5 * sizes.mean()) & (
+        gaps <= min(thresholds.NEIGHBOURING_VIEWS, 3 * np.median(gaps))
+    )
     pairs = np.column_stack([order[:-1], order[1:]])[is_suspect][:_SUSPECTS]
     # A symmetric object has up to three other views that are the same as any one.
     fourth = np.array(
         [np.partition(sizes + sizes[view] - 2 * smooth @ smooth[view], 4)[4] for view in pairs.ravel()]
     )
-    return np.asarray(pairs[apart[is_suspect][:_SUSPECTS] > 12 * fourth.reshape(-1, 2).max(axis=1)])
+    return np.asarray(
+        pairs[apart[is_suspect][:_SUSPECTS] > thresholds.UNRELATED_VIEWS * fourth.reshape(-1, 2).max(axis=1)]
+    )

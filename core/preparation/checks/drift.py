@@ -2,7 +2,8 @@
 
 from core.notices import Notice
 from core.preparation.calibration.angular_range import most_varying
-from core.preparation.calibration.drift import HARMFUL_DRIFT, drift_across, drift_along
+from core.preparation.calibration.drift import drift_across, drift_along
+from core.preparation.checks import thresholds
 from core.preparation.sample import Sample
 
 DRIFT = Notice.warning(
@@ -15,7 +16,7 @@ def check_drift(sample: Sample) -> list[Notice]:
     survey, binning = sample.survey if sample.related else None, sample.preparation.binning
     sizes = {"across": drift_across(sinogram, layout), "along": drift_along(survey) if survey else 0.0}
     direction = max(sizes, key=sizes.__getitem__)
-    if sizes[direction] < HARMFUL_DRIFT:
+    if sizes[direction] < thresholds.HARMFUL_DRIFT:
         return []
     return [
         DRIFT.saying(

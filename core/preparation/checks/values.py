@@ -7,6 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
 from core.notices import Notice
+from core.preparation.checks import thresholds
 from core.preparation.plan.plan import Plan
 from core.preparation.read.rays import line_integrals
 from core.preparation.sample import Sample
@@ -55,13 +56,13 @@ def check_values(sample: Sample) -> list[Notice]:
 def _fault_of_flats(sinogram: Array) -> str | None:
     """What is wrong with all the flats alike, so that no comparison among them shows it."""
     air, (low, high) = float(np.median(ends(sinogram))), np.percentile(sinogram, (2, 98))
-    if air < -3:
+    if air < thresholds.FLATS_WITHOUT_BEAM:
         return "The flats seem to have been taken with no beam: the views are far brighter than they are."
     # Then some view equals the flats, and the others are brighter in places.
     contrast = uniform_filter1d(sinogram, 5, axis=1).std(axis=1)
     if air - low > max(
         0.05, 0.3 * (high - air), 5 * noise_level(sinogram)
-    ) and contrast.min() < 0.25 * np.median(contrast):
+    ) and contrast.min() < thresholds.VIEW_LIKE_FLATS * np.median(contrast):
         return "The flats seem to show the object: parts of the views are brighter than they are."
     return None
 
@@ -79,4 +80,7 @@ def _is_transposed(sinogram: Array) -> bool:
         return False
     lifted = np.abs(sinogram - np.median(sinogram[[0, -1]]))  # the first and last "views" would be air
     by_view, by_column = lifted.mean(axis=1), lifted.mean(axis=0)
-    return bool(by_view.std() > 0.2 * lifted.mean() and by_column.std() < 0.25 * by_view.std())
+    return bool(
+        by_view.std() > thresholds.UNEQUAL_VIEWS * lifted.mean()
+        and by_column.std() < thresholds.EQUAL_COLUMNS * by_view.std()
+    )

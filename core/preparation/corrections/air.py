@@ -13,12 +13,12 @@ from core.arrays import Array
 from core.errors import InputError
 from core.notices import Notice
 from core.preparation.chain import Estimates, Row
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.plan.plan import Plan
 from core.preparation.sample import Sample, Stage
 from core.preparation.sinograms.statistics import end_width, ends, noise_level, peak
 
-_FLAT = 0.01  # air may slope by this share of the object's attenuation, from an end to the stretch beside it
 _MEDIAN_ERROR = 1.25
 
 
@@ -81,7 +81,7 @@ def _air_option(
         air.drifts or (needs_level and len(plan.rows) > 1)
     ):
         others = (_measure_air(each) for each in sinograms.values())
-        if all(other.is_seen or abs(other.level - air.level) < 0.1 for other in others):
+        if all(other.is_seen or abs(other.level - air.level) < thresholds.SAME_AIR for other in others):
             return "edges"
     if needs_level and not air.is_seen:
         if plan.white_level:
@@ -98,7 +98,7 @@ def _air_by_view(sinogram: Array) -> Array:
     """The level of air in each view, as a column. It is one level for all unless the beam drifts."""
     both, error = ends(sinogram), _error(sinogram)
     # An end that reads clearly more than the other is in the object's shadow.
-    tolerance = 4 * error + _FLAT * (peak(sinogram) - both.min())
+    tolerance = 4 * error + thresholds.AIR_SLOPE * (peak(sinogram) - both.min())
     levels = np.where(np.abs(both[0] - both[1]) > tolerance, both.min(axis=0), both.mean(axis=0))
     return np.asarray(levels if _spread(levels) > 1.5 * error else np.full_like(levels, np.median(levels)))[
         :, None
@@ -116,17 +116,21 @@ def _measure_air(sinogram: Array) -> Air:
     clear = np.abs(outer).argmin(axis=0)[None]
     rise = np.take_along_axis(ends(steady, 1) - outer, clear, axis=0)
     error_of_all = error / len(sinogram) ** 0.5
-    is_level = abs(np.median(rise)) <= _FLAT * height + 4 * error_of_all
-    if level > 0.3 * height:  # so large an offset could as well be an object that fills the detector
+    is_level = abs(np.median(rise)) <= thresholds.AIR_SLOPE * height + 4 * error_of_all
+    if (
+        level > thresholds.LARGE_OFFSET * height
+    ):  # so large an offset could as well be an object that fills the detector
         masses = steady.mean(axis=1)
-        is_level = is_level and np.median(np.abs(rise)) <= _FLAT * height + 2 * error
+        is_level = is_level and np.median(np.abs(rise)) <= thresholds.AIR_SLOPE * height + 2 * error
         is_level = is_level and masses.std() < 0.1 * masses.mean() + error
     is_lowest = np.percentile(steady, 2) > -0.1 * height - 4 * noise_level(sinogram)
     is_seen = bool(is_level and is_lowest and height > 0 and _spread(levels) < 0.2 * height + error)
-    is_off = abs(level) > max(5 * error_of_all, 0.002 * height)
+    is_off = abs(level) > max(5 * error_of_all, thresholds.NEGLIGIBLE_OFFSET * height)
     if level > 0:  # the faint rim of an object is above 0 too, but grows inwards unless noise hides that
         is_off = is_off and np.median(rise) + 2 * error_of_all < 0.25 * min(level, 0.1 * height)
-    drifts = _spread(levels) > max(2 * error, 0.002 * height) and _steadies(levels[:, 0], sinogram)
+    drifts = _spread(levels) > max(2 * error, thresholds.NEGLIGIBLE_OFFSET * height) and _steadies(
+        levels[:, 0], sinogram
+    )
     return Air(level, is_seen, bool(is_off), bool(drifts))
 
 
@@ -160,7 +164,8 @@ def _steadies(levels: Array, sinogram: Array) -> bool:
     """
     means = sinogram.mean(axis=1)
     return any(
-        np.std(np.diff(means - levels, order)) < 0.7 * np.std(np.diff(means, order)) for order in (0, 1)
+        np.std(np.diff(means - levels, order)) < thresholds.STEADIER_SUMS * np.std(np.diff(means, order))
+        for order in (0, 1)
     )
 
 

@@ -7,13 +7,11 @@ from scipy.ndimage import find_objects, label, median_filter, uniform_filter1d
 
 from core.arrays import Array
 from core.notices import Notice
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.read.rays import Readings, StoredRow, line_integrals
 from core.preparation.sample import Sample, Stage
 
-_FEWEST_VIEWS = 8
-_ABRUPT = 8  # times the larger of the usual changes from one view to the next
-_SHADOW = 0.8  # a flat is darker than the others in places by this factor only if something is in the beam
 _LISTED = 12
 
 
@@ -52,7 +50,7 @@ def _bad_views(rows: Sequence[Readings], angles: Array, are_counts: bool) -> dic
 
     A turning object changes its shadow gradually, even if it leaves the detector. These faults are abrupt.
     """
-    if len(angles) < _FEWEST_VIEWS:
+    if len(angles) < thresholds.FEWEST_VIEWS:
         return {}
     order = np.argsort(angles % (2 * np.pi), kind="stable")
     sinograms = [line_integrals(row, are_counts)[order] for row in rows]
@@ -62,20 +60,23 @@ def _bad_views(rows: Sequence[Readings], angles: Array, are_counts: bool) -> dic
     dark = np.zeros(len(angles), bool)
     if are_counts:
         light = np.mean([np.percentile(row.values, 90, axis=1) for row in rows], axis=0)[order]
-        dark = light < 0.1 * np.median(light)
+        dark = light < thresholds.DARK_VIEW * np.median(light)
         level[dark] = np.median(level) + 1e3
     departure = level - median_filter(level, 2 * (len(level) // 20) + 5, mode="mirror")
-    empty = ~dark & (contrast < 0.5 * usual) & (level < np.median(level))
+    empty = ~dark & (contrast < thresholds.EMPTY_VIEW * usual) & (level < np.median(level))
     suspects = {
         "no beam": dark,
         "no object": empty,
-        "a much weaker or stronger beam": ~dark & ~empty & (np.abs(departure) > 0.15) & are_counts,
+        "a much weaker or stronger beam": ~dark
+        & ~empty
+        & (np.abs(departure) > thresholds.BEAM_JUMP)
+        & are_counts,
     }
     sound = ~np.any(list(suspects.values()), axis=0)
     changes = np.abs(np.diff(level))[sound[1:] & sound[:-1]]
     if len(changes) < len(angles) / 3:
         return {}
-    least = max(_ABRUPT * float(np.percentile(changes, 90)), 0.1 * usual)
+    least = max(thresholds.ABRUPT_CHANGE * float(np.percentile(changes, 90)), 0.1 * usual)
     found = {cause: _abrupt(each, sound, level, least) for cause, each in suspects.items()}
     return {cause: np.sort(order[each]) for cause, each in found.items() if each.any()}
 
@@ -101,19 +102,19 @@ def _bad_references(rows: Sequence[StoredRow]) -> dict[str, dict[str, Array]]:
     if darks is not None:
         levels = darks.mean(axis=1)
         beam = float(np.percentile(_side_by_side([row.projections for row in rows])[::8], 90)) - levels.min()
-        is_lit = (levels - levels.min() > 0.2 * beam) & (beam > 0)
+        is_lit = (levels - levels.min() > thresholds.LIT_DARK * beam) & (beam > 0)
         found["darks"]["the beam on"] = np.flatnonzero(is_lit)
         floor = darks[~is_lit].mean(axis=0)
     if flats is not None and len(flats) > 1:
         light = uniform_filter1d(median_filter(flats - floor, (1, 3)), 9, axis=1)
         levels = light.mean(axis=1)
-        is_dark = (levels < 0.1 * levels.max()) & (levels.max() > 0)
+        is_dark = (levels < thresholds.DARK_FLAT * levels.max()) & (levels.max() > 0)
         found["flats"]["no beam"] = np.flatnonzero(is_dark)
         brightest = light[levels.argmax()]
         if (lit := brightest > max(0.3 * np.median(brightest), 0)).any():
             low, high = np.percentile(light[:, lit] / brightest[lit], (5, 95), axis=1)
             noise = np.median(np.abs(np.diff((flats - floor)[:, lit] / brightest[lit])), axis=1)
-            is_shaded = ~is_dark & (low < (_SHADOW - 2 * np.nan_to_num(noise)) * high)
+            is_shaded = ~is_dark & (low < (thresholds.SHADED_FLAT - 2 * np.nan_to_num(noise)) * high)
             found["flats"]["something in the beam"] = np.flatnonzero(is_shaded)
     return {role: {why: each for why, each in causes.items() if len(each)} for role, causes in found.items()}
 

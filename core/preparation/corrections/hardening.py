@@ -14,6 +14,7 @@ from core.arrays import Array
 from core.methods.fbp import filtered_back_projection
 from core.notices import Notice
 from core.preparation.chain import Estimates, Row
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.corrections.truncation import widen
 from core.preparation.options import MAX_HARDENING
@@ -26,7 +27,6 @@ from core.projection.coverage import arc
 _SIDE = 160  # of the images
 _MOST_VIEWS = 360
 _BANDS = (0.25, 0.15, 0.1, 0.06)  # how far the main material may be from its level, as the fit improves
-_SLIGHT = 0.01  # of cupping
 
 
 HARDENING_UNKNOWN = Notice.warning(
@@ -75,7 +75,7 @@ def _find_strength(scan: Scan) -> float | None:
     strength, cupping = 0.0, 0.0
     for band in _BANDS:
         inside = _main_material(plain + strength * squared, band)
-        if inside.sum() < 0.01 * inside.size:
+        if inside.sum() < thresholds.LEAST_MATERIAL * inside.size:
             return None
         first, second = (_smooth_within(image, inside) for image in (plain, squared))
         if np.std(second / first) < 0.02 * np.mean(second / first):  # all paths through it are alike
@@ -85,8 +85,12 @@ def _find_strength(scan: Scan) -> float | None:
         strength = float(np.clip(shares[1] / shares[0], 0, 20)) if shares[0] > 0 else 0.0
         even = first + strength * second
         before, after = first.std() / first.mean(), even.std() / even.mean()
-        cupping = math.sqrt(12 * max(before**2 - after**2, 0)) if after < 0.85 * before else 0.0
-    return float(f"{min(strength / top, MAX_HARDENING):.3g}") if cupping > _SLIGHT else 0.0
+        cupping = (
+            math.sqrt(12 * max(before**2 - after**2, 0))
+            if after < thresholds.EVENER_MATERIAL * before
+            else 0.0
+        )
+    return float(f"{min(strength / top, MAX_HARDENING):.3g}") if cupping > thresholds.SLIGHT_CUPPING else 0.0
 
 
 def _images(scan: Scan, top: float) -> Array:

@@ -12,18 +12,15 @@ from scipy.ndimage import gaussian_filter
 
 from core.arrays import Array
 from core.compute import dot
+from core.preparation.corrections import thresholds
 from core.projection import Layout, Projector, Scan
 
 _RAYS, _VIEWS = 48, 48
 _ITERATIONS = 30
 # The widest margin that is tried, as a share of the image's side.
 _WIDEST = 0.3
-# The wide grid must leave less than this share of the misfit. Noise alone leaves over 0.9 of it.
-_CLEARLY = 0.8
 # Coarse pixels misfit any object by about this share of its views.
 _COARSENESS = 0.02
-# A part's attenuation is above this share of the dense material's; streaks and drift stay below it.
-_SOLID = 0.35
 
 
 def fitted_margin(scan: Scan, least: int, most: int) -> int:
@@ -49,10 +46,10 @@ def fitted_margin(scan: Scan, least: int, most: int) -> int:
         return _fitted(replace(coarse, shape=(rows, columns), pixel_size=pixel).in_units_of(pixel), data)
 
     (_, narrow_misfit), (image, misfit) = fit(least), fit(widest)
-    if misfit + _COARSENESS**2 * dot(data, data) >= _CLEARLY * narrow_misfit:
+    if misfit + _COARSENESS**2 * dot(data, data) >= thresholds.WIDER_GRID_MISFIT * narrow_misfit:
         return least
     smooth = gaussian_filter(image, 1, mode="constant")  # fitted noise lies in lone pixels
-    solid = np.nonzero(smooth > _SOLID * np.quantile(smooth, 0.99))
+    solid = np.nonzero(smooth > thresholds.SOLID_PART * np.quantile(smooth, 0.99))
     size = (max(layout.shape) + 2 * widest) / max(image.shape)
     reaches = (
         (np.abs(places - (count - 1) / 2).max(initial=0) + 1) * size - side / 2

@@ -7,15 +7,13 @@ from scipy.ndimage import find_objects, label
 
 from core.arrays import Array
 from core.notices import Notice
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.read.rays import StoredRow
 from core.preparation.sample import Sample, Stage
 from core.preparation.sinograms.statistics import noise_level
 
 _BITS = (8, 10, 12, 14, 16, 20)
-_NEARLY = 0.999  # 12 bits that are stored as 16 end at 65520
-_WIDEST_GAP = 0.2  # of the detector
-_MANY = 0.005  # of the rays
 
 
 SATURATED = Notice.warning("saturated", None, "The detector clipped some rays, so attenuation is too low.")
@@ -34,16 +32,18 @@ def _examine(rows: Sequence[StoredRow], white_level: float | None) -> tuple[floa
     """The value that marks gaps in these rows of counts, if one does, and a notice if they are saturated."""
     planes = [plane for row in rows for plane in (row.projections, row.flats) if plane is not None]
     top = max(float(np.max(plane, where=plane < 2**31 - 1, initial=0)) for plane in planes)
-    is_full_scale = any(_NEARLY * 2**bits - 1 <= top < 2**bits for bits in _BITS)
+    is_full_scale = any(thresholds.FULL_SCALE * 2**bits - 1 <= top < 2**bits for bits in _BITS)
     if not top > 0 or not (_is_noisy(rows, top) if is_full_scale else _frames_differ(rows)):
         return None, []
     share, part = max(
         (_clipped([row.projections for row in rows], top), "views"),
         (_clipped([row.flats for row in rows if row.flats is not None], top), "flats"),
     )
-    if share < _MANY:
+    if share < thresholds.CLIPPED_RAYS:
         return top if is_full_scale else None, []
-    if white_level and white_level >= _NEARLY * top:  # the scanner scales air to the top on purpose
+    if (
+        white_level and white_level >= thresholds.FULL_SCALE * top
+    ):  # the scanner scales air to the top on purpose
         return None, []
     return None, [
         SATURATED.saying(
@@ -69,7 +69,9 @@ def _gaps(at_top: Array) -> Array:
     for (band,) in find_objects(label(share == 1)[0]):
         beside = np.concatenate([share[max(band.start - 2, 0) : band.start], share[band.stop :][:2]])
         is_both_ends = share[0] == share[-1] == 1 and not 0 < band.start < band.stop < len(share)
-        gaps[band] = band.stop - band.start <= _WIDEST_GAP * len(share) and beside.max(initial=0) < 0.05
+        gaps[band] = (
+            band.stop - band.start <= thresholds.WIDEST_GAP * len(share) and beside.max(initial=0) < 0.05
+        )
         gaps[band] &= not is_both_ends  # air, beside a round object
     return gaps
 

@@ -12,14 +12,12 @@ from core.arrays import Array
 from core.notices import Notice
 from core.preparation.calibration.closure import FEWEST_VIEWS
 from core.preparation.calibration.drift import drift_across
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.read.detector import Detector
 from core.preparation.read.rays import line_integrals
 from core.preparation.read.samples import SampledRows
 from core.preparation.sample import Sample, Stage
-
-_CLEARLY = 1.3
-
 
 SHIFTS_STATED = Notice.info(
     "shifts_stated", "preparation.shifts", "The data chose the sign of stated shifts."
@@ -84,9 +82,9 @@ def _gap(views: Array, angles: Array) -> float:
 def _best_sign(scores: dict[int, tuple[float, float, float]]) -> int:
     """The stated sign, unless another is clearly better."""
     smoothest = min(scores, key=lambda sign: scores[sign][0])
-    if scores[1][0] > _CLEARLY**2 * scores[smoothest][0]:
+    if scores[1][0] > thresholds.SMOOTHER_VIEWS**2 * scores[smoothest][0]:
         return smoothest
-    if all(scores[sign][0] > _CLEARLY**2 * scores[1][0] for sign in (-1, 0)):
+    if all(scores[sign][0] > thresholds.SMOOTHER_VIEWS**2 * scores[1][0] for sign in (-1, 0)):
         return 1
     closest = min(scores, key=lambda sign: scores[sign][2])
     if scores[1][2] > 2 * scores[closest][2]:

@@ -13,16 +13,15 @@ from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
 from core.notices import Notice
+from core.preparation.corrections import thresholds
 from core.preparation.corrections.correction import Correction
 from core.preparation.corrections.margin import fitted_margin
 from core.preparation.sample import Sample
 from core.preparation.sinograms.statistics import noise_level, peak
 from core.projection import Layout, Scan
 
-_FAINT = 0.04  # a shadow below this share of the largest attenuation is taken for air
 _WIDEST = 2.5  # the object's radius is taken to be at most this many times the field of view's
 _GUESSED_WEIGHT = 0.01
-_LOPSIDED = 0.05
 
 
 PAST_DETECTOR = Notice.warning(
@@ -107,7 +106,7 @@ def _notices(reach: Reach, layout: Layout) -> list[Notice]:
 
 
 def widen_to(scan: Scan, peak: float, added: tuple[int, int], fills_image: bool | None) -> Scan:
-    """One row of a volume, with just so many added rays. Those that it does not need weigh nothing."""
+    """Continue one row of a volume by just so many rays at each end. Those that it does not need weigh 0."""
     first, last = _cut_ends(scan, _threshold(scan, peak))
     is_cut, layout = (first and added[0] > 0, last and added[1] > 0), scan.layout
     if any(is_cut):
@@ -119,11 +118,17 @@ def widen_to(scan: Scan, peak: float, added: tuple[int, int], fills_image: bool 
 
 
 def with_added(layout: Layout, added: tuple[int, int]) -> Layout:
+    """Widen the layout by these rays, before its first and after its last."""
     return replace(layout, rays=layout.rays + sum(added), centre=layout.centre + added[0])
 
 
 def widen(scan: Scan, peak: float, fills_image: bool | None = None) -> tuple[Scan, Reach]:
-    """One slice, with added rays and a margin if it needs them. `peak` is the largest attenuation."""
+    """Continue one slice's (view, ray) scan past the detector, and give it a margin, if it needs them.
+
+    Args:
+        peak: The largest line integral, against which a shadow is told from air.
+        fills_image: Whether the object is the image's own box; by default the views decide.
+    """
     measured, layout = scan, scan.layout
     if layout.rays < 16 or not 0 < layout.centre < layout.rays - 1 or not peak > 0:
         return scan, Reach()
@@ -148,12 +153,12 @@ def widen(scan: Scan, peak: float, fills_image: bool | None = None) -> tuple[Sca
         needed = max(0, math.ceil(1.02 * radius / layout.pixel_size - min(layout.shape) / 2) + 1)
     margin = fitted_margin(measured, min(needed, most), most) if any(is_cut) else min(needed, most)
     return replace(scan, margin=margin), Reach(
-        radius, any(is_cut), bool(past_image), margin < 0.8 * needed, margin, added
+        radius, any(is_cut), bool(past_image), margin < thresholds.ENOUGH_MARGIN * needed, margin, added
     )
 
 
 def _threshold(scan: Scan, peak: float) -> float:
-    return _FAINT * peak + 3 * noise_level(scan.sinogram)
+    return thresholds.FAINT_SHADOW * peak + 3 * noise_level(scan.sinogram)
 
 
 def _largest_margin(layout: Layout) -> int:
@@ -167,11 +172,15 @@ def _largest_margin(layout: Layout) -> int:
 def _cut_ends(scan: Scan, threshold: float) -> tuple[bool, bool]:
     """Whether the object's shadow runs off the first end of the detector, and off the last."""
     layout = scan.layout
-    first, last = (bool(np.mean(values > threshold) > 0.02) for values in _end_values(scan.sinogram))
+    first, last = (
+        bool(np.mean(values > threshold) > thresholds.CUT_VIEWS) for values in _end_values(scan.sinogram)
+    )
     off_middle = layout.centre / (layout.rays - 1) - 0.5
     wrapped = np.sort(layout.angles % (2 * np.pi))
     gaps = np.diff(wrapped, append=wrapped[0] + 2 * np.pi)
-    if abs(off_middle) > _LOPSIDED and gaps.max() <= min(4 * np.percentile(gaps, 75), np.pi / 2):
+    if abs(off_middle) > thresholds.OFFSET_DETECTOR and gaps.max() <= min(
+        4 * np.percentile(gaps, 75), np.pi / 2
+    ):
         # Over a full turn, the long side of the detector measures what the short side misses.
         return (first, False) if off_middle > 0 else (False, last)
     return first, last

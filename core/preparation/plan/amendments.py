@@ -31,7 +31,7 @@ class Amendments(BaseModel):
 
 
 def amended(plan: Plan, amendments: Amendments, planner: Callable[[ScanOptions], Plan]) -> Plan:
-    """`plan` is the request's own. The result's options are those that would ask for it."""
+    """Amend the request's own `plan`. The result's options are those that would ask for it."""
     if amendments.turned:
         plan = planner(_turned(plan))
     if not (amendments.lost_views or amendments.reversed):
@@ -44,7 +44,7 @@ def amended(plan: Plan, amendments: Amendments, planner: Callable[[ScanOptions],
 
 
 def with_views(plan: Plan, kept: Array | slice, sign: int = 1) -> Plan:
-    """Only these of the plan's views, with their angles multiplied by `sign`."""
+    """Keep only these of the plan's views, with their angles multiplied by `sign`."""
     assert plan.geometry.angles and plan.geometry.angles.values
     values = sign * np.array(plan.geometry.angles.values)[kept] + 0.0
     angles = Angles(values=tuple(values.tolist()), unit=plan.geometry.angles.unit)

@@ -15,13 +15,12 @@ from core.formats.contents import Contents, FoundAngles, FoundScan
 from core.formats.sources import choose_array
 from core.notices import Notice
 from core.preparation.options import AngleSource, ScanOptions
+from core.preparation.plan import thresholds
 from core.preparation.plan.stacks import Stack, chosen_scan
 from core.projection import Angles
 from core.projection.geometry import MAX_VIEWS
 from core.selection import select
 
-_TURN_IN_RADIANS = 6.5  # with a little overshoot
-_NARROWEST_DEGREES = 20
 _LARGEST_ANGLE = 1e7
 
 
@@ -39,7 +38,11 @@ WRONG_ANGLE_UNIT = Notice.error(
 def find_angles(
     options: ScanOptions, stack: Stack, views: Array, contents: Mapping[str, Contents]
 ) -> tuple[Angles, list[Notice], list[Notice]]:
-    """The angles of the chosen `views`, doubts about them, and remarks on where they came from."""
+    """Find one angle for each of the chosen `views`, which count in the file.
+
+    Returns:
+        The angles in their own unit, notices that the unit looks wrong, and notices of where they came from.
+    """
     given, source = options.geometry.angles, options.scan.angles
     if given and source:
         raise InputError("geometry.angles is given too; keep one of the two", "scan.angles")
@@ -175,9 +178,9 @@ def _evident_unit(values: Array) -> Literal["deg", "rad"]:
     span = float(np.ptp(values))
     if _has_golden_steps(values):
         return "rad"
-    if span > _NARROWEST_DEGREES or np.array_equal(values, values.round(1)):
+    if span > thresholds.NARROWEST_DEGREES or np.array_equal(values, values.round(1)):
         return "deg"
-    if span <= _TURN_IN_RADIANS or _whole_half_turns(values):
+    if span <= thresholds.TURN_IN_RADIANS or _whole_half_turns(values):
         return "rad"
     raise InputError(
         f'the file gives no unit, and a span of {span:g} could be either; set this to "deg" or "rad"',
@@ -196,10 +199,10 @@ def _check_unit(values: Array, unit: str, field: str) -> list[Notice]:
     span = float(np.ptp(values))
     if len(values) > 1 and span == 0:
         return [NO_ROTATION]
-    if unit == "deg" and 0 < span <= _TURN_IN_RADIANS:
+    if unit == "deg" and 0 < span <= thresholds.TURN_IN_RADIANS:
         message = f'The angles span only {span:.3g} degrees. If they are radians, set {field} to "rad".'
         return [WRONG_ANGLE_UNIT.saying(message, field)]
-    many_turns = unit == "rad" and span > 2 * _TURN_IN_RADIANS
+    many_turns = unit == "rad" and span > 2 * thresholds.TURN_IN_RADIANS
     if many_turns and not _whole_half_turns(values) and not _has_golden_steps(values):
         return [
             WRONG_ANGLE_UNIT.saying(

@@ -9,6 +9,7 @@ from core.formats.contents import Contents, FoundScan, LengthUnit
 from core.formats.notices import METADATA_MISSING
 from core.notices import Notice
 from core.preparation.options import ScanOptions
+from core.preparation.plan import thresholds
 from core.projection import Geometry, ImageGrid, Layout
 from core.selection import select
 
@@ -142,6 +143,6 @@ def check_fan(
         )
     off_middle = np.abs(rows - (height - 1) / 2).max() / options.preparation.binning
     # How far, in pixels, the ray climbs between the axis and the edge of the field of view.
-    if off_middle * layout.spacing / layout.source_detector * layout.rays / 2 > 1:
+    if off_middle * layout.spacing / layout.source_detector * layout.rays / 2 > thresholds.FAN_CLIMB:
         return [CONE_AS_FAN.saying(f"{CONE_AS_FAN.message.removesuffix('.')}; {advice}.")]
     return []

@@ -10,10 +10,10 @@ from core.formats.discovery.pieces import shared_name
 from core.formats.notices import METADATA_MISSING
 from core.notices import Notice
 from core.preparation.options import ScanOptions
+from core.preparation.plan import thresholds
 from core.preparation.plan.stacks import Stack
 
 _LISTED = 5
-_SMALLEST_PICTURE = 16  # less is a table, such as a matrix or a region of interest
 
 
 ARRAYS_UNUSED = Notice.warning(
@@ -99,4 +99,7 @@ def _could_matter(info: ArrayInfo, shape: tuple[int, ...]) -> bool:
     if not is_picture(info.shape) or names_preview(info.name):
         return False
     lengths = sorted(info.shape)
-    return info.shape[-1] == shape[-1] or min(lengths[-1], math.prod(lengths[:-1])) >= _SMALLEST_PICTURE
+    return (
+        info.shape[-1] == shape[-1]
+        or min(lengths[-1], math.prod(lengths[:-1])) >= thresholds.SMALLEST_PICTURE
+    )

@@ -13,6 +13,7 @@ from core.formats.contents import Axis, Contents, FoundScan, LengthUnit, Unconfi
 from core.formats.limits import Limits
 from core.notices import Notice
 from core.preparation.options import ScanOptions
+from core.preparation.plan import thresholds
 from core.preparation.plan.angles import find_angles
 from core.preparation.plan.beams import check_fan, find_geometry, find_grid, find_rows, wanted_slices
 from core.preparation.plan.file_notices import file_notices
@@ -24,7 +25,6 @@ from core.projection.tilt import Tilt
 from core.selection import select
 
 _BYTES_PER_RAY = 200
-_ODD_PIXEL_RATIO = 30
 
 
 ODD_PIXEL_SIZE = Notice.warning(
@@ -91,7 +91,7 @@ class Plan:
         return self.found.white_level if self.found else None
 
     def leaves_open(self, what: Unconfirmed) -> bool:
-        """Whether the file is in doubt about this, and the request does not settle it."""
+        """Whether the file leaves this unconfirmed, and the request does not give it."""
         geometry = self.options.geometry
         given = (
             (geometry.angles or self.options.scan.angles) if what == "direction" else getattr(geometry, what)
@@ -141,7 +141,12 @@ class Plan:
         return (self.geometry.row_spacing or width) / width
 
     def axis(self, centre: float, tilt: float) -> Tilt:
-        """The rotation axis among `lines` and the layout's rays. `centre` is on the file's detector."""
+        """Place the rotation axis among `lines` and the layout's rays.
+
+        Args:
+            centre: Its column on the file's own detector, at `centre_row`.
+            tilt: In degrees.
+        """
         together = self.rows.shape[1]
         first = int(self.rows[0, 0]) % together
         return Tilt(
@@ -152,15 +157,23 @@ class Plan:
         )
 
     def binned(self, position: float) -> float:
-        """A position on the file's detector, in the layout's pixels."""
+        """Convert a column of the file's detector to the layout's rays, which are cropped and binned."""
         return float(position - self.columns.start + 0.5) / self.options.preparation.binning - 0.5
 
     def unbinned(self, position: float) -> float:
+        """Convert a position among the layout's rays to a column of the file's detector."""
         return float(position + 0.5) * self.options.preparation.binning - 0.5 + int(self.columns.start)
 
 
 def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Limits) -> Plan:
-    """Check `options` without opening a file. `contents` describes each of `options.scan.files()`."""
+    """Check a request, and work out what it reads and gives, without opening a file.
+
+    Args:
+        contents: The description of each of `options.scan.files()`, by its id.
+
+    Raises:
+        InputError: The request does not fit its files, or is past a limit.
+    """
     source, binning = options.scan, options.preparation.binning
     stack, found = find_projections(source, contents[source.file])
     flats, darks = _frames(options, stack, found, contents)
@@ -264,7 +277,7 @@ def _columns(options: ScanOptions, stack: Stack) -> slice:
 
 def _odd_pixel_size(layout: Layout, unit: LengthUnit | None) -> list[Notice]:
     pitch = layout.pitch
-    if 1 / _ODD_PIXEL_RATIO < layout.pixel_size / pitch < _ODD_PIXEL_RATIO:
+    if 1 / thresholds.ODD_PIXEL_RATIO < layout.pixel_size / pitch < thresholds.ODD_PIXEL_RATIO:
         return []
     return [
         ODD_PIXEL_SIZE.saying(

@@ -43,7 +43,7 @@ def _stack(
 
 
 def chosen_scan(name: str | None, contents: Contents) -> FoundScan | None:
-    """The scan that `scan.array` means: by its projections, a link to them, or the group that holds them."""
+    """Find the scan that `scan.array` names: by its projections, a link to them, or their group."""
     if name is None:
         return contents.scan
     scans = [scan for scan in (contents.scan, *contents.other_scans) if scan]

@@ -15,12 +15,12 @@ from core.preparation.options import ScanOptions
 from core.preparation.plan.amendments import Amendments, amended
 from core.preparation.plan.plan import Plan
 from core.preparation.plan.stacks import Stack
+from core.preparation.read import thresholds
 from core.preparation.read.decoded import Decoded
 from core.preparation.read.rays import Readings, StoredRow, between, read_out
 from core.preparation.read.shifts import unshifted
 
 _HELD_BYTES = 64 * 2**20
-_WIDEST_GAP = 40  # rows; Eiger has 38 between its modules
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,13 @@ class Detector:
         return replace(self, plan=amended(self.asked, amendments, self.planner), amendments=amendments)
 
     def read(self, lines: Array, are_counts: bool, views: Array | None = None) -> Iterator[Readings]:
-        """These lines (see `Plan.lines`), in these of the plan's views. Both must ascend."""
+        """Read lines of the detector, each as (view, ray), after darks, flats, binning and shifts.
+
+        Args:
+            lines: Binned rows of the whole detector, ascending; see `Plan.lines`.
+            are_counts: If so, a reading at or below the dark level is a bad ray.
+            views: Which of the plan's views, ascending; all by default.
+        """
         chosen = slice(None) if views is None else views
         read = partial(self._bridged, are_counts=are_counts, views=views)
         signs = np.array(self.amendments.shift_signs)[:, None]
@@ -68,9 +74,11 @@ class Detector:
 
     def _sides_of_gap(self, line: int, are_counts: bool, views: Array | None) -> dict[int, Readings]:
         """The nearest lines with readings before and after this one, if it lies in a gap between two."""
-        near = np.arange(max(line - _WIDEST_GAP, 0), min(line + _WIDEST_GAP + 1, self.plan.height))
-        glance = self._read_out(near, are_counts, np.unique([0, len(self.plan.views) // 2]))
-        lit = near[[each.good.any() for each in glance]]
+        near = np.arange(
+            max(line - thresholds.WIDEST_GAP, 0), min(line + thresholds.WIDEST_GAP + 1, self.plan.height)
+        )
+        two_views = self._read_out(near, are_counts, np.unique([0, len(self.plan.views) // 2]))
+        lit = near[[each.good.any() for each in two_views]]
         sides = np.concatenate([lit[lit < line][-1:], lit[lit > line][:1]])
         if len(sides) < 2:
             return {}
@@ -86,7 +94,7 @@ class Detector:
             )
 
     def rows(self, rows: Array, views: Array | None = None) -> Iterator[StoredRow]:
-        """The file's `rows`, without the frames that are lost."""
+        """Read the file's own `rows` as they are stored, without the frames that were dropped."""
         flats, darks = (
             self.planes(role, rows) if getattr(self.plan, role) else repeat(None)
             for role in ("flats", "darks")
@@ -163,7 +171,7 @@ class Detector:
 
 
 def spread_views(angles: Array, most: int) -> Array:
-    """At most so many views, ascending, which are spread round the circle as all of them are."""
+    """Choose at most so many views, ascending, spread round the circle as the `angles` (radians) are."""
     _, order = np.unique((angles % (2 * np.pi)).round(6) % round(2 * np.pi, 6), return_index=True)
     count = min(most, len(order))
     return np.sort(order[np.arange(count) * len(order) // count])

@@ -6,12 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from core.arrays import Array
+from core.preparation.read import thresholds
 from core.preparation.sinograms.statistics import filled
 from core.preparation.sinograms.zingers import find_zingers, zingers_in_repeats
 
 _LARGEST = 1e30  # leaves room for sums in single precision
-# A pixel whose flat is this much darker than the row's usual one is dead, and divides noise by noise.
-_DEAD_FLAT = 0.002
 # Photon counters write the largest values of 32 bits for gaps and for pixels that they have masked.
 _MARKS = (2.0**31 - 1, 2.0**31, 2.0**32 - 2, 2.0**32 - 1, 2.0**32)
 
@@ -92,7 +91,7 @@ def _corrected(
         if row.flats is not None:
             flat = _mean_frame(row.flats, despeckle)[None] - dark
             lit = flat > 0
-            alive = flat > _DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0)
+            alive = flat > thresholds.DEAD_FLAT * (np.median(flat[lit]) if lit.any() else 0)
         lowest = 1 / _LARGEST if are_counts else -_LARGEST
         if alive.all() and own.min() > lowest and own.max() < _LARGEST:
             return own, flat, None
@@ -100,7 +99,7 @@ def _corrected(
 
 
 def line_integrals(readings: Readings, logarithm: bool) -> Array:
-    """The readings as attenuation, with bad rays filled in."""
+    """Convert readings to line integrals as (view, ray), with bad rays filled in."""
     values = -np.log(np.where(readings.good, readings.values, 1)) if logarithm else readings.values
     return filled(values, readings.good)
 

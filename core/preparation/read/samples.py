@@ -54,7 +54,7 @@ def fullest_row(sinograms: Mapping[int, Array], middle: int) -> int:
 
 
 def sampled_rows(plan: Plan) -> tuple[Array, int]:
-    """Some of the plan's rows, and the middle one among them."""
+    """Choose up to five of the plan's rows, and name the middle one, or that level with a cone's source."""
     count = len(plan.rows)
     indices, middle = np.unique([int(share * count) for share in _SAMPLED_AT]), count // 2
     if cone := plan.layout.cone:
@@ -64,6 +64,7 @@ def sampled_rows(plan: Plan) -> tuple[Array, int]:
 
 
 def take_samples(detector: Detector) -> SampledRows:
+    """Read the `sampled_rows`, and decide what their values are if nobody has said."""
     plan = detector.plan
     (indices, middle), values = sampled_rows(plan), plan.stated_values or "line_integrals"
     rows = _read(detector, indices, values != "line_integrals")
@@ -73,7 +74,7 @@ def take_samples(detector: Detector) -> SampledRows:
 
 
 def wanted_rows(plan: Plan) -> Array:
-    """For each slice of a cone's result, the detector row that is most nearly level with it."""
+    """Find, for each slice of a cone's result, the plan's row that is most nearly level with it."""
     cone = plan.layout.cone
     assert cone
     levels = (plan.wanted - cone.centre_slice) * plan.layout.rows_per_slice()[1] + cone.centre_row

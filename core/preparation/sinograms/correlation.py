@@ -1,4 +1,4 @@
-"""Whether a stack's rows are neighbouring rows of one object. People also stack separate sinograms."""
+"""The correlation between a stack's rows: whether they are of one object, or separate sinograms."""
 
 from collections.abc import Mapping
 
@@ -6,11 +6,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from core.arrays import Array
+from core.preparation.sinograms import thresholds
 from core.preparation.sinograms.statistics import noise_level
 
 _SCALE = 4  # pixels; details of this size stand out from the noise, and little of the outline is among them
-_NEARER = 0.6
-_ALIKE = 0.02
 
 
 def are_related(sinograms: Mapping[int, Array]) -> bool:
@@ -30,12 +29,12 @@ def are_related(sinograms: Mapping[int, Array]) -> bool:
     near = float(np.mean([difference(index, index + 1) for index in pairs]))
     order = sorted(details)
     far = [difference(a, b) for a, b in zip(order, order[max(2, len(order) // 3) :], strict=False)]
-    if len(far) >= 3 and near < _NEARER * np.mean(far):
+    if len(far) >= 3 and near < thresholds.NEIGHBOURS_NEARER * np.mean(far):
         return True
     # The filter passes 2 / _SCALE of white noise's variance.
     noise = np.mean([noise_level(sinograms[i] - sinograms[i + 1]) ** 2 for i in pairs]) * 2 / _SCALE
     signal = 2 * np.mean([np.mean(each**2) for each in details.values()]) - noise
-    return bool(signal > 0.25 * noise and near - 1.15 * noise < _ALIKE * signal)
+    return bool(signal > 0.25 * noise and near - 1.15 * noise < thresholds.NEIGHBOURS_ALIKE * signal)
 
 
 def _details(sinogram: Array) -> Array:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from core.arrays import Array
+from core.preparation.sinograms import thresholds
 
 _END = 0.02  # the share of the detector that each end is
 
 
 def noise_level(sinogram: Array) -> float:
-    """The standard deviation of white noise, from second differences along the detector."""
+    """Estimate the standard deviation of white noise, from second differences along the detector."""
     if sinogram.shape[1] < 3:
         return 0.0
     sample = sinogram[:: max(1, len(sinogram) // 64)]
@@ -16,16 +17,17 @@ def noise_level(sinogram: Array) -> float:
 
 
 def peak(sinogram: Array) -> float:
-    """About the largest value, whatever a few wild rays read."""
+    """Estimate the largest value, whatever a few wild rays read."""
     return float(np.percentile(sinogram[:: max(1, len(sinogram) // 64)], 99.5))
 
 
 def end_width(rays: int) -> int:
+    """Say how many rays make one end of the detector."""
     return min(max(3, round(_END * rays)), max(1, rays // 4))
 
 
 def ends(sinogram: Array, inwards: int = 0) -> Array:
-    """Each view's median at either end, as (end, view); or that many such stretches further in."""
+    """Measure each view's median at either end, as (end, view); or that many such stretches further in."""
     width = end_width(sinogram.shape[1])
     sides = (sinogram, sinogram[:, ::-1])
     return np.stack([np.median(side[:, inwards * width : (inwards + 1) * width], axis=1) for side in sides])
@@ -38,9 +40,9 @@ def is_inverted(sinogram: Array) -> bool:
     low, high = np.percentile(sinogram[:: max(1, len(sinogram) // 64)], (1, 99))
     noise = noise_level(sinogram)
     levels = np.median(ends(sinogram), axis=1)
-    if not high - low > 7 * noise:
+    if not high - low > thresholds.OBJECT_NOISES * noise:
         return False
-    is_high = levels + noise > low + 0.7 * (high - low)
+    is_high = levels + noise > low + thresholds.BRIGHT_END * (high - low)
     return bool(is_high.all() or (is_high.any() and _is_air_at(int(levels.argmax()), sinogram, high - low)))
 
 
@@ -52,17 +54,17 @@ def _is_air_at(end: int, sinogram: Array, height: float) -> bool:
     outer, inner = ends(sinogram), ends(sinogram, 1)
     if np.abs(np.median(outer[1 - end])) < 0.03 * height:
         return False
-    unrest = [float(np.subtract(*np.percentile(each, (75, 25)))) for each in outer]
+    variation = [float(np.subtract(*np.percentile(each, (75, 25)))) for each in outer]
     noise = noise_level(sinogram)  # with no flats, that includes the pixels' uneven gains
     is_level = abs(np.median(outer[end] - inner[end])) < 0.05 * height + 2 * noise
     is_highest = np.median(outer[end]) + 2 * noise > np.percentile(
         sinogram[:: max(1, len(sinogram) // 64)], 80
     )
-    return bool(is_level and is_highest and unrest[end] < max(unrest[1 - end], 0.03 * height))
+    return bool(is_level and is_highest and variation[end] < max(variation[1 - end], 0.03 * height))
 
 
 def filled(sinogram: Array, good: Array) -> Array:
-    """Bad rays interpolated along the detector, and wholly bad views from the views beside them."""
+    """Interpolate the rays that are not `good` along the detector, and wholly bad views from those beside."""
     if good.all() or not good.any():
         return sinogram
     sinogram, seen = sinogram.copy(), good.any(axis=1)

@@ -18,14 +18,13 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
 
 from core.arrays import Array
+from core.preparation.sinograms import thresholds
 from core.preparation.sinograms.statistics import filled, peak
 from core.projection import Layout
 
-_WINDOW = 15  # stripes up to about half as wide are removed
 _PARTS = 6
 _FEWEST_VIEWS = 2 * _PARTS
 _SAMPLED_VIEWS = 512
-_NARROWEST_ARC = np.deg2rad(100)  # in less, the object's own details hardly move
 _MEDIAN_NETWORK = (
     (0, 5),
     (0, 3),
@@ -55,9 +54,22 @@ class _Evidence(NamedTuple):
 
 
 def remove_stripes(sinogram: Array, angles: Array, centre: float | None) -> tuple[Array, Array]:
-    """The sinogram without stripes, and which columns still count. With no `centre`, no ring is spared."""
+    """Level the stripes of one sinogram.
+
+    Args:
+        sinogram: Line integrals as (view, ray).
+        angles: In radians.
+        centre: The axis, in rays. What is mirrored about it is kept as a round wall; with None, nothing is.
+
+    Returns:
+        The sinogram, and for each ray whether its pixel works. Those that do not are interpolated.
+    """
     working = np.ones(sinogram.shape[1], bool)
-    if len(sinogram) < _FEWEST_VIEWS or sinogram.shape[1] < 2 * _WINDOW or not np.ptp(sinogram) > 0:
+    if (
+        len(sinogram) < _FEWEST_VIEWS
+        or sinogram.shape[1] < 2 * thresholds.STRIPE_WINDOW
+        or not np.ptp(sinogram) > 0
+    ):
         return sinogram, working
     working = ~_erratic(_sample(sinogram, angles), centre)
     sinogram = filled(sinogram, np.broadcast_to(working, sinogram.shape))
@@ -70,9 +82,9 @@ def has_stripes(sinogram: Array, layout: Layout, wary: bool = False) -> bool:
 
     If `wary`, a lone one does not count where its mirror image is off the detector: it may be a round wall.
     """
-    if len(sinogram) < 2 * _FEWEST_VIEWS or sinogram.shape[1] < 2 * _WINDOW:
+    if len(sinogram) < 2 * _FEWEST_VIEWS or sinogram.shape[1] < 2 * thresholds.STRIPE_WINDOW:
         return False
-    if np.ptp(layout.angles) < _NARROWEST_ARC or not (height := peak(np.abs(sinogram))) > 0:
+    if np.ptp(layout.angles) < thresholds.STRIPE_ARC or not (height := peak(np.abs(sinogram))) > 0:
         return False
     sample = _sample(sinogram, layout.angles) / height
     mirror = 2 * layout.centre - np.arange(sinogram.shape[1])
@@ -81,8 +93,15 @@ def has_stripes(sinogram: Array, layout: Layout, wary: bool = False) -> bool:
         return True
     _, bends = _evidence(sample, layout.centre)
     scores = np.abs(bends.lasting) / np.sqrt(bends.variance + 5e-4**2)
-    one_strong = (scores > 8) & _is_one_sided(np.abs(bends.lasting), layout.centre - 1) & counts[1:-1]
-    return bool(one_strong.any() or np.count_nonzero(scores > 2.5) > max(0.15 * len(scores), 15))
+    one_strong = (
+        (scores > thresholds.STRONG_STRIPE)
+        & _is_one_sided(np.abs(bends.lasting), layout.centre - 1)
+        & counts[1:-1]
+    )
+    return bool(
+        one_strong.any()
+        or np.count_nonzero(scores > thresholds.WEAK_STRIPE) > max(thresholds.WEAK_STRIPES * len(scores), 15)
+    )
 
 
 def _sample(sinogram: Array, angles: Array) -> Array:
@@ -93,12 +112,14 @@ def _sample(sinogram: Array, angles: Array) -> Array:
 def _evidence(sinogram: Array, centre: float | None) -> tuple[_Evidence, _Evidence]:
     """From first differences, which see wide stripes, and from second, which the object disturbs less."""
     steps = np.diff(sinogram, axis=1)
-    steps -= uniform_filter1d(median_filter(_middle_mean(steps), _WINDOW, mode="nearest"), 5, mode="nearest")
+    steps -= uniform_filter1d(
+        median_filter(_middle_mean(steps), thresholds.STRIPE_WINDOW, mode="nearest"), 5, mode="nearest"
+    )
     bends = np.diff(steps, axis=1)
     step_parts, bend_parts = (
         np.stack([_middle_mean(part) for part in np.array_split(each, _PARTS)]) for each in (steps, bends)
     )
-    step_parts -= median_filter(step_parts, (1, _WINDOW), mode="nearest")
+    step_parts -= median_filter(step_parts, (1, thresholds.STRIPE_WINDOW), mode="nearest")
     lasting_bends = _middle_mean(bends)
     walls = _symmetric_part(lasting_bends, None if centre is None else centre - 1)
     if centre is not None:
@@ -146,13 +167,13 @@ def _erratic(sinogram: Array, centre: float | None) -> Array:
     """Columns whose difference from their neighbours changes far more than the neighbours' own does."""
     residual = sinogram - _median_of_seven(sinogram)
     low, high = _percentiles(residual, 15, 85)
-    unrest = high - low
+    variation = high - low
     steps = np.subtract(*_percentiles(np.diff(sinogram, axis=1), 85, 15))
-    usual = median_filter(1.5 * np.append(steps, steps[-1]) + 3 * unrest, 23, mode="mirror")
+    usual = median_filter(1.5 * np.append(steps, steps[-1]) + 3 * variation, 23, mode="mirror")
     usual += 0.01 * peak(np.abs(sinogram))
     # A thin wire lingers on one column too, where its path turns, but only in one part of the scan.
     always = np.min([_percentiles(np.abs(part), 75)[0] for part in np.array_split(residual, 3)], axis=0)
-    erratic = (unrest > usual) & (always > usual / 4)
+    erratic = (variation > usual) & (always > usual / 4)
     if centre is None:
         return np.asarray(erratic)
     one_sided = np.where(high > -low, _is_one_sided(high, centre), _is_one_sided(-low, centre, reach=2))
@@ -166,7 +187,7 @@ def _lone_walls(sinogram: Array, centre: float) -> Array:
     Beside a stripe the profile goes on as before it. A wall casts its shadow all the way to the axis, so the
     profile is at another level on its inner side.
     """
-    columns, width = np.arange(sinogram.shape[1]), _WINDOW // 2
+    columns, width = np.arange(sinogram.shape[1]), thresholds.STRIPE_WINDOW // 2
     is_lone = (2 * centre - columns < 3) | (2 * centre - columns > columns[-1] - 3)
     profile = _middle_mean(sinogram)
     windows = sliding_window_view(np.pad(profile, width + 2, mode="edge"), width)
@@ -212,8 +233,10 @@ def _symmetric_part(values: Array, centre: float | None) -> Array:
     twin, size = np.where(values > 0, above, below), np.abs(values)
     own = gaussian_filter1d(values, 0.7)
     other = _mirrored(own, centre)
-    shared, energy = (uniform_filter1d(each, 3 * _WINDOW) for each in (2 * own * other, own**2 + other**2))
-    is_telling = (size > 5 * np.median(size)) | (shared > 0.7 * energy)
+    shared, energy = (
+        uniform_filter1d(each, 3 * thresholds.STRIPE_WINDOW) for each in (2 * own * other, own**2 + other**2)
+    )
+    is_telling = (size > 5 * np.median(size)) | (shared > thresholds.MIRRORED_PATTERN * energy)
     return np.where(is_telling & (twin > 0.3 * size), np.minimum(np.maximum(above, below), size), 0)
 
 

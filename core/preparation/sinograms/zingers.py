@@ -8,29 +8,31 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import kernel
+from core.preparation.sinograms import thresholds
 from core.preparation.sinograms.statistics import noise_level, peak
 
-_LEAST_RISE = 0.15  # of the intensity round it, or of the largest line integral
-_SIGMAS = 5
 _REACH = 3
 
 
 def find_zingers(values: Array, are_counts: bool) -> Array | None:
-    """Which of a row's (view, column) values are zingers, unless none is. Bad rays must be 0."""
+    """Mark the zingers among a row's (view, column) values, or give None. Bad rays must be 0."""
     if len(values) < 3 or values.shape[1] <= 2 * _REACH:
         return None
     if are_counts:
-        brightness, least = np.sqrt(values, dtype=np.float32), (_LEAST_RISE / 2, 0.0)  # its noise is even
+        brightness, least = (
+            np.sqrt(values, dtype=np.float32),
+            (thresholds.ZINGER_RISE / 2, 0.0),
+        )  # its noise is even
     else:
         # A simulation may have a pore of one pixel, but no ray of it reads far less than air.
-        floor = -_LEAST_RISE * max(peak(values), 0.5) / 2
+        floor = -thresholds.ZINGER_RISE * max(peak(values), 0.5) / 2
         if not values.min() < floor:
             return None
         brightness, least = (values / floor).astype(np.float32), (0.0, 2.0)
     rises = np.zeros_like(brightness)
     if not _measure_rises(brightness, *least, rises):
         return None
-    found = rises > _SIGMAS * noise_level(brightness)
+    found = rises > thresholds.ZINGER_NOISES * noise_level(brightness)
     if not are_counts:
         found &= brightness > 1
     if not found.any():
@@ -46,18 +48,18 @@ def find_zingers(values: Array, are_counts: bool) -> Array | None:
 
 
 def zingers_in_repeats(frames: Array) -> Array | None:
-    """The same for flats or darks, as (frame, column), which differ only in their noise and their level."""
+    """Mark the zingers in flats or darks, as (frame, column), which differ only in noise and level."""
     if len(frames) < 2:
         return None
     usual = np.partition(frames, (len(frames) - 1) // 2, axis=0)[(len(frames) - 1) // 2]
     rises = frames - usual
-    if not (is_high := rises > _LEAST_RISE * np.abs(usual)).any():
+    if not (is_high := rises > thresholds.ZINGER_RISE * np.abs(usual)).any():
         return None
     rises /= np.sqrt(np.maximum(np.abs(usual), 1e-30))
     rises -= np.median(rises, axis=1, keepdims=True)
     # Noise, or a beam that moves, raises many columns at once.
     scatter = np.percentile(np.abs(rises), 90, axis=1).max() / 1.64
-    return np.asarray(is_high & (rises > 2 * _SIGMAS * scatter) & (usual > 0))
+    return np.asarray(is_high & (rises > 2 * thresholds.ZINGER_NOISES * scatter) & (usual > 0))
 
 
 @kernel

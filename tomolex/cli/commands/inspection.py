@@ -83,14 +83,14 @@ def _print(path: Path, contents: "Contents") -> None:
         print_table(("array", "shape", "type", "values"), rows)
     if others := len(contents.arrays) - len(shown):
         print_line(f"and {others} more, which --json lists")
-    remarks = [f"{a.name} holds {a.non_finite} NaN or infinite values." for a in shown if a.non_finite]
+    hints = [f"{a.name} holds {a.non_finite} NaN or infinite values." for a in shown if a.non_finite]
     for angles in contents.angles:
         if values := [value for value in angles.values if value is not None]:
             unit = angles.unit or "with no unit stated"
-            remarks.append(
+            hints.append(
                 f"{angles.array}: {len(angles.values)} angles, {values[0]:g} to {values[-1]:g} {unit}."
             )
     if not contents.angles and not scan.get("angles"):
-        remarks.append(f"It holds no angles. {_about_the_turn(path)}")
-    for remark in ("", *remarks, *contents.notes):
-        print_line(remark)
+        hints.append(f"It holds no angles. {_about_the_turn(path)}")
+    for hint in ("", *hints, *contents.notes):
+        print_line(hint)
