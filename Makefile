@@ -4,8 +4,10 @@ UV_VERSION := 0.13.15
 BIN := .venv/bin
 INSTALL := $(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python
 COMPILE := $(BIN)/uv pip compile --quiet --universal --no-header --no-annotate
+# Two processes fill two cores, so threads within each would only compete.
+PYTEST := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo serve test test-all lint bench quality volumes paper lock
+.PHONY: demo serve kernels test test-slow test-all lint bench quality volumes paper lock
 
 demo: .venv/run.stamp
 	$(BIN)/tomolex demo
@@ -13,11 +15,18 @@ demo: .venv/run.stamp
 serve: .venv/run.stamp
 	$(BIN)/tomolex serve
 
-test: .venv/test.stamp
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+# Once, or each process of the tests' services would compile them for itself.
+kernels: .venv/test.stamp
+	$(BIN)/python -c "from worker.warm_up import warm_up; list(warm_up())"
 
-test-all: .venv/test.stamp
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+test: kernels
+	$(PYTEST) -m "not slow"
+
+test-slow: kernels
+	$(PYTEST) -m slow
+
+test-all: kernels
+	$(PYTEST)
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .

@@ -37,7 +37,7 @@ _PAGE = """<!doctype html>
 def contents() -> dict[str, Path]:
     """Every page and picture, by its address. Nothing else is served."""
     root = _CHECKOUT if (_CHECKOUT / "docs/options.md").is_file() else _INSTALLED
-    patterns = ("README.md", "LICENSE", "CITATION.cff", "docs/*.md", "docs/images/*")
+    patterns = ("README.md", "CONTRIBUTING.md", "LICENSE", "CITATION.cff", "docs/*.md", "docs/images/*")
     return {path.relative_to(root).as_posix(): path for each in patterns for path in root.glob(each)}
 
 

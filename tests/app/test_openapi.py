@@ -34,6 +34,7 @@ def with_real_ids(value, ids, field=None):
     return ids["reference"] if isinstance(value, str) and field == "dictionary" else value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", GenerationMode)
 def test_no_request_gives_a_server_error_or_an_undocumented_reply(service, api, mode):
     ids = {

@@ -56,6 +56,7 @@ def test_python(truth, script):
     assert is_good(tifffile.imread("image.tiff"), truth)
 
 
+@pytest.mark.slow
 def test_matlab_under_octave(truth, tmp_path):
     function, script = examples("clients.md", "matlab")
     (tmp_path / "tomolex.m").write_text(function)
@@ -63,6 +64,7 @@ def test_matlab_under_octave(truth, tmp_path):
     assert is_good(scipy.io.loadmat("image.mat")["image"], truth)
 
 
+@pytest.mark.slow
 def test_the_trial_of_a_dictionary(service):
     (script,), (training, held_out) = examples("training.md", "python"), bricks()
     with tomolex.Client(service.url, service.key) as client:

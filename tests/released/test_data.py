@@ -168,6 +168,7 @@ def test_every_key_keeps_its_role(either):
         assert "revoked" in refusal(revoked.get("/v1/keys/current"), 401)["detail"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), REPEATABLE)
 def test_a_report_repeats_its_image_on_the_service(owner, release, name):
     then = THEN[release]["jobs"][name]["result"]
@@ -177,6 +178,7 @@ def test_a_report_repeats_its_image_on_the_service(owner, release, name):
     assert as_then(now["report"]["method"], settled) == settled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("release", "name"), REPEATABLE)
 def test_a_report_repeats_its_image_with_no_service(owner, release, name, tmp_path):
     """From the downloaded scan and the exported dictionary."""
@@ -233,6 +235,7 @@ def test_a_half_done_cone_goes_on_in_its_slabs(owner, release, name):
         assert "detail_unmapped" in [notice["code"] for notice in result["notices"]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("release", [SECOND])
 @pytest.mark.parametrize("name", ["tv-cone", "foam-cone"])
 def test_the_report_of_a_cone_in_rounds_gives_as_good_a_volume(owner, release, name):

@@ -32,7 +32,7 @@ def new_store(request, tmp_path_factory, monkeypatch):
         yield make
 
 
-@pytest.fixture(params=["local", "team"])
+@pytest.fixture(params=["local", pytest.param("team", marks=pytest.mark.slow)])
 def store(request, new_store):
     store = new_store(request.param)
     schema.migrate(store.database)

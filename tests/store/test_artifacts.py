@@ -82,6 +82,7 @@ def test_only_what_has_long_been_unused_is_collected(store):
         list(store.artifacts.storage.read(dropped.sha256, 0, 5))
 
 
+@pytest.mark.slow
 def test_a_wrong_s3_secret_is_an_outage_not_damage(new_store, s3, monkeypatch):
     monkeypatch.setitem(s3.environment, "AWS_SECRET_ACCESS_KEY", "wrong")
     store = new_store("team")
@@ -126,6 +127,7 @@ def test_unused_bytes_go_sooner_from_a_disk_that_is_nearly_full(new_store, monke
     assert path.exists() == kept
 
 
+@pytest.mark.slow
 def test_many_readers_of_one_artifact_download_it_once(new_store, monkeypatch):
     store = new_store("team")
     schema.migrate(store.database)

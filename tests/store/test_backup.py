@@ -16,7 +16,7 @@ def rows(store):
         }
 
 
-@pytest.mark.parametrize("kind", ["local", "team"])
+@pytest.mark.parametrize("kind", ["local", pytest.param("team", marks=pytest.mark.slow)])
 def test_a_backup_restores_into_either_kind_of_store(store, new_store, ada, tmp_path, kind):
     scan = add_file(store)
     add_dictionary(store, description="Zeile 1\nü \u2028", tags=["a"], private=True)

@@ -44,6 +44,7 @@ def stored(store, s3):
     return [each["path"] for each in s3.bucket(store.settings.artifacts_url).list().collect()]
 
 
+@pytest.mark.slow
 def test_bytes_that_are_being_stored_are_not_collected(remote, slow):
     with ThreadPoolExecutor(1) as pool, slow.frozen(b"PUT") as holding:
         adding = pool.submit(add_file, remote)
@@ -53,6 +54,7 @@ def test_bytes_that_are_being_stored_are_not_collected(remote, slow):
     assert remote.artifacts.fetch(adding.result().sha256).read_bytes() == b"bytes"
 
 
+@pytest.mark.slow
 def test_a_slow_deletion_holds_up_no_write_and_spares_the_same_bytes_stored_again(remote, slow, s3):
     files.remove(remote.database, add_file(remote).id)
     with ThreadPoolExecutor(1) as pool, slow.frozen(b"DELETE", b"POST") as holding:
@@ -103,6 +105,7 @@ def test_an_ended_job_keeps_its_slabs_for_a_while_and_a_later_retry_computes_the
     assert lifecycle.retry(database, job.id, store.settings) == [first]
 
 
+@pytest.mark.slow
 def test_calls_to_a_frozen_database_or_bucket_end_and_later_ones_work(slow, s3, postgres, tmp_path):
     with Proxy(postgres.new_database()) as database:
         places = {"database_url": database.url, "artifacts_url": s3.new_prefix()}

@@ -30,7 +30,7 @@ def test_a_newer_schema_is_left_alone(database):
             action(database)
 
 
-@pytest.mark.parametrize("kind", ["local", "team"])
+@pytest.mark.parametrize("kind", ["local", pytest.param("team", marks=pytest.mark.slow)])
 def test_the_rows_and_artifacts_of_release_0_1_0_survive_the_migrations(
     new_store, tmp_path, monkeypatch, kind
 ):

@@ -71,6 +71,7 @@ def test_a_comparison_has_each_methods_notices(client):
     assert notice["message"] in result.warnings
 
 
+@pytest.mark.slow
 def test_a_fit_reserves_room_for_its_map(tmp_path):
     with Service(tmp_path, workers=0) as service:
         request, used = fbp_request(service.api, image={"shape": [10, 10]}), []

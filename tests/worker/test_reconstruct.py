@@ -48,6 +48,7 @@ def test_a_learned_dictionary_beats_fbp_on_a_few_noisy_views(api, wall):
     assert result["report"]["trust"]["trusted"]
 
 
+@pytest.mark.slow
 def test_the_papers_dictionary_reconstructs_too(api):
     model = {
         "type": "tensor",
@@ -109,6 +110,7 @@ def test_a_reconstruction_trains_with_its_pixel_size_only_if_it_has_one(api, geo
     assert api.get(f"/v1/dictionaries/{learned['dictionary']}").json()["summary"]["pixel_size"] == size
 
 
+@pytest.mark.slow
 def test_pixel_sizes_are_compared_in_one_unit(api):
     truth = bricks()[1]
     dense, few = sinogram_of(truth, 90), sinogram_of(truth, 15)

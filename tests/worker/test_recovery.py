@@ -15,6 +15,8 @@ from tests.samples import ENDLESS_MODEL, HALF_TURN, disc, fbp_request, learn_req
 from tests.servers import eventually
 from tests.service import Service
 
+pytestmark = pytest.mark.slow
+
 MEMORY = "400MiB"
 NARROW = volumes.CONE | {"source_origin": 500, "source_detector": 1000}
 
@@ -45,7 +47,6 @@ def kill_child(service):
     child.kill()
 
 
-@pytest.mark.slow
 def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cramped, monkeypatch):
     api, (views, options) = cramped.api, volumes.request(volumes.foam(1, (160, 128, 128)), 8, NARROW)
     method = {"type": "tv", "iterations": 5, "weight": 1}
@@ -88,7 +89,6 @@ def test_another_members_slice_does_not_wait_for_a_long_queue(lone):
     assert starts == sorted(starts)
 
 
-@pytest.mark.slow
 def test_learning_goes_on_from_its_checkpoint_to_the_same_dictionary(lone, api):
     model = ENDLESS_MODEL | {"iterations": 500}
     job = lone.api.submit("learn", learn_request(lone.api, model))

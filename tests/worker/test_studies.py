@@ -33,6 +33,7 @@ def test_one_slice_of_a_stack_is_compared_and_the_result_says_which(api):
     assert np.median(api.download(result["files"]["image_0"])[20:26, 24:30]) == pytest.approx(1.1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_a_row_and_a_picture_for_each_dictionary_and_the_plots(api):
     training, other = map(api.upload, bricks())
     grid = {"atoms": [8], "sparsities": [0.1, 1], "patch": [4, 4], "patches": 500, "iterations": 5}

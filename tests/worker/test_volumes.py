@@ -8,7 +8,7 @@ import tomolex
 from tests.core import volumes
 from tests.samples import error, new_name, refusal
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 TRUTH = volumes.foam()
 
@@ -24,7 +24,6 @@ def simulated(client):
     return client.simulate(TRUTH, geometry=volumes.geometry(15, volumes.CONE), noise=0.01).wait()
 
 
-@pytest.mark.slow
 def test_a_simulated_cone_reconstructs_with_no_options_and_compares(client, simulated):
     result = client.reconstruct(simulated, method="auto").wait()
     assert (result.report["auto"]["choice"], result.report["trust"]["trusted"]) == ("self-taught", True)
@@ -34,7 +33,6 @@ def test_a_simulated_cone_reconstructs_with_no_options_and_compares(client, simu
     assert error(client.reconstruct(simulated).wait().image, TRUTH) == pytest.approx(tv, rel=0.02)
 
 
-@pytest.mark.slow
 def test_slabs_read_a_compressed_scan_from_the_store(client, tmp_path):
     views = np.tile(volumes.request(TRUTH, 90)[0], (1, 36, 1)).astype(np.float32)
     assert views.nbytes > 2**24
@@ -49,7 +47,6 @@ def test_slabs_read_a_compressed_scan_from_the_store(client, tmp_path):
     np.testing.assert_array_equal(result.image, tomolex.reconstruct(views, **options).image)
 
 
-@pytest.mark.slow
 def test_a_saved_dictionary_serves_a_later_scan(service, api, client, simulated):
     name = new_name()
     first = client.reconstruct(simulated, method={"type": "dictionary", "save_as": name}).wait()
@@ -67,7 +64,6 @@ def test_a_saved_dictionary_serves_a_later_scan(service, api, client, simulated)
         assert refusal(colleague.post("/v1/jobs/reconstruct", json=request), 409)["field"] == "method.save_as"
 
 
-@pytest.mark.slow
 def test_the_library_saves_the_dictionary_too(tmp_path):
     views, options = volumes.request(TRUTH)
     first = tomolex.reconstruct(views, method={"type": "auto", "save_as": "foam"}, **options)

@@ -52,6 +52,7 @@ def test_signing_in_and_out(visitor, service):
     reader.close()
 
 
+@pytest.mark.slow
 def test_a_file_with_too_many_angles_is_not_called_complete(page):
     drop(page, {"rock.h5": samples.data_exchange(angles=np.pad(samples.DEGREES, 2, "edge"))})
     expect(page.locator(".notice.warning")).to_contain_text("16 angles, but exchange/data has 12 views")
@@ -83,6 +84,7 @@ def test_a_scanners_file_needs_no_typing_and_no_mouse(page, api):
     expect(wipe).to_have_attribute("aria-valuenow", "100")
 
 
+@pytest.mark.slow
 def test_what_is_missing_is_asked_for_and_refusals_land_on_their_field(page, api):
     choose(page, "fan.npy", samples.npy(phantoms.sinogram(phantoms.degrees(180, 360), source=200).T))
     field(page, "scan.axes").select_option("96 detector pixels × 180 views")
@@ -106,6 +108,7 @@ def test_what_is_missing_is_asked_for_and_refusals_land_on_their_field(page, api
     assert error(submitted_image(page, api), TRUTH) < 0.08
 
 
+@pytest.mark.slow
 def test_many_files_go_as_one_zip(page, api):
     projections, flats, darks = phantoms.counted(np.stack([SINOGRAM] * 2, axis=1))
     files = {f"é{number}.tif": samples.tiff(projection) for number, projection in enumerate(projections)}
@@ -123,6 +126,7 @@ def test_many_files_go_as_one_zip(page, api):
         assert {name: sent.read(name) for name in sent.namelist()} == files
 
 
+@pytest.mark.slow
 def test_one_of_several_arrays_with_angles_from_another_file(page, api):
     choose(page, "both.npz", samples.npz(first=np.eye(9), second=SINOGRAM))
     field(page, "scan.array").select_option("second (90 × 96)")
@@ -140,11 +144,13 @@ def test_one_of_several_arrays_with_angles_from_another_file(page, api):
     assert error(submitted_image(page, api), TRUTH) < 0.08
 
 
+@pytest.mark.slow
 def test_an_unreadable_file_gets_the_services_reason(page):
     choose(page, "scan.h5", b"not what it says")
     expect(page.get_by_role("alert")).to_contain_text("scan.h5 is")
 
 
+@pytest.mark.slow
 def test_a_job_is_adjusted_from_its_own_request(page, api):
     request = {
         "scan": {"file": api.upload(SINOGRAM.T), "axes": ["detector", "angle"], "views": {"step": 2}},
@@ -194,6 +200,7 @@ def test_learn_then_reconstruct_with_it(page, api):
     expect(check).to_contain_text(trust.get("summary") or f"TV by {100 * trust['tv_error']:.2f} %")
 
 
+@pytest.mark.slow
 def test_the_copied_curl_command_sends_users_text_as_text(page, api, tmp_path):
     program("curl")
     labels = {"note": "it's '; touch made; $(touch made) `touch made` \\ \"é\" !! \u202e"}
@@ -215,6 +222,7 @@ def test_the_copied_curl_command_sends_users_text_as_text(page, api, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_values_are_read_as_on_the_command_line(visitor):
     read = visitor.evaluate(
         """async (cases) => {
@@ -230,6 +238,7 @@ def test_values_are_read_as_on_the_command_line(visitor):
     assert read == [[value, value] for _, _, value in TYPED_VALUES]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [360, 820])
 def test_a_narrow_screen_needs_no_sideways_scrolling_and_every_control_has_a_name(page, width):
     page.set_viewport_size({"width": width, "height": 700})

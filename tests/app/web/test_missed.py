@@ -15,6 +15,8 @@ from tests.lattices import ERASING, GENTLE, SIDE
 from tests.samples import fbp_request
 from tests.servers import eventually
 
+pytestmark = pytest.mark.slow
+
 # How much redder than green the canvas is at a point, given in CSS pixels from its middle.
 PINK = """(canvas, [x, y]) => {
     const at = [canvas.width / 2 + x, canvas.height / 2 + y];

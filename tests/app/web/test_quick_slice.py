@@ -4,11 +4,14 @@ import re
 from urllib.parse import urldefrag, urljoin
 
 import numpy as np
+import pytest
 from playwright.sync_api import expect
 
 from tests.app.web.steps import button, choose, field, opened_job, visit
 from tests.samples import error
 from tests.scans import phantoms, samples
+
+pytestmark = pytest.mark.slow
 
 DEGREES = phantoms.degrees(90)
 

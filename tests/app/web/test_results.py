@@ -23,6 +23,8 @@ from tests.samples import (
 from tests.scans import phantoms
 from tests.servers import eventually
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)><b>bold"
 # The grey that the canvas shows at a point, given in CSS pixels from its middle.
 GREY = """(canvas, [x, y]) =>

@@ -1,9 +1,12 @@
 import io
 
 import numpy as np
+import pytest
 
 from tests.app.web.steps import button
 from tests.servers import eventually
+
+pytestmark = pytest.mark.slow
 
 np.save(_buffer := io.BytesIO(), np.random.default_rng(0).random((1100, 1000)))
 CONTENT = _buffer.getvalue()

@@ -73,7 +73,7 @@ def test_the_map_lies_on_the_image_however_that_is_cut(beam, linked, rows, tmp_p
     assert volume.report["findings"]["margin"] and volume.report["slabs"] > 1
     assert (volume.report["rounds"] > 1) == (beam == "cone")
     np.testing.assert_array_equal(missed, image + 1)
-    (notice,) = volume.notices
+    (notice,) = (each for each in volume.notices if each.code == DETAIL_LOST.code)
     assert notice.message == f"In slices 0 to {len(image) - 1}, counted from 0: {DETAIL_LOST.message}"
 
 

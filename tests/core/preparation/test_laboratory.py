@@ -79,6 +79,7 @@ def test_a_horizontal_axis_is_recognised(beam):
     assert not told.choose().amendments.turned
 
 
+@pytest.mark.slow
 def test_the_measured_cylinder_needs_only_its_distances_and_angles(data, store):
     """The expected axis was fitted to the cylinder's wall, and is in the data's own description."""
     folder = samples.zipped({path.name: path.read_bytes() for path in (data / "cone_cylinder").iterdir()})

@@ -56,6 +56,7 @@ def team(tmp_path_factory, postgres, s3):
         yield team
 
 
+@pytest.mark.slow
 def test_the_images_health_check_passes_on_a_running_api(team):
     command = json.loads(
         re.search(r"HEALTHCHECK.*?CMD (\[.*?\])\n", (ROOT / "Dockerfile").read_text(), re.S)[1]
@@ -65,6 +66,7 @@ def test_the_images_health_check_passes_on_a_running_api(team):
     subprocess.run([sys.executable, command[1], script], check=True)
 
 
+@pytest.mark.slow
 def test_readiness_names_the_failing_part_and_jobs_wait_for_it(team):
     api = team.api
 
@@ -92,6 +94,7 @@ def test_readiness_names_the_failing_part_and_jobs_wait_for_it(team):
         assert failing() == ["database", "artifacts", "broker"]
 
 
+@pytest.mark.slow
 def test_an_upload_passes_downloads_conversions_and_previews_that_are_stuck(team):
     api = team.api
     file = api.upload(np.eye(9))

@@ -25,6 +25,7 @@ def tomolex(*arguments, **environment):
     return subprocess.run(command, env=clean_environment() | environment, capture_output=True, text=True)
 
 
+@pytest.mark.slow
 def test_a_service_is_stopped_killed_and_restored_without_losing_a_job_or_leaving_a_process(tmp_path):
     for name in ("app", "core", "store", "worker"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the user has a module of this name')")

@@ -1,0 +1,26 @@
+# The hooks are the pinned tools that `make lint` installs, so they cannot disagree with CI.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --fix --force-exclude
+        language: system
+        types: [python]
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types: [python]
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        types: [python]
+        pass_filenames: false
+      - id: lint-imports
+        name: import rules
+        entry: .venv/bin/lint-imports
+        language: system
+        files: (\.py|pyproject\.toml)$
+        pass_filenames: false
