@@ -56,10 +56,8 @@ class Choices(Estimates):
                 f"{bad_rays:,} of {self.rays:,} rays were left out as bad: not finite, marked as missing, "
                 "at or below the dark level, or without a flat."
             )
-            if (
-                bad_rays > thresholds.MANY_BAD_RAYS * self.rays
-                and self.preparation.values != "line_integrals"
-            ):
+            are_counts = self.preparation.values != "line_integrals"
+            if are_counts and bad_rays > thresholds.MANY_BAD_RAYS * self.rays:
                 notice = MANY_BAD_RAYS.saying(
                     f"{notice.message} Check the flats, the darks and preparation.values."
                 )
@@ -108,9 +106,10 @@ def _estimate(sample: Sample, stage: Stage) -> None:
 
 def _check(sample: Sample, stage: Stage) -> None:
     for check in CHECKS:
-        if check.stage is stage and (check.always or not sample.is_doubtful):
-            sample.notices += (found := check.look(sample))
-            sample.is_doubtful |= bool(found)
+        is_due = check.stage is stage and (check.always or not sample.is_doubtful)
+        if is_due and (notice := check.look(sample)):
+            sample.notices.append(notice)
+            sample.is_doubtful = True
 
 
 def _calibrated(before: Sample) -> Sample:

@@ -42,6 +42,8 @@ _BATCH_BYTES = 64 * 2**20
 # From so many rows in a compressed block on, a job decodes its scan once and keeps it.
 _COARSE_GRAIN = 32
 _TILT_REACH = 0.05  # of the detector's width
+_ROOM = 4  # for the rows on their way, the file, its copy in the store, and the job's own slabs
+
 TRANSPOSED = Notice.info(
     "pictures_transposed",
     "scan.axes",
@@ -49,7 +51,6 @@ TRANSPOSED = Notice.info(
     "scan.columns count down the stored pictures, and scan.rows across them. To prevent that, give "
     "scan.axes.",
 )
-_ROOM = 4  # for the rows on their way, the file, its copy in the store, and the job's own slabs
 
 
 @dataclass(frozen=True, eq=False)

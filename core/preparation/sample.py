@@ -119,6 +119,8 @@ class Sample:
         """Change these `Amendments`, so that the scan is read differently from now on."""
         if (amendments := self.detector.amendments.but(**changes)) != self.detector.amendments:
             self.detector, self._read = self.detector.following(amendments), None
+            for stale in ("sinograms", "sparse_views", "_sparse"):
+                vars(self).pop(stale, None)
 
     def decide(self, **options: object) -> None:
         """Fix these options of `Preparation`. The report shows them, as part of a request."""

@@ -119,12 +119,11 @@ class Entry:
         for axis, cosine, change in ((2, across, "flipped left to right"), (1, up, "flipped upside down")):
             if cosine < 0:
                 frames, changes = frames.flipped(axis), [*changes, change]
-        notices = [
-            PICTURES_TURNED.saying(
-                f"The frames are {' and '.join(changes)}, as the detector's flags or transformations in the "
-                "file say. Row and column numbers refer to the frames after that."
-            )
-        ] * bool(changes)
+        message = (
+            f"The frames are {' and '.join(changes)}, as the detector's flags or transformations in the "
+            "file say. Row and column numbers refer to the frames after that."
+        )
+        notices = [PICTURES_TURNED.saying(message)] if changes else []
         if np.abs(self._mounting[:2, 2]).max() > thresholds.LEAST_SLANT:
             notices.append(
                 GEOMETRY_UNCORRECTED.saying(

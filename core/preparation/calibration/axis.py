@@ -74,10 +74,8 @@ def _tilt_of_rows(plan: Plan, sinograms: Mapping[int, Array]) -> TiltEstimate | 
     if plan.layout.cone or len(rows) < 3 or np.ptp(heights) < FEWEST_PIXELS:
         return None
     first, last = (find_centre(sinograms[row], plan.layout.as_slice()) for row in (rows[0], rows[-1]))
-    if (
-        abs(first.centre - last.centre) < thresholds.SAME_CENTRE
-        and max(first.error, last.error) <= thresholds.SURE_CENTRE
-    ):
+    are_sure = max(first.error, last.error) <= thresholds.SURE_CENTRE
+    if are_sure and abs(first.centre - last.centre) < thresholds.SAME_CENTRE:
         return None
     found = [first, *(find_centre(sinograms[row], plan.layout.as_slice()) for row in rows[1:-1]), last]
     radius = math.hypot(np.ptp(plan.lines) * axis.aspect, plan.layout.rays) / 2

@@ -41,10 +41,9 @@ def _jitter(sinogram: Array, step: float) -> float:
     misses, slopes = np.tensordot(runs, weights, (1, 0)), np.gradient(runs.mean(axis=1), axis=1)
     stiffness = np.sum(slopes**2, axis=1) + 1e-300
     shifts = np.sum(misses * slopes, axis=1) / stiffness
-    is_explained = (
-        np.median(shifts**2 * stiffness / (np.sum(misses**2, axis=1) + 1e-300)) > thresholds.JITTER_SHARE
-    )
-    return float(np.sqrt(np.mean(shifts**2)) / np.linalg.norm(weights)) if is_explained else 0.0
+    explained = np.median(shifts**2 * stiffness / (np.sum(misses**2, axis=1) + 1e-300))
+    size = float(np.sqrt(np.mean(shifts**2)) / np.linalg.norm(weights))
+    return size if explained > thresholds.JITTER_SHARE else 0.0
 
 
 def drift_along(survey: Survey) -> float:

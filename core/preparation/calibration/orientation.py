@@ -30,10 +30,8 @@ def is_horizontal(stack: LazyArray, views: Array, is_cone: bool) -> bool:
     if np.median(pictures) > 0:
         forms.append(np.log(np.maximum(pictures, 0.01 * np.median(pictures))))
     ratios = [_ratio(form) for form in forms]
-    return bool(
-        max(ratios) > (thresholds.HORIZONTAL_IN_A_CONE if is_cone else thresholds.HORIZONTAL_AXIS)
-        and min(ratios) > 1
-    )
+    clear = thresholds.HORIZONTAL_IN_A_CONE if is_cone else thresholds.HORIZONTAL_AXIS
+    return bool(max(ratios) > clear and min(ratios) > 1)
 
 
 def _small(picture: Array) -> Array:

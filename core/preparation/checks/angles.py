@@ -30,24 +30,22 @@ WRONG_RANGE = Notice.error("wrong_angle_range", "geometry.angles", "The scan tur
 WRONG_ENDPOINT = Notice.warning("wrong_endpoint", "geometry.angles", "The last angle is off by one step.")
 
 
-def check_angles(sample: Sample) -> list[Notice]:
+def check_angles(sample: Sample) -> Notice | None:
     plan, sinogram = sample.plan, most_varying(list(sample.sinograms.values()))
     layout, angles = plan.layout.as_slice(), plan.layout.angles
     field = "geometry.angles" if plan.options.geometry.angles else "scan.angles or geometry.angles"
     if len(angles) < FEWEST_VIEWS or not changes_with_angle(sinogram):
-        return []
+        return None
     if len(jumps := _jumps(sinogram, angles)) and not _only_shakes(sinogram, layout):
         one, other = plan.views[jumps[0]]
         more = f", and so do {len(jumps) - 1} other such pairs" if len(jumps) > 1 else ""
-        return [
-            VIEWS_OUT_OF_ORDER.saying(
-                f"The views seem to be in another order than their angles: views {one} and {other} are "
-                f"neighbours by angle but look unrelated{more}. Give {field} in the order in which the views "
-                "are stored. Numbered files are read in the order of their numbers."
-            )
-        ]
+        return VIEWS_OUT_OF_ORDER.saying(
+            f"The views seem to be in another order than their angles: views {one} and {other} are "
+            f"neighbours by angle but look unrelated{more}. Give {field} in the order in which the views "
+            "are stored. Numbered files are read in the order of their numbers."
+        )
     if (step := even_step(angles)) is None:
-        return []
+        return None
     return _check_range(sinogram, layout, step, field)
 
 
@@ -79,7 +77,7 @@ def _turn_of_mass(sinogram: Array, layout: Layout, claimed: int, closures: dict[
     return Turn(other, bool(abs(span - claimed) < 0.01) if gap is None else gap < 0.5)
 
 
-def _check_range(sinogram: Array, layout: Layout, step: float, field: str) -> list[Notice]:
+def _check_range(sinogram: Array, layout: Layout, step: float, field: str) -> Notice | None:
     closures, span = find_closures(sinogram), abs(float(layout.angles[-1] - layout.angles[0]))
     near = 1.5 * stride(len(sinogram))
 
@@ -88,54 +86,41 @@ def _check_range(sinogram: Array, layout: Layout, step: float, field: str) -> li
 
     stated = f"the range of {field} is {np.rad2deg(span):.4g}° from the first view to the last"
     claimed = next((each for each in (360, 180) if abs(expected_gap(each)) <= near), None)
-    shown = (
-        None
-        if claimed and closures[claimed].gap is not None
-        else turn_of_closures(sinogram, layout, closures)
-    )
+    is_closed = claimed and closures[claimed].gap is not None
+    shown = None if is_closed else turn_of_closures(sinogram, layout, closures)
     if claimed and not shown:
         shown = _turn_of_mass(sinogram, layout, claimed, closures)
     if shown and abs(expected_gap(shown.degrees)) > 3 * near:
         meeting = "repeat the first" if shown.degrees == 360 else "mirror the first"
         endpoint = ', "endpoint": true' if shown.endpoint else ""
-        return [
-            WRONG_RANGE.saying(
-                f"The scan seems to turn through {shown.degrees}°, since its last views {meeting}, but "
-                f"{stated}. "
-                f'If so, set geometry.angles to {{"stop": {shown.degrees}{endpoint}, "unit": "deg"}}.'
-            )
-        ]
+        return WRONG_RANGE.saying(
+            f"The scan seems to turn through {shown.degrees}°, since its last views {meeting}, but {stated}. "
+            f'If so, set geometry.angles to {{"stop": {shown.degrees}{endpoint}, "unit": "deg"}}.'
+        )
     if claimed is None or (claimed == 180 and layout.is_fan):
-        return []
+        return None
     closure, expected = closures[claimed], expected_gap(claimed)
     if closure.is_open:
         meeting = "repeat" if claimed == 360 else "mirror"
-        return [
-            WRONG_RANGE.saying(
-                f"The scan does not seem to turn through {claimed}°, since its last views do not {meeting} "
-                "the "
-                f"first, but {stated}. Correct geometry.angles, unless the object changed during the scan."
-            )
-        ]
+        return WRONG_RANGE.saying(
+            f"The scan does not seem to turn through {claimed}°, since its last views do not {meeting} the "
+            f"first, but {stated}. Correct geometry.angles, unless the object changed during the scan."
+        )
     if closure.gap is None or abs(closure.gap - expected) < thresholds.ENDPOINT_STEPS:
-        return []
+        return None
     closure = find_closure(sinogram, mirrored=claimed == 180, checked=True)
-    if closure.gap is None or abs(closure.gap - expected) < max(
-        thresholds.ENDPOINT_STEPS, 3 * closure.gap_error
-    ):
-        return []
+    tolerance = max(thresholds.ENDPOINT_STEPS, 3 * closure.gap_error)
+    if closure.gap is None or abs(closure.gap - expected) < tolerance:
+        return None
     if round(closure.gap) in (0, 1) and round(expected) in (0, 1):
         reaches = closure.gap < 0.5
         where = f"at {claimed}°" if reaches else f"one step short of {claimed}°"
-        return [
-            WRONG_ENDPOINT.saying(
-                f"The last view seems to be {where} from the first, but its angle is "
-                f"{np.rad2deg(span):.5g}° from it, which blurs the image. If so, give geometry.angles a "
-                "range of "
-                f'{claimed}° with "endpoint": {str(reaches).lower()}.'
-            )
-        ]
-    return []
+        return WRONG_ENDPOINT.saying(
+            f"The last view seems to be {where} from the first, but its angle is {np.rad2deg(span):.5g}° "
+            "from it, which blurs the image. If so, give geometry.angles a range of "
+            f'{claimed}° with "endpoint": {str(reaches).lower()}.'
+        )
+    return None
 
 
 def _jumps(sinogram: Array, angles: Array) -> Array:
@@ -147,14 +132,12 @@ def _jumps(sinogram: Array, angles: Array) -> Array:
     smooth -= smooth.mean(axis=0)
     sizes = np.sum(smooth**2, axis=1)
     apart = np.sum(np.diff(smooth[order], axis=0) ** 2, axis=1)
-    is_suspect = (apart > 0.5 * sizes.mean()) & (
-        gaps <= min(thresholds.NEIGHBOURING_VIEWS, 3 * np.median(gaps))
-    )
+    is_near = gaps <= min(thresholds.NEIGHBOURING_VIEWS, 3 * np.median(gaps))
+    is_suspect = is_near & (apart > 0.5 * sizes.mean())
     pairs = np.column_stack([order[:-1], order[1:]])[is_suspect][:_SUSPECTS]
     # A symmetric object has up to three other views that are the same as any one.
     fourth = np.array(
         [np.partition(sizes + sizes[view] - 2 * smooth @ smooth[view], 4)[4] for view in pairs.ravel()]
     )
-    return np.asarray(
-        pairs[apart[is_suspect][:_SUSPECTS] > thresholds.UNRELATED_VIEWS * fourth.reshape(-1, 2).max(axis=1)]
-    )
+    usual = fourth.reshape(-1, 2).max(axis=1)
+    return np.asarray(pairs[apart[is_suspect][:_SUSPECTS] > thresholds.UNRELATED_VIEWS * usual])

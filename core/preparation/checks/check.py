@@ -9,12 +9,12 @@ from core.preparation.sample import Sample, Stage
 
 @dataclass(frozen=True)
 class Check:
-    """`look` changes nothing. Its `stage` is UNCALIBRATED or CALIBRATED: before the axis is found, or after.
+    """`look` changes nothing. `stage` is UNCALIBRATED or CALIBRATED: before the axis is found, or after.
 
     One fault trips many checks, and only the first names it well. So once the sample is doubtful, which any
     check's notice makes it, a check is skipped unless it runs `always`.
     """
 
-    look: Callable[[Sample], list[Notice]]
+    look: Callable[[Sample], Notice | None]
     stage: Stage = Stage.CALIBRATED
     always: bool = False

@@ -11,18 +11,16 @@ DRIFT = Notice.warning(
 )
 
 
-def check_drift(sample: Sample) -> list[Notice]:
+def check_drift(sample: Sample) -> Notice | None:
     sinogram, layout = most_varying(list(sample.sinograms.values())), sample.layout(sample.read.fullest)
     survey, binning = sample.survey if sample.related else None, sample.preparation.binning
     sizes = {"across": drift_across(sinogram, layout), "along": drift_along(survey) if survey else 0.0}
     direction = max(sizes, key=sizes.__getitem__)
     if sizes[direction] < thresholds.HARMFUL_DRIFT:
-        return []
-    return [
-        DRIFT.saying(
-            f"The object or the source seems to drift during the scan: views are shifted {direction} the "
-            f"rotation axis by about {sizes[direction] * binning:.1f} pixels (root mean square), which blurs "
-            "or doubles edges. Align the projections, or send the scanner's file of shifts with them."
-            + (" Views in another order than their angles look the same." if direction == "across" else "")
-        )
-    ]
+        return None
+    return DRIFT.saying(
+        f"The object or the source seems to drift during the scan: views are shifted {direction} the "
+        f"rotation axis by about {sizes[direction] * binning:.1f} pixels (root mean square), which blurs "
+        "or doubles edges. Align the projections, or send the scanner's file of shifts with them."
+        + (" Views in another order than their angles look the same." if direction == "across" else "")
+    )

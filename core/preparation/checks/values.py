@@ -19,38 +19,32 @@ WRONG_VALUES = Notice.error("wrong_values", "preparation.values", "The values se
 MISREAD = (TRANSPOSED, BAD_FLATS, WRONG_VALUES)
 
 
-def check_values(sample: Sample) -> list[Notice]:
+def check_values(sample: Sample) -> Notice | None:
     plan, values = sample.plan, sample.read.values
     sinogram = line_integrals(sample.read.rows[sample.read.fullest], sample.read.are_counts)
     if _may_be_transposed(plan) and _is_transposed(sinogram):
         axes = [{"angle": "detector", "detector": "angle"}.get(axis, axis) for axis in plan.projections.axes]
-        return [
-            TRANSPOSED.saying(
-                "The sinogram looks transposed: its columns have equal sums, as views should, and its views "
-                f"do not. If so, set scan.axes to {json.dumps(axes)}."
-            )
-        ]
-    if plan.flats and (fault := _fault_of_flats(sinogram)):
-        return [BAD_FLATS.saying(f"{fault} Give frames of the open beam as scan.flats, or set it to false.")]
-    if not is_inverted(sinogram):
-        return []
-    if values != "line_integrals":
-        return [
-            WRONG_VALUES.saying(
-                f"Air is darker than the object, which {values} cannot be. If the logarithm has been taken, "
-                'set preparation.values to "line_integrals".'
-            )
-        ]
-    if np.median(ends(sinogram)) < -sinogram.min():
-        return [
-            WRONG_VALUES.saying("The object reads below air. If the values are log(I/I₀), change their sign.")
-        ]
-    return [
-        WRONG_VALUES.saying(
-            "Air is brighter than the object, as in counts, but the values were taken for line integrals. "
-            'If they are counts or transmission, set preparation.values to "counts".'
+        return TRANSPOSED.saying(
+            "The sinogram looks transposed: its columns have equal sums, as views should, and its views "
+            f"do not. If so, set scan.axes to {json.dumps(axes)}."
         )
-    ]
+    if plan.flats and (fault := _fault_of_flats(sinogram)):
+        return BAD_FLATS.saying(f"{fault} Give frames of the open beam as scan.flats, or set it to false.")
+    if not is_inverted(sinogram):
+        return None
+    if values != "line_integrals":
+        return WRONG_VALUES.saying(
+            f"Air is darker than the object, which {values} cannot be. If the logarithm has been taken, "
+            'set preparation.values to "line_integrals".'
+        )
+    if np.median(ends(sinogram)) < -sinogram.min():
+        return WRONG_VALUES.saying(
+            "The object reads below air. If the values are log(I/I₀), change their sign."
+        )
+    return WRONG_VALUES.saying(
+        "Air is brighter than the object, as in counts, but the values were taken for line integrals. "
+        'If they are counts or transmission, set preparation.values to "counts".'
+    )
 
 
 def _fault_of_flats(sinogram: Array) -> str | None:

@@ -117,9 +117,7 @@ def _measure_air(sinogram: Array) -> Air:
     rise = np.take_along_axis(ends(steady, 1) - outer, clear, axis=0)
     error_of_all = error / len(sinogram) ** 0.5
     is_level = abs(np.median(rise)) <= thresholds.AIR_SLOPE * height + 4 * error_of_all
-    if (
-        level > thresholds.LARGE_OFFSET * height
-    ):  # so large an offset could as well be an object that fills the detector
+    if level > thresholds.LARGE_OFFSET * height:
         masses = steady.mean(axis=1)
         is_level = is_level and np.median(np.abs(rise)) <= thresholds.AIR_SLOPE * height + 2 * error
         is_level = is_level and masses.std() < 0.1 * masses.mean() + error
@@ -128,9 +126,8 @@ def _measure_air(sinogram: Array) -> Air:
     is_off = abs(level) > max(5 * error_of_all, thresholds.NEGLIGIBLE_OFFSET * height)
     if level > 0:  # the faint rim of an object is above 0 too, but grows inwards unless noise hides that
         is_off = is_off and np.median(rise) + 2 * error_of_all < 0.25 * min(level, 0.1 * height)
-    drifts = _spread(levels) > max(2 * error, thresholds.NEGLIGIBLE_OFFSET * height) and _steadies(
-        levels[:, 0], sinogram
-    )
+    is_uneven = _spread(levels) > max(2 * error, thresholds.NEGLIGIBLE_OFFSET * height)
+    drifts = is_uneven and _steadies(levels[:, 0], sinogram)
     return Air(level, is_seen, bool(is_off), bool(drifts))
 
 

@@ -64,13 +64,11 @@ def _bad_views(rows: Sequence[Readings], angles: Array, are_counts: bool) -> dic
         level[dark] = np.median(level) + 1e3
     departure = level - median_filter(level, 2 * (len(level) // 20) + 5, mode="mirror")
     empty = ~dark & (contrast < thresholds.EMPTY_VIEW * usual) & (level < np.median(level))
+    jumps = (np.abs(departure) > thresholds.BEAM_JUMP) & are_counts
     suspects = {
         "no beam": dark,
         "no object": empty,
-        "a much weaker or stronger beam": ~dark
-        & ~empty
-        & (np.abs(departure) > thresholds.BEAM_JUMP)
-        & are_counts,
+        "a much weaker or stronger beam": ~dark & ~empty & jumps,
     }
     sound = ~np.any(list(suspects.values()), axis=0)
     changes = np.abs(np.diff(level))[sound[1:] & sound[:-1]]

@@ -85,11 +85,8 @@ def _find_strength(scan: Scan) -> float | None:
         strength = float(np.clip(shares[1] / shares[0], 0, 20)) if shares[0] > 0 else 0.0
         even = first + strength * second
         before, after = first.std() / first.mean(), even.std() / even.mean()
-        cupping = (
-            math.sqrt(12 * max(before**2 - after**2, 0))
-            if after < thresholds.EVENER_MATERIAL * before
-            else 0.0
-        )
+        is_evener = after < thresholds.EVENER_MATERIAL * before
+        cupping = math.sqrt(12 * max(before**2 - after**2, 0)) if is_evener else 0.0
     return float(f"{min(strength / top, MAX_HARDENING):.3g}") if cupping > thresholds.SLIGHT_CUPPING else 0.0
 
 

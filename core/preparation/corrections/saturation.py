@@ -41,9 +41,7 @@ def _examine(rows: Sequence[StoredRow], white_level: float | None) -> tuple[floa
     )
     if share < thresholds.CLIPPED_RAYS:
         return top if is_full_scale else None, []
-    if (
-        white_level and white_level >= thresholds.FULL_SCALE * top
-    ):  # the scanner scales air to the top on purpose
+    if white_level and white_level >= thresholds.FULL_SCALE * top:  # a scanner that scales air to the top
         return None, []
     return None, [
         SATURATED.saying(
@@ -69,9 +67,8 @@ def _gaps(at_top: Array) -> Array:
     for (band,) in find_objects(label(share == 1)[0]):
         beside = np.concatenate([share[max(band.start - 2, 0) : band.start], share[band.stop :][:2]])
         is_both_ends = share[0] == share[-1] == 1 and not 0 < band.start < band.stop < len(share)
-        gaps[band] = (
-            band.stop - band.start <= thresholds.WIDEST_GAP * len(share) and beside.max(initial=0) < 0.05
-        )
+        is_narrow = band.stop - band.start <= thresholds.WIDEST_GAP * len(share)
+        gaps[band] = is_narrow and beside.max(initial=0) < 0.05
         gaps[band] &= not is_both_ends  # air, beside a round object
     return gaps
 

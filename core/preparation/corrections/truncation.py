@@ -178,9 +178,8 @@ def _cut_ends(scan: Scan, threshold: float) -> tuple[bool, bool]:
     off_middle = layout.centre / (layout.rays - 1) - 0.5
     wrapped = np.sort(layout.angles % (2 * np.pi))
     gaps = np.diff(wrapped, append=wrapped[0] + 2 * np.pi)
-    if abs(off_middle) > thresholds.OFFSET_DETECTOR and gaps.max() <= min(
-        4 * np.percentile(gaps, 75), np.pi / 2
-    ):
+    is_full_turn = gaps.max() <= min(4 * np.percentile(gaps, 75), np.pi / 2)
+    if is_full_turn and abs(off_middle) > thresholds.OFFSET_DETECTOR:
         # Over a full turn, the long side of the detector measures what the short side misses.
         return (first, False) if off_middle > 0 else (False, last)
     return first, last

@@ -74,9 +74,8 @@ class Detector:
 
     def _sides_of_gap(self, line: int, are_counts: bool, views: Array | None) -> dict[int, Readings]:
         """The nearest lines with readings before and after this one, if it lies in a gap between two."""
-        near = np.arange(
-            max(line - thresholds.WIDEST_GAP, 0), min(line + thresholds.WIDEST_GAP + 1, self.plan.height)
-        )
+        reach = thresholds.WIDEST_GAP
+        near = np.arange(max(line - reach, 0), min(line + reach + 1, self.plan.height))
         two_views = self._read_out(near, are_counts, np.unique([0, len(self.plan.views) // 2]))
         lit = near[[each.good.any() for each in two_views]]
         sides = np.concatenate([lit[lit < line][-1:], lit[lit > line][:1]])

@@ -93,15 +93,9 @@ def has_stripes(sinogram: Array, layout: Layout, wary: bool = False) -> bool:
         return True
     _, bends = _evidence(sample, layout.centre)
     scores = np.abs(bends.lasting) / np.sqrt(bends.variance + 5e-4**2)
-    one_strong = (
-        (scores > thresholds.STRONG_STRIPE)
-        & _is_one_sided(np.abs(bends.lasting), layout.centre - 1)
-        & counts[1:-1]
-    )
-    return bool(
-        one_strong.any()
-        or np.count_nonzero(scores > thresholds.WEAK_STRIPE) > max(thresholds.WEAK_STRIPES * len(scores), 15)
-    )
+    strong = (scores > thresholds.STRONG_STRIPE) & _is_one_sided(np.abs(bends.lasting), layout.centre - 1)
+    weak = np.count_nonzero(scores > thresholds.WEAK_STRIPE)
+    return bool((strong & counts[1:-1]).any() or weak > max(thresholds.WEAK_STRIPES * len(scores), 15))
 
 
 def _sample(sinogram: Array, angles: Array) -> Array:
@@ -112,9 +106,8 @@ def _sample(sinogram: Array, angles: Array) -> Array:
 def _evidence(sinogram: Array, centre: float | None) -> tuple[_Evidence, _Evidence]:
     """From first differences, which see wide stripes, and from second, which the object disturbs less."""
     steps = np.diff(sinogram, axis=1)
-    steps -= uniform_filter1d(
-        median_filter(_middle_mean(steps), thresholds.STRIPE_WINDOW, mode="nearest"), 5, mode="nearest"
-    )
+    trend = median_filter(_middle_mean(steps), thresholds.STRIPE_WINDOW, mode="nearest")
+    steps -= uniform_filter1d(trend, 5, mode="nearest")
     bends = np.diff(steps, axis=1)
     step_parts, bend_parts = (
         np.stack([_middle_mean(part) for part in np.array_split(each, _PARTS)]) for each in (steps, bends)

@@ -19,10 +19,8 @@ def find_zingers(values: Array, are_counts: bool) -> Array | None:
     if len(values) < 3 or values.shape[1] <= 2 * _REACH:
         return None
     if are_counts:
-        brightness, least = (
-            np.sqrt(values, dtype=np.float32),
-            (thresholds.ZINGER_RISE / 2, 0.0),
-        )  # its noise is even
+        brightness = np.sqrt(values, dtype=np.float32)  # its noise is even
+        least = thresholds.ZINGER_RISE / 2, 0.0
     else:
         # A simulation may have a pore of one pixel, but no ray of it reads far less than air.
         floor = -thresholds.ZINGER_RISE * max(peak(values), 0.5) / 2
