@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from core import requests
-from tomolex.cli.schema import Option, options_of
+from tomolex.cli.flags.schema import Option, options_of
 
 PAGE = Path(__file__).with_suffix(".md")
 INTRODUCTION = """# Options
@@ -21,6 +21,7 @@ the web page. A flag leaves out the group, as in `--centre` and `--angles-unit`;
   To choose among its arrays, give an object with `file`, and `array` or `raw` as for the [scan](#scan).
 - A *span* is `{"start": 0, "stop": 180, "step": 6}`, with any part left out. It is also a `slice` in Python,
   and `0:180:6` on the command line and the page.
+- Flags for where results go, such as `--missed`, are under [Clients](clients.md#the-command-line).
 """
 _KINDS = {"integer": "integer", "number": "number", "string": "text", "span": "span", "object": "object"}
 # Wider bounds only guard the arithmetic, and would tell a reader nothing.

@@ -10,17 +10,19 @@ import numpy as np
 
 from core.arrays import Array
 from core.errors import InputError, LimitError
-from core.formats.angle_text import angle_unit
-from core.formats.catalogue import Catalogue
+from core.formats.base.catalogue import Catalogue
+from core.formats.base.kinds import angle_arrays, is_picture, is_vector, likely_entries, stated_unit
+from core.formats.base.lazy import LazyArray, flat
+from core.formats.base.parts import Part, decoding, printable
+from core.formats.base.series import group_series
 from core.formats.contents import ArrayInfo, Contents, FoundAngles, FoundScan
-from core.formats.conventions import find_scans
-from core.formats.kinds import angle_arrays, is_picture, is_vector, likely_entries, stated_unit
-from core.formats.lazy import LazyArray, flat
+from core.formats.discovery.conventions import find_scans
 from core.formats.limits import Limits
-from core.formats.parts import Part, decoding, printable
+from core.formats.notices import FILES_INCOMPLETE
+from core.formats.readers.angle_text import angle_unit
 from core.formats.registry import RAW, folder_format, identify
-from core.formats.series import group_series
 from core.formats.sources import RawLayout
+from core.notices import messages
 
 # `describe` decodes this much, so that damage and NaN in a small file are known when it is uploaded.
 _CHECKED_BYTES = 64 * 2**20
@@ -67,7 +69,7 @@ def open_file(path: Path, name: str, limits: Limits) -> Iterator[OpenFile]:
 
 
 def describe(path: Path, name: str, limits: Limits) -> Contents:
-    """What the file holds. Raises `InputError` if it cannot be read."""
+    """Say what the file holds, and decode its small arrays. Raises `InputError` if it cannot be read."""
     with open_file(path, name, limits) as file:
         budget = _CHECKED_BYTES
         arrays = []
@@ -89,6 +91,7 @@ def _measured(info: ArrayInfo, values: Array) -> ArrayInfo:
 
 
 def read_angles(name: str, array: LazyArray) -> FoundAngles:
+    """Read a list of angles in its own unit, with None for those that are not finite."""
     values = tuple(value if math.isfinite(value) else None for value in array.read().astype(float).flat)
     return FoundAngles.model_validate(
         {"array": name, "unit": angle_unit(stated_unit(array)), "values": values, "by_file": _by_file(array)}
@@ -108,7 +111,9 @@ def _contents(format_name: str, part: Part, catalogue: Catalogue) -> Contents:
     if scan and catalogue.other_scans:
         catalogue.hints.append(f"In {part.name}, {catalogue.missing[scan.projections]}.")
     elif scan and scan.projections in catalogue.missing:
-        catalogue.note(f"The projections cannot be read: {catalogue.missing[scan.projections]}.")
+        catalogue.note(
+            FILES_INCOMPLETE, f"The projections cannot be read: {catalogue.missing[scan.projections]}."
+        )
     if scan and scan.angles in catalogue.arrays and is_vector(catalogue.arrays[scan.angles]):
         angles = [scan.angles]
     else:
@@ -176,4 +181,6 @@ def _made_of(catalogue: Catalogue) -> dict[str, tuple[str, ...]]:
 
 
 def _notes(catalogue: Catalogue, scan: FoundScan | None) -> tuple[str, ...]:
-    return tuple(map(printable, (*catalogue.notes, *(scan.notes if scan else ()), *catalogue.hints)))
+    return tuple(
+        map(printable, (*messages(catalogue.notices), *(scan.notes if scan else ()), *catalogue.hints))
+    )

@@ -5,10 +5,17 @@ from dataclasses import replace
 from typing import get_args
 
 from core.errors import InputError
-from core.formats.catalogue import METRES
+from core.formats.base.catalogue import METRES
 from core.formats.contents import LengthUnit
 from core.learning import Dictionary
+from core.notices import Notice
 from core.options import Report
+
+PIXEL_SIZES_DIFFER = Notice.warning(
+    "pixel_sizes_differ",
+    "pixel_size",
+    "The training files disagree about their pixel size, so it was not used.",
+)
 
 Size = tuple[float, LengthUnit | None]
 
@@ -28,22 +35,26 @@ def common_pixel_size(known: Sequence[Size]) -> tuple[float | None, LengthUnit |
 
 def training_pixel_size(
     given: float | None, results: Sequence[Size], files: Sequence[Size]
-) -> tuple[float | None, LengthUnit | None, list[str]]:
-    """With its unit and warnings, from the sizes of the `results` among the images and of all their `files`.
+) -> tuple[float | None, LengthUnit | None, list[Notice]]:
+    """Decide the training images' pixel size, and give it with its unit and any notice.
 
     Other programs' calibration may be stale, so files that disagree are set aside, and not refused.
+
+    Args:
+        results: The sizes of those images that Tomolex reconstructed.
+        files: The sizes that the images' files state.
     """
     if given:
         return given, None, []
     try:
         return *common_pixel_size([*results, *files]), []
     except InputError as error:
-        warning = f"The files' pixel sizes were not used, as the images {error.message}."
-        return *common_pixel_size(results), [warning]
+        message = f"The files' pixel sizes were not used, as the images {error.message}."
+        return *common_pixel_size(results), [PIXEL_SIZES_DIFFER.saying(message)]
 
 
 def in_unit(dictionary: Dictionary, metadata: Report, unit: LengthUnit | None) -> Dictionary:
-    """The dictionary with its pixel size in `unit`, if its file's metadata names its own."""
+    """Convert the dictionary's pixel size to `unit`, if its file's metadata names its own."""
     provenance, size = metadata.get("provenance"), dictionary.training.pixel_size
     own = provenance.get("length_unit") if isinstance(provenance, dict) else None
     if not (size and unit and own and own in get_args(LengthUnit)):

@@ -18,20 +18,28 @@ import numpy as np
 
 from core.arrays import Array
 from core.pipeline.cutting import Piece
-from core.pipeline.job import Earlier
+from core.pipeline.job import EarlierOutput
 from core.projection import Cone, Layout, Projector, Scan
 from core.projection.cone import slants
 from core.projection.geometry import within
 from core.solver.problem import Gauge
 
 _LEAST_SHARE = 0.01
-_MOST_DOUBT = 1e4
+_MOST_VARIANCE = 1e4
 
 
-def posed(
-    scan: Scan, gauge: Gauge, piece: Piece, before: Sequence[tuple[Piece, Earlier]]
+def slab_problem(
+    scan: Scan, normalisation: Gauge, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
 ) -> tuple[Scan, Array | None]:
-    """The slab's own scan, and its image to start from, given the round `before`. The scan is overwritten."""
+    """Subtract the other slabs' projections from the rows that see this slab.
+
+    Args:
+        scan: Line integrals as (row, view, ray). Overwritten, to save memory.
+        before: Each slab with its result of the round before; empty in the first round.
+
+    Returns:
+        The slab's scan, and its starting volume as (slice, y, x), or None in the first round.
+    """
     layout, data = scan.layout, scan.sinogram
     projector = Projector(layout)
     start = np.zeros(layout.volume_shape, np.float32) if before else None
@@ -53,18 +61,23 @@ def posed(
     data *= shares
     if start is not None:
         data += projector.forward(start)
-        doubts = shares
+        variances = shares
     else:
-        unknown = gauge.contrast * layout.pixel_size * max(layout.shape) / (gauge.noise * gauge.scale)
-        doubts = 1 + np.float32(min(unknown**2, _MOST_DOUBT)) * (1 - shares)
-    weights = np.divide(1, doubts, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
+        unknown = (
+            normalisation.contrast
+            * layout.pixel_size
+            * max(layout.shape)
+            / (normalisation.noise * normalisation.scale)
+        )
+        variances = 1 + np.float32(min(unknown**2, _MOST_VARIANCE)) * (1 - shares)
+    weights = np.divide(1, variances, out=np.zeros_like(shares), where=shares > _LEAST_SHARE)
     if scan.weights is not None:
         weights *= scan.weights
     return replace(scan, sinogram=data, weights=weights), start
 
 
 def projection(image: Array, layout: Layout, piece: Piece) -> Array:
-    """Of the core's `image`, on the rows of the slab that has this layout."""
+    """Project the core's (slice, y, x) `image` onto the slab's rows, as (row, view, ray)."""
     core = range(piece.core[0] - piece.slices[0], piece.core[1] - piece.slices[0])
     return Projector(layout.part(core, range(layout.rows))).forward(image)
 

@@ -13,6 +13,7 @@ from pydantic import Field
 from core.arrays import Array
 from core.errors import InputError
 from core.methods.fbp import filtered_back_projection
+from core.notices import Notice
 from core.options import Options, Report
 from core.preparation import Choices, Plan, ScanReader
 from core.projection import Layout
@@ -42,11 +43,15 @@ class Look(Options):
 class Preview:
     image: Array
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
 
 
 def preview(reader: ScanReader, look: Look, choose: Callable[[ScanReader], Choices]) -> Preview:
-    """`choose` gives the choices of a coarser reader. They take most of the time, so it may remember them."""
+    """Reconstruct one slice roughly, as (y, x) in attenuation per length unit.
+
+    Args:
+        choose: Gives the choices of a coarser reader. They take most of the time, so it may remember them.
+    """
     reader.orient()
     plan = reader.plan
     if look.slice is not None and look.slice >= plan.slices:
@@ -82,7 +87,7 @@ def preview(reader: ScanReader, look: Look, choose: Callable[[ScanReader], Choic
         "views": layout.views,
         "findings": {name: choices.report["findings"].get(name) for name in ("centre", "tilt")},
     }
-    return Preview(image, report, list(choices.warnings))
+    return Preview(image, report, choices.notices)
 
 
 def _middle(region: Window) -> Window:

@@ -23,6 +23,8 @@ from tests.samples import (
 from tests.scans import phantoms
 from tests.servers import eventually
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "<img src=x onerror=alert(1)><b>bold"
 # The grey that the canvas shows at a point, given in CSS pixels from its middle.
 GREY = """(canvas, [x, y]) =>
@@ -215,6 +217,7 @@ def test_the_wipe_shows_the_same_slice_by_another_method(page, api, rows, binnin
     expect(page.locator(".viewer[data-index]")).to_be_visible()
     page.get_by_role("slider", name="Slice").press("End")
     set_window(page, 0, 0.15)
+    page.get_by_label("Show missing detail").uncheck()  # or all that the weight erased would be tinted
     page.get_by_role("radio", name="FBP").check()
     canvas, wipe = page.locator(".axis-0 canvas"), page.get_by_role("slider", name="Wipe")
     expect(wipe).to_be_visible()

@@ -79,6 +79,7 @@ def test_a_horizontal_axis_is_recognised(beam):
     assert not told.choose().amendments.turned
 
 
+@pytest.mark.slow
 def test_the_measured_cylinder_needs_only_its_distances_and_angles(data, store):
     """The expected axis was fitted to the cylinder's wall, and is in the data's own description."""
     folder = samples.zipped({path.name: path.read_bytes() for path in (data / "cone_cylinder").iterdir()})
@@ -121,4 +122,4 @@ def test_the_axis_of_a_tilted_half_acquisition_is_found(beam):
     request = geometry(beam, 72, 360, centre="auto", tilt="auto")
     choices = scan_from_arrays(values, request).choose()
     assert (choices.centre, choices.tilt) == (pytest.approx(14.3, abs=0.3), pytest.approx(1.5, abs=0.3))
-    assert choices.warnings == ()
+    assert choices.warnings == []
