@@ -64,8 +64,3 @@ def distinct(*groups: Iterable[Notice]) -> list[Notice]:
 def messages(notices: Iterable[Notice]) -> list[str]:
     """List the notices' messages, which are a result's `warnings`."""
     return [notice.message for notice in notices]
-
-
-def with_messages(warnings: Iterable[str], notices: Iterable[Notice]) -> list[str]:
-    """List the warnings and then the notices' messages, each once."""
-    return list(dict.fromkeys([*warnings, *(notice.message for notice in notices)]))

@@ -25,6 +25,7 @@ class Case:
     """`views` go to the reconstruction, and the recording's others judge it."""
 
     name: str
+    title: str
     recording: Callable[[], Recording]
     views: Array
     options: dict[str, Any] = field(default_factory=dict)
@@ -109,19 +110,25 @@ def _rows(start: int, stop: int, binning: int = 1) -> dict[str, Any]:
 
 # The constants of the automatic choices were set on these, and on simulated scans.
 DEVELOPMENT = (
-    Case("cylinder, rows 196 to 227", _cylinder, _spread(90, 180), _rows(196, 228, 2)),
-    Case("walnut 128, 25 views", _walnut, _spread(25, 240), {"binning": 2, "image": {"shape": [104, 104]}}),
-    Case("wood 0200, 63 views", partial(_wood, "0200"), _spread(63, 625)),
-    Case("wood 0200, 313 views", partial(_wood, "0200"), np.arange(313)),
-    Case("Savu, 30 views", _savu, _spread(30, 90), _rows(84, 116)),
+    Case("lattice", "cylinder, rows 196 to 227", _cylinder, _spread(90, 180), _rows(196, 228, 2)),
+    Case(
+        "walnut128",
+        "walnut 128, 25 views",
+        _walnut,
+        _spread(25, 240),
+        {"binning": 2, "image": {"shape": [104, 104]}},
+    ),
+    Case("wood63", "wood 0200, 63 views", partial(_wood, "0200"), _spread(63, 625)),
+    Case("wood313", "wood 0200, 313 views", partial(_wood, "0200"), np.arange(313)),
+    Case("savu", "Savu, 30 views", _savu, _spread(30, 90), _rows(84, 116)),
 )
 # These set no constant.
 HELD_OUT = (
-    Case("cylinder, rows 104 to 151", _cylinder, _spread(90, 180), _rows(104, 152, 2)),
-    Case("walnut 256, 40 views", _walnut, _spread(40, 240), {"image": {"shape": [208, 208]}}),
-    Case("wood 0100, 125 views", partial(_wood, "0100"), _spread(125, 625)),
-    Case("tooth, 36 views", _tooth, _spread(36, 181), {"rows": 0}),
-    Case("rods, 57 views", _rods, _spread(57, 458)),
-    Case("disc, 45 views", _disc, _spread(45, 720)),
+    Case("cylinder", "cylinder, rows 104 to 151", _cylinder, _spread(90, 180), _rows(104, 152, 2)),
+    Case("walnut256", "walnut 256, 40 views", _walnut, _spread(40, 240), {"image": {"shape": [208, 208]}}),
+    Case("wood125", "wood 0100, 125 views", partial(_wood, "0100"), _spread(125, 625)),
+    Case("tooth", "tooth, 36 views", _tooth, _spread(36, 181), {"rows": 0}),
+    Case("rods", "rods, 57 views", _rods, _spread(57, 458)),
+    Case("disc", "disc, 45 views", _disc, _spread(45, 720)),
 )
 CASES = DEVELOPMENT + HELD_OUT

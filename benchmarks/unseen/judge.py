@@ -4,7 +4,7 @@ Two disjoint sets of the other views give a and b by FBP with the ramp filter. T
 and of each other, so the mean of (x − a)(x − b) estimates the squared error of x, and the mean of ab the
 energy of the noiseless volume. Errors that all views share, such as rings, count as signal.
 
-Sets that interleave have streaks of opposite sign, which would lower both means, and so flatter every ratio of
+Sets that interleave have streaks of opposite sign, which would lower both means, and so flatter each ratio of
 errors. The streaks are simulated and taken out of a and b. That leaves a + b, and so the ranking, as it was.
 """
 
@@ -89,8 +89,8 @@ class Judge:
     def detail_kept(self, image: Array, where: Array) -> float:
         """The share of the fine detail's contrast that the image keeps `where`.
 
-        It is the regression of the image's detail on that of the other views. Dividing by the product of a and
-        b, and not by a square, keeps their noise from lowering it.
+        It is the regression of the image's detail on that of the other views. Dividing by the product of a
+        and b, and not by a square, keeps their noise from lowering it.
         """
         own, first, second = (
             (each - gaussian_filter(each, (0, 3, 3)))[where]

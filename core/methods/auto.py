@@ -1,11 +1,14 @@
 """Choosing the method itself, by how well each predicts views that it was not given."""
 
 import math
+from dataclasses import replace
+from functools import cache
 from typing import Literal
 
 import numpy as np
 from pydantic import Field
 
+from core.arrays import Array
 from core.methods.candidates import SELF_TAUGHT, Pupil
 from core.methods.dictionary import DictionaryMethod, References, UsingDictionaries
 from core.methods.fbp import FBP, filtered_back_projection
@@ -14,7 +17,8 @@ from core.methods.tv import TotalVariation
 from core.options import Report
 from core.progress import Progress, portion
 from core.projection import Scan
-from core.projection.coverage import arc, view_shares
+from core.projection.density import view_density
+from core.solver.noise import estimate_noise
 from core.solver.prior import Solution
 from core.solver.problem import Problem
 from core.tuning import trust
@@ -23,7 +27,8 @@ from core.tuning.validation import Trial
 # FBP's noise is about this times a ray's, over the root of the number of views.
 _NOISE_GAIN = 0.6
 # A scan is clean if that is below this share of the image's contrast.
-_CLEAN = 0.1
+_CLEAN = 0.04
+_SAMPLED_RAYS = 2**20
 # A dictionary must beat TV by this much. Left-out views cannot tell smaller differences.
 _LEAST_ADVANTAGE_DB = 0.05
 
@@ -59,7 +64,10 @@ class Auto(UsingDictionaries):
         candidates = [own, *named.candidates(scan, evidence, aids, portion(progress, share, 0.7))]
         best, baseline = min(candidates, key=lambda each: each.tuned.error), evidence.tuned_baseline(progress)
         contests = best.against_tv(evidence, portion(progress, 0.7, 0.8, "checking against TV"))
-        advantage, fbp_error = trust.advantage_db(contests), _fbp_error(trial)
+        fbp_error, fbp_share = _fbp_errors(trial)
+        shares = fbp_share, baseline.best.unexplained_share(), best.tuned.unexplained_share
+        unexplained = trust.about_prediction(*shares)
+        verdict = trust.judge(contests, None, not unexplained)[0]
         errors = {"fbp": fbp_error, "tv": baseline.error} | {
             each.name: each.tuned.error for each in candidates
         }
@@ -67,27 +75,27 @@ class Auto(UsingDictionaries):
             {"method": name, "error": trial.relative(errors[name])}
             for name in sorted(errors, key=errors.__getitem__)
         ]
-        figures = {"advantage_db": advantage, "ranking": ranking}
-        fbp_wins = fbp_error < min(baseline.error, best.tuned.error)
-        wins = advantage > _LEAST_ADVANTAGE_DB and not fbp_wins
+        figures = {"advantage_db": verdict["advantage_db"], "ranking": ranking}
+        fbp_wins = fbp_error < min(baseline.error, best.tuned.error) and not unexplained
+        wins = trust.advantage_db(contests) > _LEAST_ADVANTAGE_DB and not fbp_wins and not unexplained
         needed = self.save_as or (wins and best is own)
         taught = pupil.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
         if fbp_wins:
             reason = "it predicted left-out views better than TV and the dictionaries"
-            return _explained(Settlement(FBP(sharpness=self.sharpness), taught=taught), "fbp", reason, scan, figures)
-        if not wins:
-            settled = Settlement(tv.at_strength(baseline.strength, problem, scan), taught=taught)
             return _explained(
-                settled, "tv", "no dictionary predicted left-out views clearly better", scan, figures
+                Settlement(FBP(sharpness=self.sharpness), taught=taught), "fbp", reason, scan, figures
             )
+        if not wins:
+            settled = Settlement(tv.at_strength(baseline.strength, problem, scan), {}, unexplained, taught)
+            reason = "no dictionary predicted left-out views clearly better"
+            if unexplained:
+                reason = "no method explains the left-out views, and TV assumes the least"
+            return _explained(settled, "tv", reason, scan, figures)
         settled = (shared if best is own else named).with_candidate(
             best, scan, evidence, aids, taught if best is own else None
         )
-        report = settled.report | {"trust": trust.judge(contests, None)[0]}
-        reason = f"it predicted left-out views {advantage:.1f} dB better than TV"
-        return _explained(
-            Settlement(settled.method, report, settled.warnings, taught), best.name, reason, scan, figures
-        )
+        settled = replace(settled, report=settled.report | {"trust": verdict}, taught=taught)
+        return _explained(settled, best.name, "it had the least error on left-out views", scan, figures)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         raise AssertionError("auto settles on another method")
@@ -96,25 +104,26 @@ class Auto(UsingDictionaries):
 def is_dense_and_clean(problem: Problem) -> bool:
     """Whether there is a direction for every pixel across the object, and FBP's noise would be faint."""
     layout = problem.layout
-    length = arc(layout.angles, 2 * np.pi)[1]
-    fan = 2 * math.atan(layout.rays * layout.spacing / 2 / (layout.source_detector or math.inf))
-    complete = length >= np.pi + fan if layout.is_fan else arc(layout.angles, np.pi)[1] == np.pi
-    period = 2 * np.pi if layout.is_fan else np.pi
-    shares = view_shares(layout.angles, period)
-    # Repeated views, and opposite ones of a parallel beam, count once.
-    directions: float = len(np.unique(np.round(layout.angles % period / shares.mean() * 4)))
-    directions *= np.pi / length if layout.is_fan and length < 1.9 * np.pi else 1
-    noise = _NOISE_GAIN * problem.noise / math.sqrt(layout.views)
-    return bool(
-        complete and directions >= min(max(layout.shape), layout.rays) and noise < _CLEAN * problem.contrast
+    if view_density(layout) < 1:
+        return False
+    # A scintillator spreads noise over neighbouring pixels, which hides it along the detector but not from
+    # one view to the next.
+    rows, order = slice(None, None, 1 + problem.data.size // _SAMPLED_RAYS), np.argsort(layout.angles)
+    noise = max(problem.noise, estimate_noise(problem.data[rows][:, order].swapaxes(1, 2), None))
+    return _NOISE_GAIN * noise / math.sqrt(layout.views) < _CLEAN * problem.contrast
+
+
+def _fbp_errors(trial: Trial) -> tuple[float, float]:
+    """FBP's error on the left-out views, and the share of their large shapes that it leaves unexplained."""
+
+    @cache
+    def image() -> Array:
+        return filtered_back_projection(trial.fitted.data, trial.fitted.layout, FBP().filter)
+
+    return (
+        trial.journal.recall("fbp", lambda: trial.error(image())),
+        trial.journal.recall("coarse fbp", lambda: trial.unexplained_share(image())),
     )
-
-
-def _fbp_error(trial: Trial) -> float:
-    def compute() -> float:
-        return trial.error(filtered_back_projection(trial.fitted.data, trial.fitted.layout, FBP().filter))
-
-    return trial.journal.recall("fbp", compute)
 
 
 def _explained(settled: Settlement, name: str, reason: str, scan: Scan, figures: Report) -> Settlement:
@@ -125,4 +134,4 @@ def _explained(settled: Settlement, name: str, reason: str, scan: Scan, figures:
     }
     sentence = f"Chose {words.get(name) or f'the dictionary {name}'}, because {reason}."
     report = settled.report | {"auto": {"choice": name, "reason": sentence, **figures}}
-    return Settlement(settled.method, report, settled.warnings, settled.taught)
+    return replace(settled, report=report)

@@ -80,12 +80,14 @@ class Pupil:
         model, prior, match = self._taught(trial, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7))
         guess = self._evidence.mixture_guess(self._first_strength, self.linked, silent)
         regraded = trial.regraded(match.gain, 0.0)
-        found = search(prior, regraded, portion(progress, 0.7, 1), Draft(prior, regraded, guess.strength), guess)
+        found = search(
+            prior, regraded, portion(progress, 0.7, 1), Draft(prior, regraded, guess.strength), guess
+        )
         best = self._flattened(prior, found.best)
         # The strength that a mismatch adds is for the result. Lessons take a quarter of it.
         self._strength = found.strength * (self._first_strength / found.strength) ** (0.75 * guess.mismatch)
         self._start = model, best
-        tuned = Tuned(match, found.strength, best.verdict_error())
+        tuned = Tuned.of(match, found.strength, best)
         return Candidate(SELF_TAUGHT, tuned, self._fair, flattening=self._flattening)
 
     def dictionary(self, aids: Aids, progress: Progress) -> Dictionary:

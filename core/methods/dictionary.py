@@ -14,6 +14,7 @@ from core.methods.method import Aids, LinkingMethod, Settlement, Sharpness, proj
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior
+from core.notices import Notice
 from core.options import Report
 from core.progress import Progress, portion
 from core.projection import Layout, Scan
@@ -27,6 +28,8 @@ from core.tuning.greyscale import Match, matches, palette
 from core.tuning.journal import Journal
 from core.tuning.matching import Tuned, tune
 from core.tuning.search import Guess
+
+OPTION_IGNORED = Notice.warning("option_ignored", "method", "An option does not apply to this dictionary.")
 
 _Reference = Annotated[str, Field(min_length=1, max_length=4096)]
 References = _Reference | Annotated[tuple[_Reference, ...], Field(min_length=1, max_length=16)]
@@ -136,9 +139,9 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             pupil = Pupil(scan, evidence, bool(self.across_slices))
             candidates = [pupil.candidate(portion(progress, 0, 0.65))]
             taught = pupil.dictionary(aids, portion(progress, 0.65, 0.85))
-        best, report, warnings = self._judge(candidates, evidence, portion(progress, 0.85, 1))
+        best, report, notices = self._judge(candidates, evidence, portion(progress, 0.85, 1))
         settled = self.with_candidate(best, scan, evidence, aids, taught)
-        return Settlement(settled.method, settled.report | report, warnings + settled.warnings, taught)
+        return Settlement(settled.method, settled.report | report, notices + settled.notices, taught)
 
     def candidates(self, scan: Scan, evidence: Evidence, aids: Aids, progress: Progress) -> list[Candidate]:
         """Each named dictionary, tuned."""
@@ -180,8 +183,13 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             "noise": evidence.problem.noise / evidence.problem.gain * scan.layout.pixel_size,
         }
         idle = self.model_dump(include=unused, exclude_defaults=True)
-        warnings = [f"{name}: ignored, since only tensor and matrix dictionaries use it." for name in idle]
-        return Settlement(settled, report, trust.about_coverage(scan.layout) + warnings, taught)
+        ignored = [
+            OPTION_IGNORED.saying(
+                f"{name}: ignored, since only tensor and matrix dictionaries use it.", f"method.{name}"
+            )
+            for name in idle
+        ]
+        return Settlement(settled, report, trust.about_coverage(scan.layout) + ignored, taught)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         assert self.strength
@@ -239,22 +247,26 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
 
     def _judge(
         self, candidates: list[Candidate], evidence: Evidence, progress: Progress
-    ) -> tuple[Candidate, Report, list[str]]:
-        """The best candidate, with the ranking and the trust check's report and warnings."""
+    ) -> tuple[Candidate, Report, list[Notice]]:
+        """The best candidate, with the ranking and the trust check's report and notices."""
         report: Report = {"trust": None}
-        warnings: list[str] = []
         if not self.trust_check and len(candidates) == 1:
-            return candidates[0], report, warnings
+            return candidates[0], report, trust.about_prediction(candidates[0].tuned.unexplained_share)
         if not (trial := evidence.trial):
-            return candidates[0], report, [trust.TOO_FEW_VIEWS]
+            return candidates[0], report, [trust.UNCHECKED]
         best, *others = sorted(candidates, key=lambda candidate: candidate.tuned.error)
         if others:
             errors = {each.name: trial.for_verdict().relative(each.tuned.error) for each in (best, *others)}
             report["ranking"] = [{"dictionary": name, "error": error} for name, error in errors.items()]
-        if self.trust_check:
-            contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))
-            report["trust"], warnings = trust.judge(contests, best.name if self.dictionary else None)
-        return best, report, warnings
+        if not self.trust_check:
+            return best, report, trust.about_prediction(best.tuned.unexplained_share)
+        contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))
+        tv_share = evidence.tuned_baseline(progress).best.unexplained_share()
+        unexplained = trust.about_prediction(best.tuned.unexplained_share, tv_share)
+        report["trust"], notices = trust.judge(
+            contests, best.name if self.dictionary else None, not unexplained
+        )
+        return best, report, unexplained + notices
 
 
 def _guess(prior: Prior, evidence: Evidence, progress: Progress) -> Guess:

@@ -55,9 +55,8 @@ class Settlement:
 
     method: "MethodOptions"
     report: Report = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    taught: Dictionary | None = None
     notices: list[Notice] = field(default_factory=list)  # about the sample that the choices were made on
+    taught: Dictionary | None = None
 
 
 Sharpness = Annotated[

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from core.compute import serial_blas
 from core.errors import InputError
 from core.learning import Dictionary
 from core.methods.method import Aids, MethodOptions, Settlement
-from core.notices import Notice, with_messages
+from core.notices import Notice, messages
 from core.options import Report
 from core.progress import Progress, portion, silent
 from core.projection import Layout, Scan
@@ -28,10 +28,13 @@ class Reconstruction:
     image: Array
     settled: MethodOptions
     report: Report
-    warnings: list[str]
+    notices: list[Notice]
     rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
     missed: Missed | None = None  # on the image's grid; a fit has it, unless it is of a rough round
-    notices: list[Notice] = field(default_factory=list)  # only `reconstruct` gives these
+
+    @property
+    def warnings(self) -> list[str]:
+        return messages(self.notices)
 
 
 def reconstruct(
@@ -62,15 +65,14 @@ def reconstruct(
     if missed:  # what only the margin lacks is no loss to the image
         is_marked = np.atleast_1d(missed.volume.any(axis=(-2, -1)))
         missed = replace(missed, slices=[z for z in missed.slices if is_marked[z]])
-    notices = settlement.notices + ([DETAIL_LOST] if missed and missed.slices else [])
+    notices = settlement.notices + result.notices + ([DETAIL_LOST] if missed and missed.slices else [])
     report = {**scan.layout.report(), **settlement.report, **result.report}
     return Reconstruction(
         cut(result.image),
         result.settled,
         report | {"seconds": time.perf_counter() - started},
-        with_messages(settlement.warnings + result.warnings, notices),
+        notices,
         missed=missed,
-        notices=notices,
     )
 
 
@@ -100,8 +102,8 @@ def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> 
         image = problem.from_scan_units(solution.image)
         residual = problem.projector.forward(image) - problem.data
         rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
-    warnings = [trust.UNEXPLAINED] if rows else []
-    return Reconstruction(solution.image, method, solution.report, warnings, rows, missed)
+    notices = [trust.MISFIT_ROWS] if rows else []
+    return Reconstruction(solution.image, method, solution.report, notices, rows, missed)
 
 
 def enlarged(scan: Scan) -> Scan:

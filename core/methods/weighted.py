@@ -9,6 +9,7 @@ from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, pose
 from core.tuning.journal import Journal
 from core.tuning.search import search_weight
+from core.tuning.trust import about_prediction
 from core.tuning.validation import split_views
 
 
@@ -30,8 +31,11 @@ class WeightedMethod(MethodOptions):
         problem = pose(scan)
         # With too few views to leave any out, the first guess stands.
         trial = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
-        strength = search_weight(self.prior(problem)[0], trial, progress).strength if trial else 1.0
-        return Settlement(self.at_strength(strength, problem, scan))
+        if not trial:
+            return Settlement(self.at_strength(1.0, problem, scan))
+        found = search_weight(self.prior(problem)[0], trial, progress)
+        notices = about_prediction(found.best.unexplained_share())
+        return Settlement(self.at_strength(found.strength, problem, scan), notices=notices)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         assert self.weight

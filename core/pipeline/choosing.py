@@ -6,12 +6,12 @@ from functools import partial
 
 from core.learning import save_dictionary
 from core.methods import running
+from core.methods.dictionary import OPTION_IGNORED
 from core.methods.method import Aids, MethodOptions, Settlement
-from core.notices import UNCLASSIFIED, Notice
+from core.notices import Notice
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
 from core.pipeline.joining import joined
-from core.pipeline.leftovers import notices_of
 from core.pipeline.numbering import about_slices
 from core.pipeline.parameters import Parameters
 from core.pipeline.slabs import solved
@@ -20,6 +20,7 @@ from core.progress import Progress, portion
 from core.projection import Scan
 from core.solver.problem import Gauge, gauge_of
 from core.steps import SlabSlices, Step
+from core.tuning.trust import NARROW_ARC
 
 # In seconds of one core's work: up to this, a job of one slab is not worth more steps.
 _ONE_STEP = 60.0
@@ -35,7 +36,7 @@ UNLINKED = Notice.warning(
     "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY.",
 )
 # These are about the request, and not about the slices that a method was tried on.
-_ABOUT_ALL_SLICES = ("narrow_arc", "option_ignored", UNCLASSIFIED.code)
+_ABOUT_ALL_SLICES = (NARROW_ARC.code, OPTION_IGNORED.code)
 
 
 def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
@@ -123,7 +124,7 @@ def _choose(
     checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
     notices = [
         notice if notice.code in _ABOUT_ALL_SLICES else notice.saying(checked(notice.message))
-        for notice in notices_of(settlement)
+        for notice in settlement.notices
     ]
     return replace(settlement, notices=notices), gauge
 

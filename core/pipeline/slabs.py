@@ -21,7 +21,6 @@ from core.options import Report
 from core.pipeline import coupling
 from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, StepOutput
-from core.pipeline.leftovers import notices_of
 from core.pipeline.missed import Packer
 from core.pipeline.parameters import Parameters
 from core.pipeline.strategy import Strategy
@@ -111,7 +110,7 @@ class _Slab:
             yield self.job.reader.plan.window.cut(core)
 
     def _note(self, result: Reconstruction, slices: range, at_fault: Collection[int]) -> None:
-        for notice in notices_of(result):
+        for notice in result.notices:
             self.warned.setdefault(notice, []).extend(at_fault or slices)
         if not self.report or self.parameters.typical_slice(self.job) in slices:
             self.report = result.report

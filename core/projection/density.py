@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from core.projection.coverage import arc, view_shares
 from core.projection import Layout
+from core.projection.coverage import arc, view_shares
 
 
 def view_density(layout: Layout) -> float:

@@ -20,7 +20,6 @@ from core.notices import Notice
 from core.options import Report
 from core.pipeline import Job
 from core.pipeline.cutting import rows_to_fit
-from core.pipeline.leftovers import notices_of
 from core.pipeline.numbering import about_slices
 from core.preparation import Choices, Plan
 from core.progress import Progress, portion, silent
@@ -160,7 +159,7 @@ def _field_of(number: int, field: str | None) -> str | None:
 
 def _notices(result: Reconstruction, window: Window, shown: Array) -> list[Notice]:
     """List the result's notices, with lost detail only if it is in this part of these slices."""
-    notices = [notice for notice in notices_of(result) if notice.code != DETAIL_LOST.code]
+    notices = [notice for notice in result.notices if notice.code != DETAIL_LOST.code]
     if missed := result.missed:
         planes = window.cut(missed.volume).reshape(-1, *window.shape)
         if lacking := [z for z in missed.slices if z in shown and planes[z].any()]:

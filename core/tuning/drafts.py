@@ -65,7 +65,9 @@ class Draft:
     def unexplained_share(self) -> float:
         """Its `Trial.unexplained_share`."""
         trial = self._trial
-        return trial.journal.recall(f"coarse {self.name}", lambda: trial.unexplained_share(self.solution.image))
+        return trial.journal.recall(
+            f"coarse {self.name}", lambda: trial.unexplained_share(self.solution.image)
+        )
 
     @property
     def solution(self) -> Solution:

@@ -48,7 +48,7 @@ def typical_value(image: Array) -> float:
 
 
 def halves_correlation(problem: Problem, image: Array) -> float:
-    """Correlate the halves inside the object: negative if the image copies noise, positive if it lacks detail."""
+    """Correlate the halves inside the object: copied noise lowers this, and lost detail raises it."""
     smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
     is_matter = smooth > _MATTER * typical_value(smooth)
     first, second = (

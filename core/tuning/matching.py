@@ -21,11 +21,16 @@ _HANDICAP = 1.01
 
 @dataclass(frozen=True)
 class Tuned:
-    """`error` is on the left-out views, as a verdict measures it, if there are any."""
+    """The errors are on the left-out views, if there are any. `error` is as a verdict measures it."""
 
     match: Match
     strength: float
     error: float = math.nan
+    unexplained_share: float = 0.0
+
+    @classmethod
+    def of(cls, match: Match, strength: float, draft: Draft) -> "Tuned":
+        return cls(match, strength, draft.verdict_error(), draft.unexplained_share())
 
 
 def tune(
@@ -63,6 +68,6 @@ def tune(
         match, drafted = nudged(step), nudged(round(step))
     regraded = trial.regraded(drafted.gain, drafted.offset)
     if not isinstance(strength, Guess):
-        return Tuned(match, strength, Draft(prior, regraded, strength, best).verdict_error())
+        return Tuned.of(match, strength, Draft(prior, regraded, strength, best))
     found = search(prior, regraded, portion(progress, 0.5, 1), best, strength)
-    return Tuned(match, found.strength, found.error)
+    return Tuned.of(match, found.strength, found.best)

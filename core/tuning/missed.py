@@ -1,6 +1,6 @@
 """Where the data show structure that a result lacks.
 
-The mean of the residual's two halves holds that structure and noise. Their difference holds the same amount of
+The mean of the residual's two halves holds that structure and noise. Their difference holds as much
 noise and no structure, so the mean's local power rises far above the difference's only where detail is lost.
 """
 
@@ -26,11 +26,10 @@ _OF_KEPT, _OF_OBJECT = 0.5, 0.03
 # A slice deserves the notice from so many marked voxels.
 _LEAST_VOXELS = 8
 
-DETAIL_LOST = Notice(
-    code="detail_lost",
-    severity="warning",
-    field="method.sharpness",
-    message="The scan shows structure that the result lacks, and the missed volume shows where. "
+DETAIL_LOST = Notice.warning(
+    "detail_lost",
+    "method.sharpness",
+    "The scan shows structure that the result lacks, and the missed volume shows where. "
     "Raise method.sharpness by 1 or 2, or compare with FBP, before you rely on details there.",
 )
 

@@ -67,14 +67,18 @@ def search(prior: Prior, trial: Trial, progress: Progress, first: Draft, guess: 
     if trial.fitted.layout.slices > 1:
         doubt = max(doubt, _VOLUME_DOUBT * (1 - noisy))
     step, best = descend(
-        trial, lambda step: Draft(prior, trial, guess.strength * _FACTOR**step, first), _LIMITS, doubt, progress
+        trial,
+        lambda step: Draft(prior, trial, guess.strength * _FACTOR**step, first),
+        _LIMITS,
+        doubt,
+        progress,
     )
     strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch
     return Found(float(f"{strength:.3g}"), best, guess.mismatch)
 
 
 def search_weight(prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None) -> Found:
-    """Search for a prior that has a minimum to converge to, such as TV. `first` is its draft at strength 1."""
+    """Search for a prior with a minimum to converge to, such as TV. `first` is its draft at strength 1."""
     first = first or Draft(prior, trial, 1.0)
     mismatch = measure_mismatch(prior, trial, first)
     found = search(prior, trial, portion(progress, 0, 0.8), first, Guess(_UNDERRATED**mismatch, mismatch))
@@ -95,7 +99,9 @@ def _past_noise(prior: Prior, trial: Trial, strength: float, start: Draft) -> fl
     def correlation(strength: float) -> float:
         return trial.journal.recall(
             f"halves at {strength} after {start.name}",
-            lambda: halves_correlation(trial.fitted, prior.draft(trial.fitted, strength, start.solution).image),
+            lambda: halves_correlation(
+                trial.fitted, prior.draft(trial.fitted, strength, start.solution).image
+            ),
         )
 
     for step in range(_LIMITS[1]):

@@ -18,15 +18,14 @@ from core.options import Report
 from core.projection import Layout
 from core.projection.coverage import arc
 from core.solver.problem import Problem
-from core.tuning.drafts import Draft
-from core.tuning.validation import Trial
+from core.tuning.validation import MOST_NOISE, Trial
 
 # Left-out views understate how far a wrong dictionary is behind, and a right one is seldom behind at all.
 _CLEARLY_WORSE_DB = -0.25
 # Above this share of the left-out views, an error is too large for a small lead to mean much.
 _MOSTLY_ERROR = 0.5
-# Above this share of their large shapes, no noise or lack of views accounts for it.
-_UNEXPLAINED_SHARE = 0.4
+# Of their large shapes, good scans left up to 0.2 unexplained, and most with wrong angles more than this.
+_UNEXPLAINED_SHARE = 0.3
 # Within so much of that, so few views could have decided by luck.
 _CLOSE_DB, _FEW_VIEWS = 1.5, 4
 # Over less, measured scans came out crisp and wrong, and left-out views did not show it.
@@ -34,39 +33,34 @@ _LEAST_ARC_DEGREES = 55
 # A misfit is gross above both this share of the data and this many times the noise.
 _MISFIT_SHARE, _MISFIT_NOISES = 0.2, 4
 
-UNCHECKED = Notice(
-    code="unchecked",
-    severity="warning",
-    field=None,
-    message="The scan has too few views to leave any out, so nothing checked that the dictionary suits it. "
+UNCHECKED = Notice.warning(
+    "unchecked",
+    None,
+    "The scan has too few views to leave any out, so nothing checked that the dictionary suits it. "
     "Compare with a TV reconstruction before you rely on details.",
 )
-MISFIT_ROWS = Notice(
-    code="misfit_rows",
-    severity="error",
-    field="geometry",
-    message="The image does not explain the measurements. Check the angles, the centre, the image's size and "
+MISFIT_ROWS = Notice.error(
+    "misfit_rows",
+    "geometry",
+    "The image does not explain the measurements. Check the angles, the centre, the image's size and "
     "any weight or support that you gave. If attenuation can be negative, use tv with bounds [null, null].",
 )
-SCAN_UNEXPLAINED = Notice(
-    code="scan_unexplained",
-    severity="error",
-    field="geometry",
-    message="No image explains this scan: even the large shapes of views that were left out of the fit are "
+SCAN_UNEXPLAINED = Notice.error(
+    "scan_unexplained",
+    "geometry",
+    "No image explains this scan: even the large shapes of views that were left out of the fit are "
     "predicted wrongly. Check the angles and their order, the centre and the distances, and whether the "
-    "sample moved.",
+    "sample moved. If all is right, the scan has too few views or too much noise.",
 )
-DISTRUSTED = Notice(
-    code="dictionary_distrusted",
-    severity="error",
-    field="method.dictionary",
-    message="Do not rely on this image: the dictionary predicts left-out views worse than TV does.",
+DISTRUSTED = Notice.error(
+    "dictionary_distrusted",
+    "method.dictionary",
+    "Do not rely on this image: the dictionary predicts left-out views worse than TV does.",
 )
-NARROW_ARC = Notice(
-    code="narrow_arc",
-    severity="warning",
-    field="geometry.angles",
-    message="The views cover so narrow an arc that the dictionary guesses most edges.",
+NARROW_ARC = Notice.warning(
+    "narrow_arc",
+    "geometry.angles",
+    "The views cover so narrow an arc that the dictionary guesses most edges.",
 )
 
 
@@ -80,11 +74,10 @@ class Contest:
 
 
 def advantage_db(contests: Sequence[Contest]) -> float:
-    """The dictionary's lead over TV as decisions weigh it. Reports give the plain ratio, which claims less."""
+    """The dictionary's lead over TV, noise aside. Reports give the plain ratio, which claims less."""
     error, tv_error = sum(each.error for each in contests), sum(each.tv_error for each in contests)
     floor = sum(each.trial.floor for each in contests)
-    # No image predicts the noise, so it is taken out of both errors, but never so far that chance decides.
-    noise = min(floor, 0.6 * min(error, tv_error)) - 1e-6 * floor
+    noise = min(floor, MOST_NOISE * min(error, tv_error)) - 1e-6 * floor
     return 10 * math.log10((tv_error - noise) / (error - noise))
 
 
@@ -119,8 +112,8 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
     elif ours > _MOSTLY_ERROR:
         verdict = "unclear"
         summary = (
-            f"Neither explains the fine detail of views left out of the fit: {figures}. Their large shapes are "
-            "predicted, so most of that may be noise."
+            f"Neither explains the fine detail of views left out of the fit: {figures}. Their large shapes "
+            "are predicted, so most of that may be noise."
         )
     elif advantage < -_CLEARLY_WORSE_DB:
         verdict, summary = "unclear", f"Views left out of the fit cannot tell the two apart: {figures}."
@@ -139,8 +132,8 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
     if verdict != "worse":
         return report, []
     advice = (
-        "It may be of another material or magnification. Use the method tv, or learn a dictionary from images "
-        "of this material."
+        "It may be of another material or magnification. Use the method tv, or learn a dictionary from "
+        "images of this material."
         if name
         else "Use the method auto, which keeps TV if that is better."
     )
@@ -151,9 +144,9 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
     return report, [DISTRUSTED.saying(message)]
 
 
-def about_prediction(*drafts: Draft) -> list[Notice]:
-    """Give a notice if none of these drafts explains the left-out views."""
-    is_explained = any(draft.unexplained_share() <= _UNEXPLAINED_SHARE for draft in drafts)
+def about_prediction(*shares: float) -> list[Notice]:
+    """Give a notice if each of the methods tried leaves too large a `Trial.unexplained_share`."""
+    is_explained = min(shares) <= _UNEXPLAINED_SHARE
     return [] if is_explained else [SCAN_UNEXPLAINED]
 
 

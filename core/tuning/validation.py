@@ -25,6 +25,8 @@ _END_SHARE = 0.04
 _CUT_OFF = 0.25
 # Below this one they hold the object's large shapes, which even a noisy scan shows.
 _COARSE_CUT_OFF = 0.06
+# No image predicts the noise, so it is taken out of errors, but never more than this share of one.
+MOST_NOISE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,8 @@ class Trial:
     def unexplained_share(self, image: Array) -> float:
         """The share of the left-out views' large shapes that an image fails to predict, noise aside."""
         coarse = replace(self, cut_off=_COARSE_CUT_OFF)
-        return coarse.relative(max(coarse.error(image) - coarse.floor, 0))
+        error = coarse.error(image)
+        return coarse.relative(error - min(coarse.floor, MOST_NOISE * error))
 
     @property
     def rays(self) -> int:

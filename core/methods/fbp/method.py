@@ -46,7 +46,9 @@ class FBP(MethodOptions):
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         sinograms = scan.sinogram.reshape(scan.layout.data_shape)
         window = aids.window or Window.of(scan.layout.shape)
-        image = filtered_back_projection(sinograms, scan.layout, self.filter, progress, window, self.sharpness)
+        image = filtered_back_projection(
+            sinograms, scan.layout, self.filter, progress, window, self.sharpness
+        )
         if scan.support is not None:
             image[:, ~window.cut(scan.support)] = 0
         return Solution(image)
