@@ -94,10 +94,17 @@ def _rods() -> Recording:
 
 
 @cache
-def _disc() -> Recording:
-    scan = loadmat(data_folder() / "htc2022/htc2022_tc_full.mat", simplify_cells=True)["CtDataFull"]
+def _disc(name: str) -> Recording:
+    scan = loadmat(data_folder() / f"htc2022/htc2022_{name}_full.mat", simplify_cells=True)["CtDataFull"]
     fan = {"beam": "fan", "source_origin": 410.66, "source_detector": 553.74, "detector_spacing": 0.2}
     return scan["sinogram"][:720], 0.5 * np.arange(720), fan
+
+
+@cache
+def _walnut_slice() -> Recording:
+    views = np.asarray(Image.open(data_folder() / "walnut/walnut_sinogram.png"), np.float32).T
+    fan = {"beam": "fan", "source_origin": 110, "source_detector": 300, "detector_spacing": 0.35}
+    return views, 3.0 * np.arange(120), fan
 
 
 def _spread(count: int, among: int) -> Array:
@@ -108,27 +115,25 @@ def _rows(start: int, stop: int, binning: int = 1) -> dict[str, Any]:
     return {"rows": slice(start, stop), "binning": binning}
 
 
+_COARSE_WALNUT = {"binning": 2, "image": {"shape": [104, 104]}}
 # The constants of the automatic choices were set on these, and on simulated scans.
 DEVELOPMENT = (
-    Case("lattice", "cylinder, rows 196 to 227", _cylinder, _spread(90, 180), _rows(196, 228, 2)),
-    Case(
-        "walnut128",
-        "walnut 128, 25 views",
-        _walnut,
-        _spread(25, 240),
-        {"binning": 2, "image": {"shape": [104, 104]}},
-    ),
-    Case("wood63", "wood 0200, 63 views", partial(_wood, "0200"), _spread(63, 625)),
-    Case("wood313", "wood 0200, 313 views", partial(_wood, "0200"), np.arange(313)),
+    Case("lattice", "Cylinder, rows 196 to 227, 90 views", _cylinder, _spread(90, 180), _rows(196, 228, 2)),
+    Case("walnut128", "Walnut 128, 25 views", _walnut, _spread(25, 240), _COARSE_WALNUT),
     Case("savu", "Savu, 30 views", _savu, _spread(30, 90), _rows(84, 116)),
+    Case("wood63", "Wood 0200, 63 views", partial(_wood, "0200"), _spread(63, 625)),
+    Case("wood313", "Wood 0200, 313 views", partial(_wood, "0200"), np.arange(313)),
+    Case("wood125", "Wood 0100, 125 views", partial(_wood, "0100"), _spread(125, 625)),
+    Case("tooth", "Tooth, 36 views", _tooth, _spread(36, 181), {"rows": 0}),
+    Case("rods", "Rods, 57 views", _rods, _spread(57, 458)),
+    Case("disc", "Disc tc, 45 views", partial(_disc, "tc"), _spread(45, 720)),
 )
-# These set no constant.
+# These set no constant, though all but the walnut slice come from scanners that did.
 HELD_OUT = (
-    Case("cylinder", "cylinder, rows 104 to 151", _cylinder, _spread(90, 180), _rows(104, 152, 2)),
-    Case("walnut256", "walnut 256, 40 views", _walnut, _spread(40, 240), {"image": {"shape": [208, 208]}}),
-    Case("wood125", "wood 0100, 125 views", partial(_wood, "0100"), _spread(125, 625)),
-    Case("tooth", "tooth, 36 views", _tooth, _spread(36, 181), {"rows": 0}),
-    Case("rods", "rods, 57 views", _rods, _spread(57, 458)),
-    Case("disc", "disc, 45 views", _disc, _spread(45, 720)),
+    Case("cylinder", "Cylinder, rows 104 to 151, 90 views", _cylinder, _spread(90, 180), _rows(104, 152, 2)),
+    Case("walnut256", "Walnut 256, 40 views", _walnut, _spread(40, 240), {"image": {"shape": [208, 208]}}),
+    Case("savu18", "Savu, other rows, 18 views", _savu, _spread(18, 90), _rows(30, 62)),
+    Case("disc120", "Disc td, 120 views", partial(_disc, "td"), _spread(120, 720)),
+    Case("walnutslice", "Walnut slice, 24 views", _walnut_slice, _spread(24, 120)),
 )
 CASES = DEVELOPMENT + HELD_OUT

@@ -7,9 +7,11 @@ from benchmarks.volumes import cones, defects, gains, large, sharing, speed, wal
 
 TABLES = (
     gains.five,
+    gains.walls,
     gains.slices,
     gains.others,
     defects.defects,
+    defects.flagged,
     walnut.service,
     walnut.slabs,
     walnut.views,

@@ -16,8 +16,10 @@ from benchmarks.output import Rows
 from benchmarks.volumes import cases
 from core.arrays import Array
 from core.methods import reconstruct
+from core.methods.auto import Auto
 from core.methods.dictionary import DictionaryMethod
 from core.methods.tv import TotalVariation
+from core.projection import Angles, Geometry, Simulation, simulate
 
 _KINDS, _SIZES = ("pore", "crack", "grain"), (2, 3, 4, 5)
 _REACH = 7
@@ -86,3 +88,24 @@ def defects() -> Rows:
             round(100 * np.mean(table[key, each])) for table in (found, kept) for each in ("tv", "dictionary")
         )
         yield [key, len(found[key, "tv"]), *shares]
+
+
+def flagged() -> Rows:
+    """What `missed` marks, with 5 % noise. A defect is erased if under a third of its contrast is kept"""
+    yield ["Views", "Method", "Erased defects", "Marked, %", "Other voxels marked, %", "Notices, of 5"]
+    methods = {"TV": TotalVariation(), "TV, sharpness −2": TotalVariation(sharpness=-2), "auto": Auto()}
+    for views, (title, method) in product((16, 120), methods.items()):
+        marked, others, notices = [], [], 0
+        for seed, name in enumerate(cases.VOLUMES):
+            truth, planted = _planted(cases.truth(name), seed)
+            geometry = Geometry(angles=Angles(stop=180, count=views, unit="deg"))
+            result = reconstruct(simulate(truth, geometry, Simulation(noise=0.05)), method)
+            is_marked = result.missed.volume > 0
+            near = binary_dilation(is_marked, iterations=2)
+            for sort in {each[1:] for each in planted}:
+                ours, true = _responses(result.image, *sort), _responses(truth, *sort)
+                places = (each[0] for each in planted if each[1:] == sort)
+                marked += [near[place] for place in places if ours[place] < true[place] / 3]
+            others.append(is_marked[~binary_dilation(truth != cases.truth(name), iterations=4)].mean())
+            notices += any(notice.code == "detail_lost" for notice in result.notices)
+        yield [views, title, len(marked), round(100 * np.mean(marked or 0)), 100 * np.mean(others), notices]

@@ -6,7 +6,7 @@ from skimage import data as skimage_data
 from benchmarks import quality, suite
 from benchmarks.output import Rows
 from benchmarks.suite import gain
-from benchmarks.volumes import cases
+from benchmarks.volumes import cases, thin
 from core.learning import DEFAULT_MODEL, learn
 from core.methods import reconstruct
 from core.methods.auto import Auto
@@ -36,6 +36,22 @@ def five() -> Rows:
         yield [title, *gains, float(np.mean(gains))]
         if title == "Self-taught":
             yield ["What its trust check claimed", *claims, float(np.mean(claims))]
+
+
+def walls() -> Rows:
+    """Gain on thin walls from 24 views with 0.2 % noise, over TV with the best weight and 400 iterations, dB"""
+    yield ["Object", "Tuned TV's error, %", "TV, automatic weight", "auto", "choice"]
+    for make in (thin.foam, thin.housing):
+        geometry = Geometry(angles=Angles(stop=180, count=24, unit="deg"))
+        scan = simulate(truth := make(), geometry, Simulation(noise=0.002))
+        tv, auto = (reconstruct(scan, method) for method in (TotalVariation(), Auto()))
+        finished = (
+            tv.settled.model_copy(update={"sharpness": each, "iterations": 400, "tolerance": 0})
+            for each in range(-1, 6)
+        )
+        best = min(relative_error(reconstruct(scan, method).image, truth) for method in finished)
+        gains = (gain(relative_error(each.image, truth), best) for each in (tv, auto))
+        yield [make.__name__, 100 * best, *gains, auto.report["auto"]["choice"]]
 
 
 def slices() -> Rows:

@@ -29,8 +29,6 @@ _NOISE_GAIN = 0.6
 # A scan is clean if that is below this share of the image's contrast.
 _CLEAN = 0.04
 _SAMPLED_RAYS = 2**20
-# A dictionary must beat TV by this much. Left-out views cannot tell smaller differences.
-_LEAST_ADVANTAGE_DB = 0.05
 
 
 class Auto(UsingDictionaries):
@@ -77,7 +75,7 @@ class Auto(UsingDictionaries):
         ]
         figures = {"advantage_db": verdict["advantage_db"], "ranking": ranking}
         fbp_wins = fbp_error < min(baseline.error, best.tuned.error) and not unexplained
-        wins = trust.advantage_db(contests) > _LEAST_ADVANTAGE_DB and not fbp_wins and not unexplained
+        wins = trust.beats_tv(contests) and not fbp_wins and not unexplained
         needed = self.save_as or (wins and best is own)
         taught = pupil.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
         if fbp_wins:

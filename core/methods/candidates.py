@@ -78,14 +78,16 @@ class Pupil:
         tv = self._evidence.tuned_baseline(portion(progress, 0, 0.2))
         self._tv_strength = tv.strength
         model, prior, match = self._taught(trial, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7))
-        guess = self._evidence.mixture_guess(self._first_strength, self.linked, silent)
+        guess = self._evidence.mixture_guess(self._first_strength, silent)
         regraded = trial.regraded(match.gain, 0.0)
         found = search(
             prior, regraded, portion(progress, 0.7, 1), Draft(prior, regraded, guess.strength), guess
         )
         best = self._flattened(prior, found.best)
         # The strength that a mismatch adds is for the result. Lessons take a quarter of it.
-        self._strength = found.strength * (self._first_strength / found.strength) ** (0.75 * guess.mismatch)
+        self._strength = found.strength * (self._first_strength / found.strength) ** (
+            0.75 * guess.mismatch.excess
+        )
         self._start = model, best
         tuned = Tuned.of(match, found.strength, best)
         return Candidate(SELF_TAUGHT, tuned, self._fair, flattening=self._flattening)
@@ -118,7 +120,7 @@ class Pupil:
 
     @property
     def _first_strength(self) -> float:
-        power = _STRENGTH_POWER ** (1 - self._evidence.mismatch)
+        power = _STRENGTH_POWER ** (1 - self._evidence.mismatch.excess)
         return float(f"{max(self._tv_strength, 1) ** power:.2g}")
 
     def _flattened(self, prior: MixturePrior, best: Draft) -> Draft:

@@ -271,5 +271,5 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
 
 def _guess(prior: Prior, evidence: Evidence, progress: Progress) -> Guess:
     if isinstance(prior, MixturePrior):
-        return evidence.mixture_guess(1.0, prior.linked and evidence.problem.layout.slices > 1, progress)
+        return evidence.mixture_guess(1.0, progress)
     return Guess(mismatch=evidence.mismatch)

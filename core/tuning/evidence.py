@@ -11,12 +11,13 @@ from core.solver.prior import Prior
 from core.solver.problem import Problem
 from core.tuning.drafts import Draft, for_drafts
 from core.tuning.journal import Journal
+from core.tuning.mismatch import Mismatch
 from core.tuning.search import Found, Guess, measure_mismatch, search_weight
 from core.tuning.validation import Trial, split_views
 
-# Under a clear mismatch: a mixture's best strength over TV's, in one slice and across slices. Its left-out
-# error changes so little with the strength that a step away from this guess must gain a share of it.
-_OVER_TV, _LINKED_OVER_TV, _MIXTURE_DOUBT = 2.5, 6.0, 0.06
+# On a measured scan: a mixture's best strength over TV's. Its left-out error changes so little with the
+# strength that a step away from this guess must gain a share of it.
+_OVER_TV, _MIXTURE_DOUBT = 6.0, 0.06
 
 
 @dataclass(eq=False)
@@ -56,17 +57,15 @@ class Evidence:
         return self._tuned
 
     @cached_property
-    def mismatch(self) -> float:
-        """The scan's `model_mismatch`, or 0 if there are too few views to tell."""
-        return measure_mismatch(self.baseline, self.trial, self._first) if self.trial else 0.0
+    def mismatch(self) -> Mismatch:
+        return measure_mismatch(self.baseline, self.trial, self._first) if self.trial else Mismatch()
 
-    def mixture_guess(self, usual: float, linked: bool, progress: Progress) -> Guess:
+    def mixture_guess(self, usual: float, progress: Progress) -> Guess:
         """Say where a mixture's search starts: at the `usual` strength, or under a mismatch above TV's."""
-        if not (mismatch := self.mismatch):
+        if not (excess := self.mismatch.excess):
             return Guess(usual)
-        measured = self.tuned_baseline(progress).strength * (_LINKED_OVER_TV if linked else _OVER_TV)
-        strength = usual ** (1 - mismatch) * measured**mismatch
-        return Guess(float(f"{strength:.2g}"), mismatch, _MIXTURE_DOUBT * mismatch)
+        strength = usual ** (1 - excess) * (_OVER_TV * self.tuned_baseline(progress).strength) ** excess
+        return Guess(float(f"{strength:.2g}"), self.mismatch, _MIXTURE_DOUBT * excess)
 
     def _split(self, second: bool) -> Trial | None:
         """Only a strict verdict sees the fine details that teaching can lose.

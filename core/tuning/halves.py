@@ -47,10 +47,15 @@ def typical_value(image: Array) -> float:
     return float(matter.sum(dtype=float) / (np.sqrt(matter).sum(dtype=float) or 1)) ** 2
 
 
+def matter(problem: Problem, image: Array) -> Array:
+    """Mask the object in the image's well-seen slices."""
+    smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
+    return np.asarray(smooth > _MATTER * typical_value(smooth))
+
+
 def halves_correlation(problem: Problem, image: Array) -> float:
     """Correlate the halves inside the object: copied noise lowers this, and lost detail raises it."""
-    smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
-    is_matter = smooth > _MATTER * typical_value(smooth)
+    is_matter = matter(problem, image)
     first, second = (
         half[problem.well_seen][is_matter]
         for half in residual_halves(problem, problem.projector.forward(image) - problem.data)

@@ -6,6 +6,7 @@ they stay in the coarse scales of a weak fit's residual, where a fit leaves almo
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
@@ -13,21 +14,39 @@ from scipy import fft
 from core.arrays import Array
 from core.solver.problem import Problem
 
-# In cycles per pixel: along the detector, where lower ones are mostly each view's level, and across its rows.
-_BAND, _ROW_BAND = (0.01, 0.08), 0.06
-# The residual's power there, over white noise's: the most that simulated scans gave, and a clear excess.
-_WHITE, _CLEAR = 2.5, 10.0
+# In cycles per pixel along the detector. Lower frequencies are mostly each view's level.
+_BAND = (0.01, 0.08)
+# In cycles per row: what is alike over many rows, and what a scintillator's blur still reaches.
+_MANY_ROWS, _FEW_ROWS = 0.06, 0.25
+# The power over many rows, against white noise's: the most that simulated scans gave, and a clear excess.
+_EXCESS = (2.5, 10.0)
+# The same against the power over few rows: the most that blurred noise gave, and a clear excess.
+_SYSTEMATIC = (2.5, 7.0)
 
 
-def model_mismatch(problem: Problem, weak_fit: Array) -> float:
-    """Rate the scan from 0, if white noise explains the residual, to 1, if other errors far outweigh it."""
+@dataclass(frozen=True)
+class Mismatch:
+    """Two ratings, from 0 for no sign to 1 for a clear one."""
+
+    excess: float = 0.0  # the errors outweigh white noise
+    systematic: float = (
+        0.0  # they are no noise at all, being alike over many rows; a single slice cannot tell
+    )
+
+
+def model_mismatch(problem: Problem, weak_fit: Array) -> Mismatch:
+    """Rate a scan by the residual of a (slice, y, x) image that was fitted with a weak prior."""
     weights = problem.weigh((problem.chords > 0).astype(np.float32))
     residual = (problem.projector.forward(weak_fit) - problem.data) * np.sqrt(weights)
     across, along = (np.arange(side) / (2 * side) for side in residual.shape[::2])
-    spectrum = fft.dctn(residual, axes=(0, 2), norm="ortho")
-    coarse = spectrum[across < _ROW_BAND][..., (along > _BAND[0]) & (along < _BAND[1])]
+    coarse = fft.dctn(residual, axes=(0, 2), norm="ortho")[..., (along > _BAND[0]) & (along < _BAND[1])]
     if not coarse.any():
-        return 0.0
-    white = problem.noise**2 * np.count_nonzero(weights) / weights.size
-    excess = float(np.mean(np.square(coarse, dtype=float))) / white
-    return round(min(max(math.log(excess / _WHITE) / math.log(_CLEAR / _WHITE), 0.0), 1.0), 2)
+        return Mismatch()
+    power = np.mean(np.square(coarse, dtype=float), axis=(1, 2))
+    many, few = power[across < _MANY_ROWS].mean(), power[(across >= _MANY_ROWS) & (across < _FEW_ROWS)]
+    excess = _rating(many / (problem.noise**2 * np.count_nonzero(weights) / weights.size), *_EXCESS)
+    return Mismatch(excess, min(excess, _rating(many / few.mean(), *_SYSTEMATIC)) if few.any() else 0.0)
+
+
+def _rating(ratio: float, none: float, clear: float) -> float:
+    return round(math.log(min(max(ratio, none), clear) / none) / math.log(clear / none), 2)

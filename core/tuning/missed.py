@@ -57,9 +57,12 @@ def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
         depth = min(1, (len(image) - 1) / (2.5 * width))
         power, by_noise = gaussian_filter(signal, width), np.maximum(gaussian_filter(noise, width), usual)
         missing = power - by_noise
-        is_lost = (power > in_slice * (in_slab / in_slice) ** depth * by_noise) & (missing > least)
+        by_chance = in_slice * (in_slab / in_slice) ** depth * by_noise
+        is_lost = (power > by_chance) & (missing > least)
         is_lost &= missing > _OF_KEPT**2 * gaussian_filter(kept, width)
         np.maximum(lost, missing * is_lost, lost)
+        # Or the wider window would spread one strong spot over its whole reach.
+        signal = np.minimum(power, by_chance)
     lacking = np.count_nonzero(lost, axis=(1, 2)) >= _LEAST_VOXELS
     return Missed(np.sqrt(lost) / np.float32(problem.gain), np.flatnonzero(lacking).tolist())
 

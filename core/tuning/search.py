@@ -3,21 +3,25 @@
 The search walks from a first guess in factors of 3, and ends on a parabola. It takes a step only if that
 lowers the left-out error by more than chance would.
 
-Left-out views cannot see errors that an image has copied along the fitted directions, and they reward it for
-copying those that all views share. So where a scan has more errors than white noise, they favour too weak a
-prior. The search then ends up to a factor of 2 above their choice, and for a prior such as TV goes on upwards
-for as long as the two halves of the residual show that the image copies noise.
+Two kinds of evidence from the fitted views then correct it on a measured scan. Left-out views reward an image
+for copying errors that all views share, so under systematic errors the strength is raised. And they can miss
+a pattern that only a few directions see, so it is lowered again if the residual shows lost detail.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, field
+from functools import partial
 
+import numpy as np
+
+from core.arrays import Array
 from core.progress import Progress, portion
 from core.solver.prior import Prior
 from core.tuning.drafts import Draft, for_drafts
-from core.tuning.halves import halves_correlation
-from core.tuning.mismatch import model_mismatch
+from core.tuning.halves import halves_correlation, matter
+from core.tuning.mismatch import Mismatch, model_mismatch
+from core.tuning.missed import find_missed
 from core.tuning.validation import Trial
 
 _FACTOR = 3.0
@@ -27,33 +31,36 @@ _LIMITS = (-6, 8)
 _EVIDENCE, _EVIDENCE_IN_NOISE = 0.2, 1.2
 # A volume's many rays average out chance, but not the luck of which few directions were left out.
 _VOLUME_DOUBT = 0.025
-# Under a clear mismatch: the best strength over that with the least left-out error, on measured scans.
+# The noise estimate is too low for a measured scan, whose search starts this much higher.
+_MEASURED_GUESS = 2.0
+# Under systematic errors: the best strength over that with the least left-out error.
 _UNDERRATED = 2.0
 # The halves' correlation is below this while an image copies noise. It nears 0 only once detail is lost too.
 _COPIES_NOISE = -0.05
+# A strength erases detail if more than this share of the object is marked. It is halved up to so many times.
+_ERASED, _MOST_HALVINGS = 0.01, 4
 # If converging takes a draft's error below this share, the search compared unfinished images.
 _UNFINISHED = 0.85
 
 
 @dataclass(frozen=True)
 class Guess:
-    """Where a search starts, given the scan's `model_mismatch`.
+    """Where a search starts, given the scan's `mismatch`.
 
     A step away must lower the left-out error by at least the share `doubt`.
     """
 
     strength: float = 1.0
-    mismatch: float = 0.0
+    mismatch: Mismatch = field(default_factory=Mismatch)
     doubt: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """`best` is the draft with the least left-out error, which may be weaker than `strength`."""
+    """`best` is the draft with the least left-out error, whose strength may differ a little."""
 
     strength: float
     best: Draft
-    mismatch: float
 
     @property
     def error(self) -> float:
@@ -61,6 +68,15 @@ class Found:
 
 
 def search(prior: Prior, trial: Trial, progress: Progress, first: Draft, guess: Guess) -> Found:
+    """Search for a dictionary's strength. `first` is its draft at the `guess`."""
+    found = _walk(prior, trial, progress, first, guess)
+    if not guess.mismatch.excess:
+        return found
+    # A dictionary does not bring back what its first iterations have erased, so these drafts start afresh.
+    return Found(_keeping_detail(prior, trial, found.strength, None), found.best)
+
+
+def _walk(prior: Prior, trial: Trial, progress: Progress, first: Draft, guess: Guess) -> Found:
     """Walk downhill from the `guess`. All drafts go on from the `first`, so none has had more iterations."""
     noisy = trial.floor / max(first.error, trial.floor)
     doubt = max(guess.doubt, (_EVIDENCE + (_EVIDENCE_IN_NOISE - _EVIDENCE) * noisy) / math.sqrt(trial.rays))
@@ -73,24 +89,44 @@ def search(prior: Prior, trial: Trial, progress: Progress, first: Draft, guess: 
         doubt,
         progress,
     )
-    strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch
-    return Found(float(f"{strength:.3g}"), best, guess.mismatch)
+    strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch.systematic
+    return Found(float(f"{strength:.3g}"), best)
 
 
 def search_weight(prior: Prior, trial: Trial, progress: Progress, first: Draft | None = None) -> Found:
     """Search for a prior with a minimum to converge to, such as TV. `first` is its draft at strength 1."""
     first = first or Draft(prior, trial, 1.0)
     mismatch = measure_mismatch(prior, trial, first)
-    found = search(prior, trial, portion(progress, 0, 0.8), first, Guess(_UNDERRATED**mismatch, mismatch))
+    found = _walk(
+        prior, trial, portion(progress, 0, 0.8), first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch)
+    )
     best = found.best.converged()
     if best.error < _UNFINISHED * found.best.error:
-        found = search(prior, trial, portion(progress, 0.8, 0.9), best, Guess(best.strength, mismatch))
+        found = _walk(prior, trial, portion(progress, 0.8, 0.9), best, Guess(best.strength, mismatch))
         best = found.best.converged()
     strength = found.strength
-    if mismatch:
-        progress(0.9, "trying settings on left-out views")
-        strength *= (_past_noise(prior, trial, strength, best) / strength) ** mismatch
-    return Found(float(f"{strength:.3g}"), best, mismatch)
+    progress(0.9, "trying settings on left-out views")
+    if mismatch.systematic:
+        strength *= (_past_noise(prior, trial, strength, best) / strength) ** mismatch.systematic
+    strength = float(f"{strength:.3g}")
+    return Found(_keeping_detail(prior, trial, strength, best) if mismatch.excess else strength, best)
+
+
+def _keeping_detail(prior: Prior, trial: Trial, strength: float, start: Draft | None) -> float:
+    """The greatest strength, from this one downwards, that erases no detail, if there is one."""
+    problem = trial.fitted
+
+    def erased(strength: float) -> float:
+        image = prior.draft(problem, strength, start.solution if start else None).image
+        missed = find_missed(problem, image, problem.projector.forward(image) - problem.data)
+        is_matter = matter(problem, image)
+        return np.count_nonzero(missed.volume[problem.well_seen][is_matter]) / max(int(is_matter.sum()), 1)
+
+    for weaker in (strength / 2**halvings for halvings in range(_MOST_HALVINGS + 1)):
+        name = f"erased by {prior.name} {problem.gain} {problem.offset} at {weaker}"
+        if trial.journal.recall(name, partial(erased, weaker)) <= _ERASED:
+            return weaker
+    return strength
 
 
 def _past_noise(prior: Prior, trial: Trial, strength: float, start: Draft) -> float:
@@ -113,13 +149,14 @@ def _past_noise(prior: Prior, trial: Trial, strength: float, start: Draft) -> fl
     return strength
 
 
-def measure_mismatch(prior: Prior, trial: Trial, first: Draft) -> float:
-    """Give the scan's `model_mismatch`, from a weaker draft than the `first` of a prior such as TV."""
+def measure_mismatch(prior: Prior, trial: Trial, first: Draft) -> Mismatch:
+    """Rate the scan by a weaker draft than the `first` of a prior such as TV."""
 
-    def compute() -> float:
-        return model_mismatch(trial.fitted, prior.draft(trial.fitted, 1 / _FACTOR, first.solution).image)
+    def compute() -> dict[str, Array]:
+        image = prior.draft(trial.fitted, 1 / _FACTOR, first.solution).image
+        return {"ratings": np.array(astuple(model_mismatch(trial.fitted, image)))}
 
-    return trial.journal.recall(f"mismatch after {first.name}", compute)
+    return Mismatch(*trial.journal.recall_arrays(f"{prior.name} mismatch", compute)["ratings"].tolist())
 
 
 def descend(

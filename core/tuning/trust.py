@@ -26,7 +26,9 @@ _CLEARLY_WORSE_DB = -0.25
 _MOSTLY_ERROR = 0.5
 # Of their large shapes, good scans left up to 0.2 unexplained, and most with wrong angles more than this.
 _UNEXPLAINED_SHARE = 0.3
-# Within so much of that, so few views could have decided by luck.
+# Over the root of the number of left-out rays, this is how far their noise can move an advantage.
+_LUCK_DB = 7.0
+# Within so much of being clearly worse, so few views could have decided by luck.
 _CLOSE_DB, _FEW_VIEWS = 1.5, 4
 # Over less, measured scans came out crisp and wrong, and left-out views did not show it.
 _LEAST_ARC_DEGREES = 55
@@ -52,7 +54,7 @@ SCAN_UNEXPLAINED = Notice.error(
     "predicted wrongly. Check the angles and their order, the centre and the distances, and whether the "
     "sample moved. If all is right, the scan has too few views or too much noise.",
 )
-DISTRUSTED = Notice.error(
+DISTRUSTED = Notice.warning(
     "dictionary_distrusted",
     "method.dictionary",
     "Do not rely on this image: the dictionary predicts left-out views worse than TV does.",
@@ -81,6 +83,12 @@ def advantage_db(contests: Sequence[Contest]) -> float:
     return 10 * math.log10((tv_error - noise) / (error - noise))
 
 
+def beats_tv(contests: Sequence[Contest]) -> bool:
+    """Whether the dictionary leads by more than the luck of the left-out rays' noise."""
+    rays = sum(each.trial.rays for each in contests)
+    return advantage_db(contests) > _LUCK_DB / math.sqrt(rays)
+
+
 def is_close(contests: Sequence[Contest]) -> bool:
     """Whether other views could overturn the outcome.
 
@@ -103,11 +111,11 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
         fmean(each.trial.relative(each.error) for each in contests),
         fmean(each.trial.relative(each.tv_error) for each in contests),
     )
-    advantage = advantage_db(contests)
+    lead = 20 * math.log10(theirs / ours)
     figures = f"the dictionary is off by {ours:.1%} and TV by {theirs:.1%}"
     if not is_explained:
         verdict, summary = "unexplained", f"Neither explains the views left out of the fit: {figures}."
-    elif advantage <= _CLEARLY_WORSE_DB:
+    elif advantage_db(contests) <= _CLEARLY_WORSE_DB:
         verdict, summary = "worse", f"TV predicts views left out of the fit better: {figures}."
     elif ours > _MOSTLY_ERROR:
         verdict = "unclear"
@@ -115,7 +123,7 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
             f"Neither explains the fine detail of views left out of the fit: {figures}. Their large shapes "
             "are predicted, so most of that may be noise."
         )
-    elif advantage < -_CLEARLY_WORSE_DB:
+    elif lead < -_CLEARLY_WORSE_DB:
         verdict, summary = "unclear", f"Views left out of the fit cannot tell the two apart: {figures}."
     else:
         verdict, summary = "better", f"The dictionary predicts views left out of the fit better: {figures}."
@@ -124,7 +132,7 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
         "summary": summary,
         "dictionary_error": ours,
         "tv_error": theirs,
-        "advantage_db": 20 * math.log10(theirs / ours),
+        "advantage_db": lead,
         "trusted": verdict in ("better", "unclear"),
         "views_left_out": contests[0].trial.left_out.layout.views,
         "trials": len(contests),

@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from functools import cache
+from typing import get_args
 
 import numpy as np
 import pytest
 from pydantic import ValidationError
-from scipy.ndimage import gaussian_filter1d
 
 from core.learning import learn, load_dictionary, save_dictionary
 from core.methods import candidates, reconstruct
 from core.methods.auto import Auto
 from core.methods.dictionary import DictionaryMethod
+from core.methods.fbp import FBP
+from core.methods.fbp.ramp import Filter
 from core.methods.method import Aids
 from core.methods.tv import TotalVariation
 from core.progress import silent
@@ -40,14 +42,18 @@ def test_self_taught_beats_tv(case):
     assert decibels(theirs, ours) > 1
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_the_claimed_advantage_follows_the_true_one(case):
+@pytest.mark.parametrize("case", ["foam", "grains"])
+def test_the_claimed_advantage_is_no_more_than_the_true_one(case):
     result, ours, theirs = errors(case)
-    claimed, true = result.report["trust"]["advantage_db"], decibels(theirs, ours)
-    assert np.sign(claimed) == np.sign(true)
-    # Left-out views lie in the widest gaps, where a better prior gains the most.
-    assert 0.3 < claimed / true < 2.5 or true < 0
-    assert bool(result.warnings) == (true < 0)
+    assert 0.3 < result.report["trust"]["advantage_db"] / decibels(theirs, ours) < 1.2
+    assert (result.report["trust"]["verdict"], result.warnings) == ("better", [])
+
+
+def test_no_advantage_is_claimed_where_tv_is_better():
+    """TV's lead on these blocks is in edges that follow the pixels exactly, which rays barely see."""
+    result, ours, theirs = errors("blocks")
+    assert ours > theirs
+    assert result.report["trust"]["verdict"] in ("unclear", "worse")
 
 
 def test_the_dictionary_that_is_judged_has_not_seen_the_left_out_views():
@@ -120,19 +126,9 @@ def test_a_mixture_gains_from_linking_slices_however_it_was_learned(tmp_path):
         assert linked < apart
 
 
-@pytest.mark.parametrize("drift", [0, 0.04])
-def test_errors_that_neighbouring_rows_share_call_for_a_stronger_prior(drift):
-    scan = volumes.scan(foam(), 30)
-    pattern = gaussian_filter1d(np.random.default_rng(0).standard_normal(scan.sinogram.shape[1:]), 2)
-    scan.sinogram[:] += drift * scan.sinogram.std() * pattern / pattern.std()
-    least = Auto(across_slices=True).evidence(scan, Aids()).least_strength
-    assert least > 2 if drift else least == 0
-
-
 @pytest.mark.parametrize(("views", "beam"), [(15, volumes.CONE), (60, volumes.CONE), (90, None)])
-def test_tv_settles_and_its_leftovers_are_not_taken_for_such_errors(views, beam):
+def test_tv_settles_in_few_iterations(views, beam):
     scan = volumes.scan(foam(), views, beam)
-    assert Auto(across_slices=True).evidence(scan, Aids()).least_strength == 0
     assert reconstruct(scan, TotalVariation()).report["iterations"] < 50
 
 
@@ -169,3 +165,16 @@ def test_only_a_dense_clean_scan_gets_fbp_without_a_contest(views, arc, noise, i
         "auto"
     ]
     assert (chosen["choice"] == "fbp", "ranking" not in chosen) == (is_dense, is_dense)
+
+
+@pytest.mark.parametrize("noise", [0.001, 0.05], ids=["clean", "noisy"])
+def test_sharpness_orders_autos_images_of_a_dense_scan(noise):
+    scan = materials.scan(materials.material("grains", 1), 100, 180, noise)
+    roughness = [np.diff(reconstruct(scan, Auto(sharpness=each)).image).std() for each in (-2, 0, 0.5)]
+    assert roughness[0] < roughness[1] < roughness[2]
+
+
+def test_auto_beats_every_filter_on_a_dense_noisy_scan():
+    scan = materials.scan(truth := materials.material("grains", 1), 100, 180, 0.05)
+    best = min(relative_error(reconstruct(scan, FBP(filter=each)).image, truth) for each in get_args(Filter))
+    assert decibels(best, relative_error(reconstruct(scan, Auto()).image, truth)) > 1.5

@@ -55,3 +55,10 @@ def test_a_full_turn_with_the_axis_near_an_end_doubles_the_view(prepare):
     prepared = prepare(measured, geometry(angles, centre="auto"), image={"shape": [96, 96]})
     assert phantoms.error(prepared.image(), phantoms.image()) < 0.08
     assert prepared.warnings == []
+
+
+def test_ribs_that_leave_the_field_of_view_make_no_flanges_at_the_edge(prepare):
+    ribs = [(30 * np.cos(turn), 30 * np.sin(turn), 2.5, 0.03) for turn in (0.1, 1.6, 3.2, 4.8)]
+    discs, angles = ((0, 0, 12, 0.02), *ribs), degrees(90, 360)
+    prepared = prepare(noisy(sinogram(angles, discs, SIDE), 0.005), geometry(angles))
+    assert prepared.image(TotalVariation())[RADIUS > 0.7].max() < 0.005
