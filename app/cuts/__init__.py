@@ -45,15 +45,18 @@ class Cuts:
     def __init__(self, store: Store, lanes: Lanes) -> None:
         self._store, self._lanes = store, lanes
         self._copying: dict[str, asyncio.Task[None]] = {}
+        self._copies_made = 0
 
     async def read(self, sha256: str, shape: Shape, axis: int, index: int | None, max_side: int) -> Array:
         (index,) = select(shape[axis] // 2 if index is None else index, shape[axis], "index").tolist()
         run, name = self._lanes.cutting.run, f"{sha256}.bricks"
         bricks = Bricks(self._store.scratch.cache / name, shape)
         if axis and self._store.scratch.cached(name):
+            made = self._copies_made
             with suppress(DamagedCopyError, FileNotFoundError):
                 return _thinned(await run(bricks.cut, axis, index), max_side)
-            bricks.path.unlink(missing_ok=True)
+            if self._copies_made == made:  # or another request may have replaced it already
+                bricks.path.unlink(missing_ok=True)
         volume = await self._lanes.sending.run(planes_in_tiff, self._store.artifacts, sha256, shape[1:])
         if axis == 0:
             return _thinned(await run(volume.rows, index, 0, shape[1]), max_side)
@@ -113,6 +116,7 @@ class Cuts:
                     for layer in layers:
                         layer.cancel()
                 partial.path.replace(target.path)
+                self._copies_made += 1
         finally:
             del self._copying[target.path.name]
 

@@ -3,6 +3,7 @@
 import asyncio
 import io
 import math
+import threading
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from core.formats import write_array
 from core.formats.writing import single
 from store.errors import ServiceError
 from tests.samples import HALF_TURN, refusal
+from tests.servers import eventually
 from tests.service import checked
 from tests.store.conftest import new_store, no_outside_settings, store  # noqa: F401
 from tests.store.things import damage, put
@@ -136,3 +138,34 @@ def test_a_result_is_cut_along_each_axis_and_listed_with_its_method_size_and_pic
     assert Image.open(preview(axis=2)).size == (17, 5)
     assert refusal(api.get(path, params={"axis": 2, "index": 11}), 422)["field"] == "index"
     assert "image file" in refusal(api.get(f"/v1/jobs/{queued['id']}/preview?index=0"), 409)["detail"]
+
+
+def test_a_slow_reader_of_a_damaged_copy_does_not_delete_its_replacement(store, tmp_path, monkeypatch):  # noqa: F811
+    monkeypatch.setattr(cuts, "SMALL_BYTES", 0)
+    write_array(tmp_path / "image", "tiff", VOLUME.shape, VOLUME)
+    sha256, lanes = put(store, (tmp_path / "image").read_bytes()).sha256, Lanes()
+    cutter, cut, write, written = cuts.Cuts(store, lanes), Bricks.cut, Bricks.write, []
+    (copy := store.scratch.cache / f"{sha256}.bricks").write_bytes(b"damaged")
+
+    def slow_cut(bricks, axis, index):
+        if axis == 2 and not written:
+            waiting.set()
+            eventually(lambda: copy.stat().st_size > 100, ignoring=(FileNotFoundError,))
+            raise cuts.DamagedCopyError
+        return cut(bricks, axis, index)
+
+    def counted_write(bricks, layer, slices):
+        assert waiting.wait(60)
+        written.append(layer)
+        write(bricks, layer, slices)
+
+    async def together():
+        return await asyncio.gather(*(cutter.read(sha256, VOLUME.shape, axis, 0, 99) for axis in (2, 1)))
+
+    waiting = threading.Event()
+    monkeypatch.setattr(Bricks, "cut", slow_cut)
+    monkeypatch.setattr(Bricks, "write", counted_write)
+    along, _ = asyncio.run(together())
+    np.testing.assert_array_equal(along, VOLUME[:, :, 0])
+    assert written.count(0) == 1
+    lanes.close()
