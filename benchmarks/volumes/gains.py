@@ -39,7 +39,7 @@ def five() -> Rows:
 
 
 def walls() -> Rows:
-    """Gain on thin walls from 24 views with 0.2 % noise, over TV with the best weight and 400 iterations, dB"""
+    """Gain on thin walls from 24 views with 0.2 % noise, over tuned TV of 400 iterations, dB"""
     yield ["Object", "Tuned TV's error, %", "TV, automatic weight", "auto", "choice"]
     for make in (thin.foam, thin.housing):
         geometry = Geometry(angles=Angles(stop=180, count=24, unit="deg"))
