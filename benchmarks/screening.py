@@ -99,7 +99,7 @@ FAULTS = {
 }
 
 
-def remarks(scan, rng):
+def notices_of(scan, rng):
     """The warnings, and "zingers" if any were removed."""
     expected = np.exp(-scan.integrals)
     if scan.damage:
@@ -119,14 +119,14 @@ def main():
     alarms, dense, outcomes = 0, 0, Counter()
     for number in range(options.scans):
         scan = random_scan(rng := np.random.default_rng([options.seed, number]))
-        if said := remarks(scan, rng):
+        if said := notices_of(scan, rng):
             alarms += 1
             print(f"Clean scan {number}: {said}")
         if len(scan.degrees) < DENSE:
             continue
         dense += 1
         for fault, words in FAULTS.items():
-            said = remarks(fault(scan, rng), rng)
+            said = notices_of(fault(scan, rng), rng)
             is_named = any(word in each for each in said for word in words.split("|"))
             outcomes[fault, "named" if is_named else "another warning" if said else "silent"] += 1
     kinds = ("named", "another warning", "silent")

@@ -64,18 +64,18 @@ class Case:
         model, prior = FORMULATIONS[formulation]
         learned = dictionary(self.material, model)
         settings = PaperOptions.model_validate({"prior": prior, **options})
-        return PaperPrior(model, learned.arrays, settings), pose(self.scan).regraded(
+        return PaperPrior(model, learned.arrays, settings), pose(self.scan).rescaled(
             1 / learned.training.unit, 0
         )
 
     def tuned(self, formulation: str) -> Result:
-        """τ and δ² are scaled together, by the factor that gives the best draft."""
+        """τ and δ² are scaled together, by the factor that gives the best trial reconstruction."""
         prior, problem = self.posed(formulation)
         latest: Solution | None = None
 
         def error(strength: float) -> float:
             nonlocal latest
-            latest = prior.draft(problem, strength, latest)
+            latest = prior.solve_roughly(problem, strength, latest)
             return relative_error(problem.in_scan_units(latest.image)[0], self.truth)
 
         solution = prior.solve(problem, _least(error, 1.0), silent)

@@ -23,7 +23,7 @@ from benchmarks.unseen.cases import CASES, HELD_OUT, Case
 from benchmarks.unseen.judge import Judge
 from core.arrays import Array
 from core.methods import running
-from core.methods.method import Settlement
+from core.methods.method import ChosenParameters
 
 _FILTERS = ("ramp", "shepp-logan", "cosine", "hamming", "hann")
 # In pixels: how far inside the outline the detail is measured, clear of the cylinder's wall.
@@ -31,29 +31,29 @@ _WALL = 8
 
 
 @contextmanager
-def _settled_once() -> Iterator[Callable[[int], None]]:
+def _chosen_once() -> Iterator[Callable[[int], None]]:
     """Keep the first run's choices. The function that this gives doubles their strength so many times.
 
-    That gives what `sharpness` does, without teaching the dictionary again for each rung.
+    That gives what `sharpness` does, without training the dictionary again for each rung.
     """
-    kept: list[Settlement] = []
-    settle, doublings = running.settle, [0]
+    kept: list[ChosenParameters] = []
+    choose_parameters, doublings = running.choose_parameters, [0]
 
-    def remembered(*arguments: object) -> Settlement:
+    def remembered(*arguments: object) -> ChosenParameters:
         if not kept:
-            kept.append(settle(*arguments))
+            kept.append(choose_parameters(*arguments))
         method = kept[0].method
         name = "weight" if method.type == "tv" else "strength"
         changed = method.model_copy(update={name: getattr(method, name) * 2 ** doublings[0]})
         return replace(kept[0], method=changed)
 
-    with patch.object(running, "settle", remembered):
+    with patch.object(running, "choose_parameters", remembered):
         yield lambda count: doublings.__setitem__(0, count)
 
 
 def _with_best(case: Case, judge: Judge, method: str) -> tuple[tomolex.Reconstruction, float, float, float]:
     """The method's result with its defaults, its seconds, its best fixed setting's error, and that factor."""
-    with _settled_once() as double:
+    with _chosen_once() as double:
         started = time.perf_counter()
         result = case.reconstruct(method)
         seconds = time.perf_counter() - started

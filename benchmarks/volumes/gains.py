@@ -46,7 +46,7 @@ def walls() -> Rows:
         scan = simulate(truth := make(), geometry, Simulation(noise=0.002))
         tv, auto = (reconstruct(scan, method) for method in (TotalVariation(), Auto()))
         finished = (
-            tv.settled.model_copy(update={"sharpness": each, "iterations": 400, "tolerance": 0})
+            tv.method.model_copy(update={"sharpness": each, "iterations": 400, "tolerance": 0})
             for each in range(-1, 6)
         )
         best = min(relative_error(reconstruct(scan, method).image, truth) for method in finished)

@@ -57,7 +57,7 @@ def _phases() -> dict[str, Array]:
     def measured(kind: str, step: Callable) -> Callable:
         def run(job: pipeline.Job, attempt: pipeline.Attempt) -> object:
             before, made = counters(), step(job, attempt)
-            name = f"round {1 + attempt.arguments['round']}" if kind == "slab" else "settle"
+            name = f"round {1 + attempt.arguments['round']}" if kind == "slab" else "choose"
             totals[name] += counters() - before + [1, 0, 0, 0]
             return made
 
@@ -97,11 +97,11 @@ def _planned(side: int, views: int, memory: int) -> tuple[float, Array, int]:
 def estimate() -> Rows:
     """An estimate for `auto` on 2048³ from 128 views, scaled from those phases, on workers of 32 GiB"""
     yield ["Cores", "Workers", "Slabs", "Rounds", "Hours", "Of those, in one worker"]
-    settle, first, *middle, last, join = (figures[1] for figures in _phases().values())
+    choosing, first, *middle, last, join = (figures[1] for figures in _phases().values())
     small_sample, small_slabs, _ = _planned(_SIDE, _VIEWS, _MEMORY * 2**20)
     sample, slabs, rounds = _planned(2048, 128, 32 * 2**30)
     slabs *= (first + (rounds - 2) * np.mean(middle) + last) / small_slabs.sum()
     for count, cores in ((1, 2), (4, 8), (32, 8)):
-        serial = settle * sample / small_sample / cores + join * (2048 / _SIDE) ** 3
+        serial = choosing * sample / small_sample / cores + join * (2048 / _SIDE) ** 3
         shared = max(slabs.sum() / count, slabs.max()) / cores
         yield [count * cores, count, len(slabs), rounds, (serial + shared) / 3600, serial / 3600]

@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from core.arrays import Array
-from core.methods.candidates import SELF_TAUGHT, Pupil
+from core.methods.candidates import SELF_TAUGHT, SelfTraining
 from core.methods.dictionary import DictionaryMethod, References, UsingDictionaries
 from core.methods.fbp import FBP, filtered_back_projection
-from core.methods.method import Aids, Settlement
+from core.methods.method import Aids, ChosenParameters
 from core.methods.tv import TotalVariation
 from core.options import Report
 from core.progress import Progress, portion
@@ -22,7 +22,7 @@ from core.solver.noise import estimate_noise
 from core.solver.prior import Solution
 from core.solver.problem import Problem
 from core.tuning import trust
-from core.tuning.validation import Trial
+from core.tuning.validation import ValidationSplit
 
 # FBP's noise is about this times a ray's, over the root of the number of views.
 _NOISE_GAIN = 0.6
@@ -39,64 +39,70 @@ class Auto(UsingDictionaries):
         None, description="Dictionaries that compete too, by name or name@version."
     )
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
-        evidence = self.evidence(scan, aids)
-        problem, views = evidence.problem, scan.layout.views
+    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
+        baseline = self.baseline(scan, aids)
+        problem, views = baseline.problem, scan.layout.views
         if not self.save_as and not self.dictionary and is_dense_and_clean(problem):
             reason = f"its {views} views are enough for this image and hold little noise"
-            return _explained(Settlement(FBP(sharpness=self.sharpness)), "fbp", reason, scan, {})
+            return _explained(ChosenParameters(FBP(sharpness=self.sharpness)), "fbp", reason, scan, {})
         tv = TotalVariation(across_slices=self.across_slices, sharpness=self.sharpness)
         shared = DictionaryMethod(across_slices=self.across_slices, sharpness=self.sharpness)
         named = shared.model_copy(update={"dictionary": self.dictionary})
-        pupil, share = (
-            Pupil(scan, evidence, bool(self.across_slices)),
+        training, share = (
+            SelfTraining(scan, baseline, bool(self.across_slices)),
             0.7 / (1 + len(self.dictionary_names()) / 2),
         )
-        own = pupil.candidate(portion(progress, 0, share))
-        if not (trial := evidence.trial):
-            taught = pupil.dictionary(aids, progress) if self.save_as else None
-            settled = Settlement(tv.at_strength(1.0, problem, scan), taught=taught)
-            return _explained(settled, "tv", "there are too few views to test the methods on some", scan, {})
+        own = training.candidate(portion(progress, 0, share))
+        if not (split := baseline.split):
+            self_trained = training.dictionary(aids, progress) if self.save_as else None
+            chosen = ChosenParameters(tv.at_strength(1.0, problem, scan), self_trained=self_trained)
+            return _explained(chosen, "tv", "there are too few views to test the methods on some", scan, {})
 
-        trial = trial.for_verdict()
-        candidates = [own, *named.candidates(scan, evidence, aids, portion(progress, share, 0.7))]
-        best, baseline = min(candidates, key=lambda each: each.tuned.error), evidence.tuned_baseline(progress)
-        contests = best.against_tv(evidence, portion(progress, 0.7, 0.8, "checking against TV"))
-        fbp_error, fbp_share = _fbp_errors(trial)
-        shares = fbp_share, baseline.best.unexplained_share(), best.tuned.unexplained_share
+        split = split.for_comparison()
+        candidates = [own, *named.candidates(scan, baseline, aids, portion(progress, share, 0.7))]
+        best, tuned_tv = min(candidates, key=lambda each: each.tuned.error), baseline.tuned(progress)
+        pairs = best.against_tv(baseline, portion(progress, 0.7, 0.8, "checking against TV"))
+        fbp_error, fbp_share = _fbp_errors(split)
+        shares = fbp_share, tuned_tv.best.unexplained_share(), best.tuned.unexplained_share
         unexplained = trust.about_prediction(*shares)
-        verdict = trust.judge(contests, None, not unexplained)[0]
-        errors = {"fbp": fbp_error, "tv": baseline.error} | {
+        check = trust.judge(pairs, None, not unexplained)[0]
+        errors = {"fbp": fbp_error, "tv": tuned_tv.error} | {
             each.name: each.tuned.error for each in candidates
         }
         ranking = [
-            {"method": name, "error": trial.relative(errors[name])}
+            {"method": name, "error": split.relative(errors[name])}
             for name in sorted(errors, key=errors.__getitem__)
         ]
-        figures = {"advantage_db": verdict["advantage_db"], "ranking": ranking}
-        fbp_wins = fbp_error < min(baseline.error, best.tuned.error) and not unexplained
-        wins = trust.beats_tv(contests) and not fbp_wins and not unexplained
+        figures = {"advantage_db": check["advantage_db"], "ranking": ranking}
+        fbp_wins = fbp_error < min(tuned_tv.error, best.tuned.error) and not unexplained
+        wins = trust.beats_tv(pairs) and not fbp_wins and not unexplained
         needed = self.save_as or (wins and best is own)
-        taught = pupil.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
+        self_trained = training.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
         if fbp_wins:
             reason = "it predicted left-out views better than TV and the dictionaries"
             return _explained(
-                Settlement(FBP(sharpness=self.sharpness), taught=taught), "fbp", reason, scan, figures
+                ChosenParameters(FBP(sharpness=self.sharpness), self_trained=self_trained),
+                "fbp",
+                reason,
+                scan,
+                figures,
             )
         if not wins:
-            settled = Settlement(tv.at_strength(baseline.strength, problem, scan), {}, unexplained, taught)
+            chosen = ChosenParameters(
+                tv.at_strength(tuned_tv.strength, problem, scan), {}, unexplained, self_trained
+            )
             reason = "no dictionary predicted left-out views clearly better"
             if unexplained:
                 reason = "no method explains the left-out views, and TV assumes the least"
-            return _explained(settled, "tv", reason, scan, figures)
-        settled = (shared if best is own else named).with_candidate(
-            best, scan, evidence, aids, taught if best is own else None
+            return _explained(chosen, "tv", reason, scan, figures)
+        chosen = (shared if best is own else named).with_candidate(
+            best, scan, baseline, aids, self_trained if best is own else None
         )
-        settled = replace(settled, report=settled.report | {"trust": verdict}, taught=taught)
-        return _explained(settled, best.name, "it had the least error on left-out views", scan, figures)
+        chosen = replace(chosen, report=chosen.report | {"trust": check}, self_trained=self_trained)
+        return _explained(chosen, best.name, "it had the least error on left-out views", scan, figures)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
-        raise AssertionError("auto settles on another method")
+        raise AssertionError("auto chooses another method")
 
 
 def is_dense_and_clean(problem: Problem) -> bool:
@@ -111,25 +117,27 @@ def is_dense_and_clean(problem: Problem) -> bool:
     return _NOISE_GAIN * noise / math.sqrt(layout.views) < _CLEAN * problem.contrast
 
 
-def _fbp_errors(trial: Trial) -> tuple[float, float]:
+def _fbp_errors(split: ValidationSplit) -> tuple[float, float]:
     """FBP's error on the left-out views, and the share of their large shapes that it leaves unexplained."""
 
     @cache
     def image() -> Array:
-        return filtered_back_projection(trial.fitted.data, trial.fitted.layout, FBP().filter)
+        return filtered_back_projection(split.fitted.data, split.fitted.layout, FBP().filter)
 
     return (
-        trial.journal.recall("fbp", lambda: trial.error(image())),
-        trial.journal.recall("coarse fbp", lambda: trial.unexplained_share(image())),
+        split.journal.recall("fbp", lambda: split.error(image())),
+        split.journal.recall("coarse fbp", lambda: split.unexplained_share(image())),
     )
 
 
-def _explained(settled: Settlement, name: str, reason: str, scan: Scan, figures: Report) -> Settlement:
+def _explained(
+    chosen: ChosenParameters, name: str, reason: str, scan: Scan, figures: Report
+) -> ChosenParameters:
     words = {
         "fbp": "FDK" if scan.layout.cone else "FBP",
         "tv": "TV",
         SELF_TAUGHT: "a dictionary learned from the scan itself",
     }
     sentence = f"Chose {words.get(name) or f'the dictionary {name}'}, because {reason}."
-    report = settled.report | {"auto": {"choice": name, "reason": sentence, **figures}}
-    return replace(settled, report=report)
+    report = chosen.report | {"auto": {"choice": name, "reason": sentence, **figures}}
+    return replace(chosen, report=report)

@@ -1,4 +1,4 @@
-"""Reconstruction with a learned dictionary: choose it or teach it, tune it, check it, and solve."""
+"""Reconstruction with a learned dictionary: choose it or train it, tune it, check it, and solve."""
 
 from collections.abc import Mapping
 from typing import Annotated, Literal, Self
@@ -9,8 +9,8 @@ from core.errors import InputError
 from core.learning import Dictionary
 from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
-from core.methods.candidates import Candidate, Pupil
-from core.methods.method import Aids, LinkingMethod, Settlement, Sharpness, projection_seconds
+from core.methods.candidates import Candidate, SelfTraining
+from core.methods.method import Aids, ChosenParameters, LinkingMethod, Sharpness, projection_seconds
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior
@@ -23,8 +23,8 @@ from core.solver.prior import Prior, Solution
 from core.solver.problem import pose
 from core.text import Name
 from core.tuning import trust
-from core.tuning.evidence import Evidence
-from core.tuning.greyscale import Match, matches, palette
+from core.tuning.baseline import Baseline
+from core.tuning.greyscale import Match, grey_levels, matches
 from core.tuning.journal import Journal
 from core.tuning.matching import Tuned, tune
 from core.tuning.search import Guess
@@ -67,11 +67,9 @@ class UsingDictionaries(LinkingMethod):
     def work(self, layout: Layout) -> float:
         return 100 * projection_seconds(layout) + 1.5e-5 * layout.slices * layout.shape[0] * layout.shape[1]
 
-    def evidence(self, scan: Scan, aids: Aids) -> Evidence:
-        baseline = TVPrior(TotalVariation(across_slices=self.across_slices))
-        return Evidence(
-            pose(scan), baseline, Journal(aids.checkpoint), self.type == "auto" or not self.dictionary
-        )
+    def baseline(self, scan: Scan, aids: Aids) -> Baseline:
+        tv = TVPrior(TotalVariation(across_slices=self.across_slices))
+        return Baseline(pose(scan), tv, Journal(aids.checkpoint), self.type == "auto" or not self.dictionary)
 
 
 class DictionaryMethod(PaperOptions, UsingDictionaries):
@@ -114,7 +112,7 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
     )
 
     @model_validator(mode="after")
-    def _named_or_taught(self) -> Self:
+    def _named_or_self_trained(self) -> Self:
         if self.dictionary and self.save_as:
             raise ValueError("save_as keeps a self-taught dictionary; leave out either it or dictionary")
         if not self.dictionary and (self.gain or self.offset is not None or self.invert):
@@ -131,56 +129,56 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             return super().memory(layout)
         return super().memory(layout) // 2 + self.solver_memory(layout.shape) + 2**26
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
-        evidence, taught = self.evidence(scan, aids), None
+    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
+        baseline, self_trained = self.baseline(scan, aids), None
         if self.dictionary:
-            candidates = self.candidates(scan, evidence, aids, portion(progress, 0, 0.85))
+            candidates = self.candidates(scan, baseline, aids, portion(progress, 0, 0.85))
         else:
-            pupil = Pupil(scan, evidence, bool(self.across_slices))
-            candidates = [pupil.candidate(portion(progress, 0, 0.65))]
-            taught = pupil.dictionary(aids, portion(progress, 0.65, 0.85))
-        best, report, notices = self._judge(candidates, evidence, portion(progress, 0.85, 1))
-        settled = self.with_candidate(best, scan, evidence, aids, taught)
-        return Settlement(settled.method, settled.report | report, notices + settled.notices, taught)
+            training = SelfTraining(scan, baseline, bool(self.across_slices))
+            candidates = [training.candidate(portion(progress, 0, 0.65))]
+            self_trained = training.dictionary(aids, portion(progress, 0.65, 0.85))
+        best, report, notices = self._judge(candidates, baseline, portion(progress, 0.85, 1))
+        chosen = self.with_candidate(best, scan, baseline, aids, self_trained)
+        return ChosenParameters(chosen.method, chosen.report | report, notices + chosen.notices, self_trained)
 
-    def candidates(self, scan: Scan, evidence: Evidence, aids: Aids, progress: Progress) -> list[Candidate]:
-        """Each named dictionary, tuned."""
+    def candidates(self, scan: Scan, baseline: Baseline, aids: Aids, progress: Progress) -> list[Candidate]:
+        """Tune each named dictionary."""
         names = self.dictionary_names()
         return [
             self._candidate(
                 name,
                 aids.dictionaries[name],
                 scan,
-                evidence,
+                baseline,
                 portion(progress, k / len(names), (k + 1) / len(names)),
             )
             for k, name in enumerate(names)
         ]
 
     def with_candidate(
-        self, best: Candidate, scan: Scan, evidence: Evidence, aids: Aids, taught: Dictionary | None
-    ) -> Settlement:
-        """The method with every choice fixed at this candidate's."""
+        self, best: Candidate, scan: Scan, baseline: Baseline, aids: Aids, self_trained: Dictionary | None
+    ) -> ChosenParameters:
+        """Fix every choice at this candidate's."""
         strength = self.strength or best.tuned.strength
-        chosen: Report = {"strength": strength / 2**self.sharpness, "sharpness": 0.0}
-        chosen["flattening"] = best.flattening if self.flattening is None else self.flattening
-        dictionary, match = taught or aids.dictionaries[best.name], best.tuned.match
-        if not taught:
+        values: Report = {"strength": strength / 2**self.sharpness, "sharpness": 0.0}
+        values["flattening"] = best.flattening if self.flattening is None else self.flattening
+        dictionary, match = self_trained or aids.dictionaries[best.name], best.tuned.match
+        if not self_trained:
             unit = dictionary.training.unit
-            chosen |= {
+            values |= {
                 "dictionary": best.name,
                 "rescale": best.zoom != 1,
                 "gain": self.gain or match.gain * unit,
             }
-            chosen["offset"] = match.offset * unit if self.offset is None else self.offset
+            values["offset"] = match.offset * unit if self.offset is None else self.offset
         if is_paper := isinstance(dictionary.model, PaperModel):
-            chosen["across_slices"] = False
-        settled = self.model_copy(update={**chosen, "trust_check": False, "save_as": None})
+            values["across_slices"] = False
+        fixed = self.model_copy(update={**values, "trust_check": False, "save_as": None})
         unused = set() if is_paper else set(PaperOptions.model_fields)
         report = {
-            "method": settled.model_dump(mode="json", exclude=unused),
+            "method": fixed.model_dump(mode="json", exclude=unused),
             "training_zoom": best.zoom,
-            "noise": evidence.problem.noise / evidence.problem.gain * scan.layout.pixel_size,
+            "noise": baseline.problem.noise / baseline.problem.gain * scan.layout.pixel_size,
         }
         idle = self.model_dump(include=unused, exclude_defaults=True)
         ignored = [
@@ -189,7 +187,7 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             )
             for name in idle
         ]
-        return Settlement(settled, report, trust.about_coverage(scan.layout) + ignored, taught)
+        return ChosenParameters(fixed, report, trust.about_coverage(scan.layout) + ignored, self_trained)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         assert self.strength
@@ -199,11 +197,13 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
                 self.dictionary, dictionary, self._zoom(dictionary, scan), portion(progress, 0, 0)
             )[0]
         else:
-            assert aids.taught
-            dictionary, linked = aids.taught, "planar_weights" in aids.taught.arrays
-            prior = MixturePrior(dictionary, linked=linked, taught=True, flattening=self.flattening or 0)
+            assert aids.self_trained
+            dictionary, linked = aids.self_trained, "planar_weights" in aids.self_trained.arrays
+            prior = MixturePrior(
+                dictionary, linked=linked, self_trained=True, flattening=self.flattening or 0
+            )
         unit = dictionary.training.unit
-        problem = pose(scan, aids.gauge).regraded((self.gain or 1) / unit, (self.offset or 0) / unit)
+        problem = pose(scan, aids.normalisation).rescaled((self.gain or 1) / unit, (self.offset or 0) / unit)
         return aids.solved(prior, problem, self.strength, progress)
 
     def _zoom(self, dictionary: Dictionary, scan: Scan) -> float:
@@ -222,7 +222,7 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         ), dictionary
 
     def _candidate(
-        self, name: str, dictionary: Dictionary, scan: Scan, evidence: Evidence, progress: Progress
+        self, name: str, dictionary: Dictionary, scan: Scan, baseline: Baseline, progress: Progress
     ) -> Candidate:
         zoom, strength = self._zoom(dictionary, scan), self.strength
         prior, dictionary = self._prior(name, dictionary, zoom, portion(progress, 0, 0.2))
@@ -231,45 +231,45 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         unit = dictionary.training.unit
         offset = None if self.offset is None else self.offset / unit
         if self.gain:
-            colours, likely = None, [Match(self.gain / unit, offset or 0.0)]
+            greys, likely = None, [Match(self.gain / unit, offset or 0.0)]
         else:
-            colours = palette(dictionary.training)
-            likely = matches(evidence.pilot, colours, offset, is_narrow(scan.layout))
-        needs_trial = not strength or len(likely) > 1 or self.trust_check or len(self.dictionary_names()) > 1
-        if needs_trial and evidence.trial:
+            greys = grey_levels(dictionary.training)
+            likely = matches(baseline.pilot, greys, offset, is_narrow(scan.layout))
+        needs_split = not strength or len(likely) > 1 or self.trust_check or len(self.dictionary_names()) > 1
+        if needs_split and baseline.split:
             # On a narrow arc, left-out views prefer a gain so low that the prior invents pores.
-            refine = None if strength or is_narrow(scan.layout) else colours
-            start = strength or _guess(prior, evidence, portion(progress, 0.2, 0.3))
-            tuned = tune(prior, evidence.trial, likely, refine, start, portion(progress, 0.3, 1))
+            refine = None if strength or is_narrow(scan.layout) else greys
+            start = strength or _guess(prior, baseline, portion(progress, 0.2, 0.3))
+            tuned = tune(prior, baseline.split, likely, refine, start, portion(progress, 0.3, 1))
         else:
             tuned = Tuned(likely[0], strength or 1.0)
         return Candidate(name, tuned, lambda *_: (prior, tuned.match), zoom)
 
     def _judge(
-        self, candidates: list[Candidate], evidence: Evidence, progress: Progress
+        self, candidates: list[Candidate], baseline: Baseline, progress: Progress
     ) -> tuple[Candidate, Report, list[Notice]]:
         """The best candidate, with the ranking and the trust check's report and notices."""
         report: Report = {"trust": None}
         if not self.trust_check and len(candidates) == 1:
             return candidates[0], report, trust.about_prediction(candidates[0].tuned.unexplained_share)
-        if not (trial := evidence.trial):
+        if not (split := baseline.split):
             return candidates[0], report, [trust.UNCHECKED]
         best, *others = sorted(candidates, key=lambda candidate: candidate.tuned.error)
         if others:
-            errors = {each.name: trial.for_verdict().relative(each.tuned.error) for each in (best, *others)}
+            errors = {
+                each.name: split.for_comparison().relative(each.tuned.error) for each in (best, *others)
+            }
             report["ranking"] = [{"dictionary": name, "error": error} for name, error in errors.items()]
         if not self.trust_check:
             return best, report, trust.about_prediction(best.tuned.unexplained_share)
-        contests = best.against_tv(evidence, portion(progress, 0, 1, "checking against TV"))
-        tv_share = evidence.tuned_baseline(progress).best.unexplained_share()
+        pairs = best.against_tv(baseline, portion(progress, 0, 1, "checking against TV"))
+        tv_share = baseline.tuned(progress).best.unexplained_share()
         unexplained = trust.about_prediction(best.tuned.unexplained_share, tv_share)
-        report["trust"], notices = trust.judge(
-            contests, best.name if self.dictionary else None, not unexplained
-        )
+        report["trust"], notices = trust.judge(pairs, best.name if self.dictionary else None, not unexplained)
         return best, report, unexplained + notices
 
 
-def _guess(prior: Prior, evidence: Evidence, progress: Progress) -> Guess:
+def _guess(prior: Prior, baseline: Baseline, progress: Progress) -> Guess:
     if isinstance(prior, MixturePrior):
-        return evidence.mixture_guess(1.0, progress)
-    return Guess(mismatch=evidence.mismatch)
+        return baseline.mixture_guess(1.0, progress)
+    return Guess(mismatch=baseline.mismatch)

@@ -1,7 +1,7 @@
 """What every method provides. A new method is one subclass and one line in `registry`.
 
-A method works in two parts. `settle` makes its automatic choices, once for a volume. `solve` then gives the
-image of any slab.
+A method works in two parts. `choose_parameters` makes its automatic choices, once for a volume. `solve` then
+gives the image of any slab.
 """
 
 import math
@@ -21,7 +21,7 @@ from core.progress import Progress
 from core.projection import Layout, Scan
 from core.projection.region import Window
 from core.solver.prior import Prior, Solution
-from core.solver.problem import Gauge, Problem
+from core.solver.problem import Normalisation, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +29,10 @@ class Aids:
     """What a method may draw on, beside its scan."""
 
     dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
-    taught: Dictionary | None = None  # what `settle` learned from the scan itself
-    gauge: Gauge | None = None
+    self_trained: Dictionary | None = None  # what `choose_parameters` learned from the scan itself
+    normalisation: Normalisation | None = None
     start: Array | None = None  # the slab's image from the round before
-    rough: bool = False  # whether another round will follow, so that a draft will do
+    rough: bool = False  # whether another round will follow, so that a rough image will do
     checkpoint: Checkpoint | None = None
     samples: Sequence[Callable[[], Scan]] = ()  # other slabs of a large volume, to learn from
     window: Window | None = None  # a method that fits nothing gives only this; a fit needs the whole object
@@ -41,22 +41,22 @@ class Aids:
         """The problem's solution in this round, in the scan's units."""
         start = None if self.start is None else problem.from_scan_units(self.start)
         if self.rough:
-            solution = prior.draft(problem, strength, None) if start is None else Solution(start)
+            solution = prior.solve_roughly(problem, strength, None) if start is None else Solution(start)
             progress(0.5 * (start is None), "reconstructing")
-            solution = prior.draft(problem, strength, solution)
+            solution = prior.solve_roughly(problem, strength, solution)
         else:
             solution = prior.solve(problem, strength, progress, start, self.checkpoint)
         return Solution(problem.in_scan_units(solution.image), solution.report)
 
 
 @dataclass(frozen=True, eq=False)
-class Settlement:
+class ChosenParameters:
     """`method` has every automatic choice fixed. As a request, it gives the same image with no search."""
 
     method: "MethodOptions"
     report: Report = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)  # about the sample that the choices were made on
-    taught: Dictionary | None = None
+    self_trained: Dictionary | None = None
 
 
 Sharpness = Annotated[
@@ -75,15 +75,15 @@ class MethodOptions(Options):
     type: str
 
     def dictionary_names(self) -> tuple[str, ...]:
-        """The stored dictionaries that it needs."""
+        """List the stored dictionaries that it needs."""
         return ()
 
     def saves_as(self) -> str | None:
-        """The name under which to keep the dictionary that it teaches itself."""
+        """Give the name under which to keep its self-trained dictionary, if it has one."""
         return None
 
     def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
-        """With the defaults that depend on whether the slices are `related`: neighbours in one object.
+        """Fill in the defaults that depend on whether the slices are `related`: neighbours in one object.
 
         `kinds` has the model's type for each of the dictionaries that it names.
         """
@@ -95,22 +95,23 @@ class MethodOptions(Options):
         return False
 
     def memory(self, layout: Layout) -> int:
-        """About how many bytes `solve` needs, with its scan."""
+        """Estimate how many bytes `solve` needs, with its scan."""
         traced = 90 * math.prod(layout.shape) + 120 * layout.views * layout.rays
         # A cone traces no rays, but holds its image from the round before.
         own = 8 * math.prod(layout.volume_shape) if layout.cone else traced
         return own + 68 * math.prod(layout.volume_shape) + 72 * math.prod(layout.data_shape)
 
     def work(self, layout: Layout) -> float:
-        """About how many seconds `solve` takes on one core."""
+        """Estimate how many seconds `solve` takes on one core."""
         return 200 * projection_seconds(layout) + 2e-6 * math.prod(layout.volume_shape)
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
-        return Settlement(self)
+    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
+        """Make every automatic choice on this scan, which may be a sample of a volume."""
+        return ChosenParameters(self)
 
     @abstractmethod
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
-        """The (slice, y, x) image, in attenuation per length unit. The method has been settled."""
+        """Reconstruct (slice, y, x), in attenuation per length unit. The parameters have been chosen."""
 
 
 class LinkingMethod(MethodOptions):
@@ -134,6 +135,6 @@ class LinkingMethod(MethodOptions):
 
 
 def projection_seconds(layout: Layout) -> float:
-    """About how long one core takes to project once."""
+    """Estimate how many seconds one core takes to project once."""
     rate = 1e9 if layout.cone or layout.slices == 1 else 4e9
     return math.prod(layout.volume_shape) * layout.views / rate + 1e-8 * math.prod(layout.data_shape)

@@ -10,7 +10,7 @@ from core.arrays import Array
 from core.compute import serial_blas
 from core.errors import InputError
 from core.learning import Dictionary
-from core.methods.method import Aids, MethodOptions, Settlement
+from core.methods.method import Aids, ChosenParameters, MethodOptions
 from core.notices import Notice, messages
 from core.options import Report
 from core.progress import Progress, portion, silent
@@ -26,7 +26,7 @@ class Reconstruction:
     """An image of attenuation per length unit, and how it came about."""
 
     image: Array
-    settled: MethodOptions
+    method: MethodOptions
     report: Report
     notices: list[Notice]
     rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
@@ -43,7 +43,7 @@ def reconstruct(
     dictionaries: Mapping[str, Dictionary] | None = None,
     progress: Progress = silent,
 ) -> Reconstruction:
-    """Settle and solve on one scan. `dictionaries` holds those that the method names.
+    """Choose the parameters and solve, on one scan. `dictionaries` holds those that the method names.
 
     The report's `geometry`, `image` and `method` are a request that gives the same image again.
     """
@@ -51,9 +51,9 @@ def reconstruct(
     method = method.for_slices(
         scan.layout.slices > 1, bool(scan.layout.cone), kinds_of(method, aids.dictionaries)
     )
-    settlement = settle(scan, method, aids, portion(progress, 0, 0.6))
+    chosen = choose_parameters(scan, method, aids, portion(progress, 0, 0.6))
     result = solve(
-        scan, settlement.method, replace(aids, taught=settlement.taught), portion(progress, 0.6, 1)
+        scan, chosen.method, replace(aids, self_trained=chosen.self_trained), portion(progress, 0.6, 1)
     )
     progress(1.0, "done")
 
@@ -65,11 +65,11 @@ def reconstruct(
     if missed:  # what only the margin lacks is no loss to the image
         is_marked = np.atleast_1d(missed.volume.any(axis=(-2, -1)))
         missed = replace(missed, slices=[z for z in missed.slices if is_marked[z]])
-    notices = settlement.notices + result.notices + ([DETAIL_LOST] if missed and missed.slices else [])
-    report = {**scan.layout.report(), **settlement.report, **result.report}
+    notices = chosen.notices + result.notices + ([DETAIL_LOST] if missed and missed.slices else [])
+    report = {**scan.layout.report(), **chosen.report, **result.report}
     return Reconstruction(
         cut(result.image),
-        result.settled,
+        result.method,
         report | {"seconds": time.perf_counter() - started},
         notices,
         missed=missed,
@@ -77,28 +77,33 @@ def reconstruct(
 
 
 def kinds_of(method: MethodOptions, dictionaries: Mapping[str, Dictionary]) -> dict[str, str]:
+    """Give the model's type for each dictionary that the method names, and refuse one that is missing."""
     for name in method.dictionary_names():
         if name not in dictionaries:
             raise InputError(f"there is no dictionary {name!r}; learn it first", "method.dictionary")
     return {name: dictionaries[name].model.type for name in method.dictionary_names()}
 
 
-def settle(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Settlement:
+def choose_parameters(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> ChosenParameters:
+    """Make the method's automatic choices on a scan, and report them as a request's `method`."""
     with serial_blas():
-        settlement = method.settle(enlarged(scan) if method.fits_data else scan, aids, progress)
-    report = {"method": settlement.method.model_dump(mode="json"), **settlement.report}
-    return replace(settlement, report=report)
+        chosen = method.choose_parameters(enlarged(scan) if method.fits_data else scan, aids, progress)
+    report = {"method": chosen.method.model_dump(mode="json"), **chosen.report}
+    return replace(chosen, report=report)
 
 
 def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Reconstruction:
-    """The (slice, y, x) image by a settled method, with the scan's margin if the method needs that."""
+    """Reconstruct a slab with chosen parameters, and check a fit against its data.
+
+    The image is (slice, y, x), in attenuation per length unit. That of a fit includes the scan's margin.
+    """
     scan, rows, missed = enlarged(scan) if method.fits_data else scan, [], None
     with serial_blas():
         solution = method.solve(scan, aids, progress)
     if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
     if method.fits_data and not aids.rough:
-        problem = pose(scan, aids.gauge)
+        problem = pose(scan, aids.normalisation)
         image = problem.from_scan_units(solution.image)
         residual = problem.projector.forward(image) - problem.data
         rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
@@ -107,7 +112,7 @@ def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> 
 
 
 def enlarged(scan: Scan) -> Scan:
-    """A fit must cover the whole object, or it piles what lies outside the image into a bright rim."""
+    """Add the scan's margin to its grid, or a fit would pile what lies outside into a bright rim."""
     if not scan.margin:
         return scan
     support = None if scan.support is None else np.pad(scan.support, scan.margin)
@@ -115,4 +120,5 @@ def enlarged(scan: Scan) -> Scan:
 
 
 def with_margin(layout: Layout, margin: int) -> Layout:
+    """Widen each slice by so many pixels on every side."""
     return replace(layout, shape=(layout.shape[0] + 2 * margin, layout.shape[1] + 2 * margin))

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 
-from core.methods.method import Aids, MethodOptions, Settlement, Sharpness
+from core.methods.method import Aids, ChosenParameters, MethodOptions, Sharpness
 from core.progress import Progress
 from core.projection import Scan
 from core.solver.prior import Prior, Solution
@@ -19,27 +19,27 @@ class WeightedMethod(MethodOptions):
 
     @abstractmethod
     def prior(self, problem: Problem) -> tuple[Prior, float]:
-        """The prior, and the weight that its strength 1 stands for if pixels have side 1."""
+        """Give the prior, and the weight that its strength 1 stands for if pixels have side 1."""
 
     def at_strength(self, strength: float, problem: Problem, scan: Scan) -> "WeightedMethod":
-        """The method with the weight that `strength` stands for, unless it has one."""
+        """Fix the weight at what `strength` stands for, unless the user gave one."""
         weight = self.weight or self.prior(problem)[1] * scan.layout.pixel_size**2 * strength
         return self.model_copy(update={"weight": weight / 2**self.sharpness, "sharpness": 0.0})
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
+    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
         progress(0, "choosing the strength")
         problem = pose(scan)
         # With too few views to leave any out, the first guess stands.
-        trial = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
-        if not trial:
-            return Settlement(self.at_strength(1.0, problem, scan))
-        found = search_weight(self.prior(problem)[0], trial, progress)
+        split = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
+        if not split:
+            return ChosenParameters(self.at_strength(1.0, problem, scan))
+        found = search_weight(self.prior(problem)[0], split, progress)
         notices = about_prediction(found.best.unexplained_share())
-        return Settlement(self.at_strength(found.strength, problem, scan), notices=notices)
+        return ChosenParameters(self.at_strength(found.strength, problem, scan), notices=notices)
 
     def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
         assert self.weight
-        problem = pose(scan, aids.gauge)
+        problem = pose(scan, aids.normalisation)
         prior, usual = self.prior(problem)
         strength = self.weight / (usual * scan.layout.pixel_size**2)
         return aids.solved(prior, problem, strength, progress)

@@ -5,7 +5,7 @@ Workers run the steps through a queue, and the library runs them in turn. Both g
 
 from core.pipeline.cutting import IDLE_MEMORY, least_memory
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
-from core.pipeline.joining import taught_provenance
+from core.pipeline.joining import self_trained_provenance
 from core.pipeline.running import FIRST, STEPS, run_in_turn
 
 __all__ = [
@@ -19,5 +19,5 @@ __all__ = [
     "Volume",
     "least_memory",
     "run_in_turn",
-    "taught_provenance",
+    "self_trained_provenance",
 ]

@@ -7,7 +7,7 @@ from functools import partial
 from core.learning import save_dictionary
 from core.methods import running
 from core.methods.dictionary import OPTION_IGNORED
-from core.methods.method import Aids, MethodOptions, Settlement
+from core.methods.method import Aids, ChosenParameters, MethodOptions
 from core.notices import Notice
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
@@ -18,7 +18,7 @@ from core.pipeline.slabs import solved
 from core.preparation import Choices
 from core.progress import Progress, portion
 from core.projection import Scan
-from core.solver.problem import Gauge, gauge_of
+from core.solver.problem import Normalisation, measure_normalisation
 from core.steps import SlabSlices, Step
 from core.tuning.trust import NARROW_ARC
 
@@ -42,7 +42,7 @@ _ABOUT_ALL_SLICES = (NARROW_ARC.code, OPTION_IGNORED.code)
 def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
     """Run the first step. A small job is solved here too, and then gives its volume at once."""
     job.reader.orient()
-    plan, path = job.reader.plan, attempt.folder / "settled"
+    plan, path = job.reader.plan, attempt.folder / "parameters"
     rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))
     decoded = job.reader.decode(rows, path, portion(attempt.progress, 0, 0.005))
     job.reader.read_from(lambda: path, decoded)
@@ -61,17 +61,17 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
         cutter, notices = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [UNLINKED]
     sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
     share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.fits_data else 0)
-    settlement, gauge = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
+    chosen, normalisation = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
 
-    cutter = Cutter.of(plan, job.reader.layout(choices), choices, settlement.method, job.memory)
+    cutter = Cutter.of(plan, job.reader.layout(choices), choices, chosen.method, job.memory)
     parameters = Parameters(
         choices=choices,
-        method=settlement.method.model_dump(),
-        gauge=gauge,
+        method=chosen.method.model_dump(),
+        gauge=normalisation,
         cut=cutter.cut(),
-        report=settlement.report,
-        notices=notices + settlement.notices,
-        is_taught=settlement.taught is not None,
+        report=chosen.report,
+        notices=notices + chosen.notices,
+        is_taught=chosen.self_trained is not None,
         seconds=attempt.seconds(),
         decoded=(decoded.start, decoded.stop),
     )
@@ -80,7 +80,7 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
         rest = replace(
             attempt, arguments={"piece": 0, "round": 0}, progress=portion(attempt.progress, share, 0.98)
         )
-        slab = solved(job, rest, parameters, settlement.taught)
+        slab = solved(job, rest, parameters, chosen.self_trained)
         slabs = [
             EarlierOutput(
                 slab.report | {"seconds": attempt.seconds() - parameters.seconds},
@@ -88,11 +88,11 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
                 lambda: attempt.folder / "slab",
             )
         ]
-        return joined(job, parameters, slabs, settlement.taught, portion(attempt.progress, 0.98, 1))
-    if settlement.taught:
-        save_dictionary(settlement.taught, taught := attempt.folder / "taught.npz", {}, compressed=False)
+        return joined(job, parameters, slabs, chosen.self_trained, portion(attempt.progress, 0.98, 1))
+    if chosen.self_trained:
+        save_dictionary(chosen.self_trained, saved := attempt.folder / "trained.npz", {}, compressed=False)
         with path.open("ab") as file:
-            file.write(taught.read_bytes())
+            file.write(saved.read_bytes())
     steps = _steps(parameters.cut, cutter, 1 - share)
     return StepOutput(parameters.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
@@ -106,27 +106,27 @@ def _sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
 
 def _choose(
     job: Job, choices: Choices, cutter: Cutter, attempt: Attempt, progress: Progress
-) -> tuple[Settlement, Gauge | None]:
+) -> tuple[ChosenParameters, Normalisation | None]:
     method: MethodOptions = cutter.method
     if not method.fits_data:
-        return Settlement(method, {"method": method.model_dump(mode="json")}), None
+        return ChosenParameters(method, {"method": method.model_dump(mode="json")}), None
     scan = _sample_scan(job, choices, cutter, choices.typical)
-    gauge = None if cutter.apart else gauge_of(running.enlarged(scan))
+    normalisation = None if cutter.apart else measure_normalisation(running.enlarged(scan))
 
     def other(row: int) -> Scan:
         return running.enlarged(_sample_scan(job, choices, cutter, row))
 
     samples = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
-    aids = Aids(job.dictionaries, gauge=gauge, checkpoint=attempt.checkpoint, samples=samples)
-    settlement = running.settle(scan, method, aids, progress)
+    aids = Aids(job.dictionaries, normalisation=normalisation, checkpoint=attempt.checkpoint, samples=samples)
+    chosen = running.choose_parameters(scan, method, aids, progress)
     first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
     judged = [first + z for z in scan.layout.slices_well_seen()]
     checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
     notices = [
         notice if notice.code in _ABOUT_ALL_SLICES else notice.saying(checked(notice.message))
-        for notice in settlement.notices
+        for notice in chosen.notices
     ]
-    return replace(settlement, notices=notices), gauge
+    return replace(chosen, notices=notices), normalisation
 
 
 def _other_rows(cutter: Cutter, typical: int) -> list[int]:

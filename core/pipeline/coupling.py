@@ -22,14 +22,14 @@ from core.pipeline.job import EarlierOutput
 from core.projection import Cone, Layout, Projector, Scan
 from core.projection.cone import slants
 from core.projection.geometry import within
-from core.solver.problem import Gauge
+from core.solver.problem import Normalisation
 
 _LEAST_SHARE = 0.01
 _MOST_VARIANCE = 1e4
 
 
 def slab_problem(
-    scan: Scan, normalisation: Gauge, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
+    scan: Scan, normalisation: Normalisation, piece: Piece, before: Sequence[tuple[Piece, EarlierOutput]]
 ) -> tuple[Scan, Array | None]:
     """Subtract the other slabs' projections from the rows that see this slab.
 

@@ -118,7 +118,7 @@ class Cutter:
             return voxels <= slack * _SAMPLE_VOXELS and _SEARCH_MEMORY * self.memory(piece) <= self.room
 
         def is_sound(piece: Piece) -> bool:
-            """Far from the source's level, a few rows cross many slices and settle none of them."""
+            """Far from the source's level, a few rows cross many slices and determine none of them."""
             return len(range(*piece.slices)) <= 2 * len(range(*piece.rows)) / per_slice
 
         count = _largest(len(used), least, lambda count: is_small(about(row, count)))

@@ -112,7 +112,7 @@ class Volume:
     report: Report
     notices: list[Notice]
     seconds: float
-    taught: Dictionary | None = None
+    self_trained: Dictionary | None = None
     missed: SparseVolume | None = None
 
     @property

@@ -26,22 +26,22 @@ UNMAPPED = Notice.warning(
 
 def join(job: Job, attempt: Attempt) -> Volume:
     """Run the last step, on the last round's slabs."""
-    parameters, taught = Parameters.of(job, attempt)
-    return joined(job, parameters, attempt.earlier[1:], taught, attempt.progress)
+    parameters, self_trained = Parameters.of(job, attempt)
+    return joined(job, parameters, attempt.earlier[1:], self_trained, attempt.progress)
 
 
-def taught_provenance(volume: Volume) -> Report:
+def self_trained_provenance(volume: Volume) -> Report:
     """Describe where the volume's self-trained dictionary came from."""
-    assert volume.taught
+    assert volume.self_trained
     request = {name: volume.report[name] for name in ("scan", "image", "length_unit")}
-    return {"self_taught": True, "model": volume.taught.model.model_dump(mode="json"), **request}
+    return {"self_taught": True, "model": volume.self_trained.model.model_dump(mode="json"), **request}
 
 
 def joined(
     job: Job,
     parameters: Parameters,
     slabs: Sequence[EarlierOutput],
-    taught: Dictionary | None,
+    self_trained: Dictionary | None,
     progress: Progress,
 ) -> Volume:
     """Join the slabs, and their reports and notices. Slices are read only as they are taken."""
@@ -91,4 +91,6 @@ def joined(
         warned[DETAIL_LOST] = lacking
     located = (each.saying(about_slices(each.message, where, plan.wanted)) for each, where in warned.items())
     notices = distinct(notices, parameters.notices, located)
-    return Volume(slices(), read(typical), report, notices, parameters.seconds + solving, taught, missed)
+    return Volume(
+        slices(), read(typical), report, notices, parameters.seconds + solving, self_trained, missed
+    )

@@ -12,19 +12,19 @@ from core.options import Report
 from core.pipeline.cutting import Cut, Cutter, Span
 from core.pipeline.job import Attempt, Job
 from core.preparation import Choices
-from core.solver.problem import Gauge
+from core.solver.problem import Normalisation
 
 
 class Parameters(BaseModel):
     """Every automatic choice, and the slabs.
 
-    The step's file holds the scan's `decoded` rows, and after them the self-taught dictionary. That is a zip
-    archive, which is read from its end. Either may be missing.
+    The step's file holds the scan's `decoded` rows, and after them the self-trained dictionary. That is a
+    zip archive, which is read from its end. Either may be missing.
     """
 
     choices: Choices
     method: Method
-    gauge: Gauge | None
+    gauge: Normalisation | None  # stored jobs have this name, and is_taught
     cut: Cut
     report: Report
     notices: StoredNotices

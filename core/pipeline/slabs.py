@@ -54,7 +54,9 @@ class _Slab:
         cutter, done = self.parameters.cutter(job), 0
         at_once = max(1, min(threads(), cutter.room // method.memory(cutter.layout.as_slice()) // 2))
         # Several slices are short work, and one solver's state would not say which slice it is of.
-        aids = replace(self.aids, gauge=None, checkpoint=self.aids.checkpoint if len(core) == 1 else None)
+        aids = replace(
+            self.aids, normalisation=None, checkpoint=self.aids.checkpoint if len(core) == 1 else None
+        )
 
         def progress(fraction: float, stage: str) -> None:
             self.attempt.progress(
@@ -96,8 +98,8 @@ class _Slab:
         if cut.rounds > 1:
             turn = self.attempt.arguments["round"]
             before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
-            assert aids.gauge
-            scan, start = coupling.slab_problem(scan, aids.gauge, piece, before)
+            assert aids.normalisation
+            scan, start = coupling.slab_problem(scan, aids.normalisation, piece, before)
             aids = replace(aids, start=start, rough=turn < cut.rounds - 1)
         result = running.solve(scan, self.parameters.method, aids, self.attempt.progress)
         core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]
@@ -135,15 +137,17 @@ class _Slab:
 
 def solve_slab(job: Job, attempt: Attempt) -> StepOutput:
     """Solve the slab and the round that the attempt's arguments name."""
-    parameters, taught = Parameters.of(job, attempt)
+    parameters, self_trained = Parameters.of(job, attempt)
     job.reader.read_from(attempt.earlier[0].fetch, range(*parameters.decoded))
-    return solved(job, attempt, parameters, taught)
+    return solved(job, attempt, parameters, self_trained)
 
 
-def solved(job: Job, attempt: Attempt, parameters: Parameters, taught: Dictionary | None) -> StepOutput:
+def solved(job: Job, attempt: Attempt, parameters: Parameters, self_trained: Dictionary | None) -> StepOutput:
     """Solve one slab with these parameters, and write its file into the attempt's folder."""
     window = job.reader.plan.window
-    aids = Aids(job.dictionaries, taught, parameters.gauge, checkpoint=attempt.checkpoint, window=window)
+    aids = Aids(
+        job.dictionaries, self_trained, parameters.gauge, checkpoint=attempt.checkpoint, window=window
+    )
     path = attempt.folder / "slab"
     with path.open("wb") as file, tempfile.TemporaryFile(dir=attempt.folder) as spool:
         slab = _Slab(job, attempt, parameters, aids, attempt.arguments["piece"], Packer(spool))

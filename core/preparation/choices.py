@@ -106,17 +106,17 @@ def _estimate(sample: Sample, stage: Stage) -> None:
 
 def _check(sample: Sample, stage: Stage) -> None:
     for check in CHECKS:
-        is_due = check.stage is stage and (check.always or not sample.is_doubtful)
+        is_due = check.stage is stage and (check.always or not sample.is_suspect)
         if is_due and (notice := check.look(sample)):
             sample.notices.append(notice)
-            sample.is_doubtful = True
+            sample.is_suspect = True
 
 
 def _calibrated(before: Sample) -> Sample:
     """A copy of the sample with its geometry found and checked. All of that depends on the angles' sign."""
     plan = before.plan
     notices = [*before.notices, *before.read.notices, *plan.notices]
-    sample = replace(before, notices=notices, is_doubtful=plan.is_doubtful)
+    sample = replace(before, notices=notices, is_suspect=plan.is_suspect)
     _estimate(sample, Stage.UNCALIBRATED)
     _check(sample, Stage.UNCALIBRATED)
     if sample.has(*MISREAD):  # what is wrong would be taken for an object too wide

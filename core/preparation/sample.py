@@ -42,9 +42,7 @@ class Sample:
     steps: Sequence[Step]
     estimates: Estimates
     notices: list[Notice] = field(default_factory=list)
-    is_doubtful: bool = (
-        False  # whether the request contradicts the data, so that further checks would mislead
-    )
+    is_suspect: bool = False  # whether the request contradicts the data, so that further checks would mislead
     related: bool = False  # whether the rows are neighbouring rows of one object
     centre: float = 0.0  # on the file's own detector, at centre_row
     tilt: float = 0.0  # in degrees

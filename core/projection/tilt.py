@@ -18,7 +18,7 @@ REACH = 3  # of the interpolating kernel, in pixels
 
 @dataclass(frozen=True)
 class Tilt:
-    """An axis that leans on a detector of `shape` (rows, columns), and passes through its `pivot`.
+    """An axis that is tilted on a detector of `shape` (rows, columns), and passes through its `pivot`.
 
     The upright detector has the same pixels and pivot. `aspect` is a pixel's height over its width.
     """

@@ -11,7 +11,10 @@ from core.solver.problem import Problem
 
 
 def halved(problem: Problem) -> Problem:
-    """Pairs of rays become one. The noise is not reduced: most errors of a measured scan do not average."""
+    """Pose the problem on pixels twice as wide, with each pair of rays as one.
+
+    The noise is not reduced: most errors of a measured scan do not average.
+    """
     layout = problem.layout
     rays, shape = layout.rays // 2, ((layout.shape[0] + 1) // 2, (layout.shape[1] + 1) // 2)
 
@@ -37,7 +40,7 @@ def halved(problem: Problem) -> Problem:
 
 
 def doubled(image: Array, problem: Problem) -> Array:
-    """An image of `halved(problem)`, on the grid of `problem`."""
+    """Interpolate a (slice, y, x) image of `halved(problem)` onto the grid of `problem`."""
     return problem.confine(np.stack([_resampled(plane, problem.layout.shape, 0.5) for plane in image]))
 
 

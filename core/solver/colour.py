@@ -19,7 +19,7 @@ _GRID = 32
 
 
 def spectrum(z: ArrayLike, y: ArrayLike, x: ArrayLike) -> Array:
-    """The errors' variance at these frequencies."""
+    """Give the errors' relative variance at these frequencies, in cycles per voxel."""
     squared = _STEEPER_ALONG_Z * np.square(z, dtype="f4") + (
         np.square(y, dtype="f4") + np.square(x, dtype="f4")
     )
@@ -27,7 +27,7 @@ def spectrum(z: ArrayLike, y: ArrayLike, x: ArrayLike) -> Array:
 
 
 def patch_variances(shape: tuple[int, int, int]) -> Array:
-    """The errors' variance in each cosine coefficient of a (z, y, x) patch."""
+    """Give the errors' relative variance in each cosine coefficient of a (z, y, x) patch."""
     frequencies = fft.fftfreq(_GRID)
     gains = (
         np.abs(fft.fft(fft.dct(np.eye(side), axis=0, norm="ortho"), _GRID)) ** 2 / _GRID for side in shape

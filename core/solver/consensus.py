@@ -22,8 +22,8 @@ _RAYS_PER_TASK = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Pull:
-    """How the data move an image: by `shift`, which is the back projection of `dual`."""
+class DataCorrection:
+    """The data step's (slice, y, x) `shift`, the back projection of its (row, view, ray) `dual` variable."""
 
     dual: Array
     shift: Array
@@ -59,10 +59,12 @@ class DataStep:
             np.arange(layout.rows)[:, None, None] / (2 * layout.rows * height), frequency, 0
         )
 
-    def rest(self) -> Pull:
-        return Pull(np.zeros_like(self.problem.data), np.zeros(self.problem.shape, np.float32))
+    def rest(self) -> DataCorrection:
+        """Give the correction of zero, for a cold start."""
+        return DataCorrection(np.zeros_like(self.problem.data), np.zeros(self.problem.shape, np.float32))
 
-    def __call__(self, centre: Array, penalty: float, start: Pull, steps: int) -> Pull:
+    def __call__(self, centre: Array, penalty: float, start: DataCorrection, steps: int) -> DataCorrection:
+        """Correct the (slice, y, x) image c, `centre`, by so many `steps` from `start`. `penalty` is ρ."""
         projector, rho = self.problem.projector, np.float32(penalty)
         dual, shift = start.dual, start.shift
         residual = projector.forward(plus_times(centre, 1, shift))
@@ -81,14 +83,14 @@ class DataStep:
                 break
             length = _stable(energy / curvature) if is_careful else energy / curvature
             del back
-            # The start is shared with other drafts, so only later steps write in place.
+            # The start is shared with other trials, so only later steps write in place.
             dual = plus_times(dual, length, direction, dual if step else None)
             shift = plus_times(shift, length, spread, shift if step else None)
             if step < steps - 1:
                 plus_times(residual, -length, self._weighed(projector.forward(spread)), residual)
                 plus_times(residual, -length * penalty, direction, residual)
             previous = energy
-        return Pull(dual, shift)
+        return DataCorrection(dual, shift)
 
     def _weighed(self, sinogram: Array) -> Array:
         return sinogram if self.problem.weights is None else sinogram * self._root
@@ -120,7 +122,7 @@ class DataStep:
 def _stable(best: float) -> float:
     """The length of a lone step, given the one that is `best` for this data step alone.
 
-    ADMM rings, and never settles, in any mode that a step corrects by more than 4/3 of its error. A single
+    ADMM rings, and never converges, in any mode that a step corrects by more than 4/3 of its error. A single
     slice takes lone steps only with a mixture, which damps those modes itself.
     """
     return min(2 / 3 * best, 4 / 3 / _STIFFNESS)
@@ -132,13 +134,13 @@ class State:
 
     image: Array
     removed: Array
-    pull: Pull | None = None
+    correction: DataCorrection | None = None
     moved: float = math.inf  # how far the last iteration moved a typical pixel
     gap: float = math.inf  # how far the two steps were apart on one
 
     def arrays(self) -> dict[str, Array]:
-        assert self.pull
-        return {"image": self.image, "removed": self.removed, **vars(self.pull)}
+        assert self.correction
+        return {"image": self.image, "removed": self.removed, **vars(self.correction)}
 
     @classmethod
     def at(cls, image: Array) -> "State":
@@ -146,14 +148,14 @@ class State:
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> "State":
-        return cls(arrays["image"], arrays["removed"], Pull(arrays["dual"], arrays["shift"]))
+        return cls(arrays["image"], arrays["removed"], DataCorrection(arrays["dual"], arrays["shift"]))
 
     def for_penalty_times(self, factor: float) -> "State":
-        """The same point, for a penalty that is `factor` times as large."""
-        assert self.pull
+        """Rescale the multipliers for a penalty that is `factor` times as large."""
+        assert self.correction
         shrink = np.float32(1 / factor)
-        pull = Pull(self.pull.dual * shrink, self.pull.shift * shrink)
-        return replace(self, removed=self.removed * shrink, pull=pull)
+        correction = DataCorrection(self.correction.dual * shrink, self.correction.shift * shrink)
+        return replace(self, removed=self.removed * shrink, correction=correction)
 
 
 class Consensus:
@@ -165,21 +167,22 @@ class Consensus:
         self._relaxation = relaxation
 
     def start(self) -> State:
+        """Start from the flat image that fits best."""
         return State.at(flat_image(self._problem, likely_support(self._problem)))
 
     def advance(
         self, state: State, penalty: float, denoise: Callable[[Array], Array], steady: bool = False
     ) -> State:
-        """One iteration. Where the last few were alike, it is `steady`, and one data step keeps up."""
-        steps = _FIRST_STEPS if state.pull is None else 1 if steady else _STEPS
+        """Make one iteration. Where the last few were alike, it is `steady`, and one data step will do."""
+        steps = _FIRST_STEPS if state.correction is None else 1 if steady else _STEPS
         noisy = plus_times(state.image, -1, state.removed)
-        pull = self._data_step(noisy, penalty, state.pull or self._data_step.rest(), steps)
-        plus_times(state.image, self._relaxation, pull.shift, noisy)
+        correction = self._data_step(noisy, penalty, state.correction or self._data_step.rest(), steps)
+        plus_times(state.image, self._relaxation, correction.shift, noisy)
         if self._relaxation != 1:
             plus_times(noisy, 1 - self._relaxation, state.removed, noisy)
         image = self._problem.confine(denoise(noisy))
         removed = plus_times(noisy, -1, image, noisy)
-        return State(image, removed, pull, _apart(image, state.image), _apart(removed, state.removed))
+        return State(image, removed, correction, _apart(image, state.image), _apart(removed, state.removed))
 
 
 def _apart(first: Array, second: Array) -> float:

@@ -13,12 +13,12 @@ _FLOOR = 1e-3
 
 
 def measured(weights: Array) -> Array:
-    """The rays that count as measurements. Preparation gives a tiny weight to those that it guesses."""
+    """Mask the rays that count as measurements. Preparation gives a tiny weight to those it guesses."""
     return weights > 0.03 * weights[weights > 0].mean() if weights.any() else weights > 0
 
 
 def estimate_noise(sinogram: Array, weights: Array | None) -> float:
-    """Standard deviation of white noise on a ray of weight 1; always positive.
+    """Estimate white noise's standard deviation on a ray of weight 1, from a (..., ray) array; never 0.
 
     High differences along the detector remove the signal, and their median ignores edges. Stretches that
     were clipped or padded to a constant hold no noise, and are passed over.

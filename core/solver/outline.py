@@ -18,7 +18,7 @@ _NOISE_MARGIN = 3.0
 
 
 def flat_image(problem: Problem, inside: Array | None) -> Array:
-    """The flat image that fits best, with air outside the pixels `inside` if those are known."""
+    """Fit a flat (slice, y, x) image, with air outside the (y, x) mask `inside` if there is one."""
     if inside is None:
         return np.full(problem.shape, problem.level, np.float32)
     shadow = problem.projector.forward(inside := np.broadcast_to(inside, problem.shape))
@@ -30,7 +30,7 @@ def flat_image(problem: Problem, inside: Array | None) -> Array:
 
 
 def likely_support(problem: Problem) -> Array | None:
-    """The pixels inside both the outline and the user's support, as far as those exist."""
+    """Mask, as (y, x), the pixels inside both the outline and the user's support, where those exist."""
     inside = _outline(problem)
     if inside is None or problem.support is None:
         return problem.support if inside is None else inside

@@ -29,9 +29,10 @@ class Prior(Protocol):
     def name(self) -> str:
         """What tells it from the other priors of one job."""
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        """A quick solution, good enough to compare strengths. `start` is a draft of the same problem, or
-        just an image.
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        """Make a few iterations, enough to compare strengths.
+
+        `start` is a rough solution of the same problem, or just an image.
         """
 
     def solve(
@@ -42,4 +43,4 @@ class Prior(Protocol):
         start: Array | None = None,
         checkpoint: Checkpoint | None = None,
     ) -> Solution:
-        """The finished solution. `start` is that of an earlier round, whose data differed a little."""
+        """Iterate to the end, and give the (slice, y, x) image on the problem's grey scale."""

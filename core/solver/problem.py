@@ -17,8 +17,8 @@ from core.solver.noise import estimate_noise
 _SAMPLED_RAYS = 2**20
 
 
-class Gauge(BaseModel):
-    """What `pose` measures on a scan. Slabs of one volume share it, so that no seam shows between them."""
+class Normalisation(BaseModel):
+    """The scales that `pose` measures on a scan. Slabs share them, so that no step shows between two."""
 
     scale: float  # of the data
     weight: float  # the mean, over the rays in use
@@ -95,22 +95,24 @@ class Problem:
         return self.projector.back(self.weigh(self.data))
 
     def weigh(self, sinogram: Array) -> Array:
+        """Multiply a (row, view, ray) array by the rays' weights W."""
         return sinogram if self.weights is None else sinogram * self.weights
 
     def normal(self, image: Array) -> Array:
-        """AᵀWAx."""
+        """Apply AᵀWA to a (slice, y, x) image."""
         return self.projector.back(self.weigh(self.projector.forward(image)))
 
     def misfit(self, image: Array) -> float:
+        """Evaluate the data term for a (slice, y, x) image."""
         residual = self.projector.forward(image) - self.data
         return dot(residual, self.weigh(residual)) / 2
 
     def confine(self, image: Array) -> Array:
-        """`image`, empty outside the support."""
+        """Empty a (slice, y, x) image outside the support."""
         return image if self.support is None else np.where(self.support, image, np.float32(self.offset))
 
-    def regraded(self, gain: float, offset: float) -> "Problem":
-        """The same problem on another grey scale."""
+    def rescaled(self, gain: float, offset: float) -> "Problem":
+        """Pose the same problem on the grey scale `gain` × attenuation + `offset`."""
         factor = gain / self.gain
         data = np.float32(factor) * self.data + np.float32(offset - factor * self.offset) * self.chords
         return replace(self, data=data, noise=abs(factor) * self.noise, gain=gain, offset=offset)
@@ -121,24 +123,29 @@ class Problem:
         return replace(self, projector=projector, data=self.data[:, chosen], weights=weights)
 
     def slice_at(self, index: int) -> "Problem":
-        """One slice of a parallel or fan beam, as a problem of its own."""
+        """Pose one slice of a parallel or fan beam as a problem of its own."""
         weights = None if self.weights is None else self.weights[index, None]
         projector = Projector(self.layout.as_slice())
         return replace(self, projector=projector, data=self.data[index, None], weights=weights)
 
     def from_scan_units(self, image: Array) -> Array:
+        """Convert an image from attenuation per length unit to this problem's grey scale."""
         scaled = np.multiply(image, self.gain, np.empty(self.shape, np.float32), dtype=float)
         return self.confine(np.add(scaled, np.float32(self.offset), scaled))
 
     def in_scan_units(self, image: Array) -> Array:
+        """Convert an image from this problem's grey scale to attenuation per length unit."""
         above_air = self.confine(image) - np.float32(self.offset)
         return np.divide(above_air, self.gain, above_air, dtype=float)
 
 
-def pose(scan: Scan, gauge: Gauge | None = None) -> Problem:
-    """The problem of a scan, scaled so that no choice of units can overflow single precision."""
+def pose(scan: Scan, normalisation: Normalisation | None = None) -> Problem:
+    """Pose a scan's problem, scaled so that no choice of units can overflow single precision.
+
+    The scales are the scan's own, unless a `normalisation` is given.
+    """
     layout, pixel = scan.layout, scan.layout.pixel_size
-    scale, mean_weight = (gauge.scale, gauge.weight) if gauge else _scales(scan)
+    scale, mean_weight = (normalisation.scale, normalisation.weight) if normalisation else _scales(scan)
 
     def scaled(values: Array, unit: float) -> Array:
         return np.divide(values, unit, np.empty(values.shape, np.float32), dtype=float).reshape(
@@ -147,20 +154,30 @@ def pose(scan: Scan, gauge: Gauge | None = None) -> Problem:
 
     data = scaled(scan.sinogram, scale)
     weights = None if scan.weights is None else scaled(scan.weights, mean_weight)
-    if gauge:
-        noise = gauge.noise
+    if normalisation:
+        noise = normalisation.noise
     else:
         rows = slice(None, None, 1 + data.size // _SAMPLED_RAYS)
         noise = estimate_noise(data[rows], None if weights is None else weights[rows])
     projector = Projector(layout.in_units_of(pixel))
     return Problem(
-        projector, data, noise, weights, scan.support, pixel / scale, 0.0, gauge.contrast if gauge else None
+        projector,
+        data,
+        noise,
+        weights,
+        scan.support,
+        pixel / scale,
+        0.0,
+        normalisation.contrast if normalisation else None,
     )
 
 
-def gauge_of(scan: Scan) -> Gauge:
+def measure_normalisation(scan: Scan) -> Normalisation:
+    """Measure the scales on a sample, for all slabs of its volume."""
     (scale, weight), problem = _scales(scan), pose(scan)
-    return Gauge(scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain)
+    return Normalisation(
+        scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain
+    )
 
 
 def _scales(scan: Scan) -> tuple[float, float]:

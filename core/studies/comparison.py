@@ -193,7 +193,7 @@ def _residual(image: Array, scan: Scan) -> float:
 
 def _mae(result: Reconstruction, dictionaries: Mapping[str, Dictionary], truth: Array | None) -> float | None:
     """How well the tensor or matrix dictionary that was used could represent the reference at best."""
-    used = [dictionaries[name] for name in result.settled.dictionary_names()]
+    used = [dictionaries[name] for name in result.method.dictionary_names()]
     if truth is None or not used or not isinstance(model := used[0].model, PaperModel):
         return None
     if np.less(truth.shape, model.patch).any():

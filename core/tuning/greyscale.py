@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter1d, minimum_filter, uniform_filter
 
 from core.arrays import Array
 from core.learning.training import TrainingSet
+from core.tuning import thresholds
 
 _SQUARE = 6
 _MOST_SLICES = 8
@@ -21,21 +22,20 @@ _QUANTILES = (np.arange(200) + 0.5) / 200
 _BANDWIDTH = 0.1  # of the training means' standard deviation
 _OUTLIERS = 0.02
 _BRIGHT = 0.9  # a quantile
-# In nats per square. Two parts of one image differ by about this much, so less is no sign of an offset.
-_OFFSET_EVIDENCE = 0.03
 # A rough image is smoother than the truth, which a free gain would make up for.
 _KEPT_CONTRAST = 0.87
-_FAINT_GROUND = 0.03  # of the mean above it
 
 
 @dataclass(frozen=True)
 class Match:
+    """Training grey = `gain` × attenuation + `offset`."""
+
     gain: float
     offset: float
 
 
 @dataclass(frozen=True, eq=False)
-class Palette:
+class GreyLevels:
     """The grey levels of a material in its training images."""
 
     greys: Array
@@ -52,7 +52,8 @@ class Palette:
 
 
 @lru_cache(maxsize=16)
-def palette(training: TrainingSet) -> Palette:
+def grey_levels(training: TrainingSet) -> GreyLevels:
+    """Estimate the distribution of the training images' local means inside the sample."""
     inside, air = _sample_and_air(training.images())
     mean, deviation = float(inside.mean()), max(float(inside.std()), 1e-2 * (training.high - training.low))
     if air is not None:
@@ -60,50 +61,53 @@ def palette(training: TrainingSet) -> Palette:
     counts, edges = np.histogram(inside, 800, (mean - 8 * deviation, mean + 8 * deviation))
     density = gaussian_filter1d(counts / len(inside), 50 * _BANDWIDTH) + _OUTLIERS / len(counts)
     bright, peak = np.quantile(inside, (_BRIGHT, _QUANTILES[-1])).tolist()
-    return Palette((edges[1:] + edges[:-1]) / 2, np.log(density), mean, deviation, bright, peak, air)
+    return GreyLevels((edges[1:] + edges[:-1]) / 2, np.log(density), mean, deviation, bright, peak, air)
 
 
-def matches(pilot: Array, colours: Palette, offset: float | None, smeared: bool) -> list[Match]:
-    """The likely matches for rough slices of the scan, the likeliest first.
+def matches(pilot: Array, greys: GreyLevels, offset: float | None, smeared: bool) -> list[Match]:
+    """List the likely matches of a scan to a material's `greys`, the likeliest first.
 
-    A `smeared` image, from a narrow arc, says nothing about an offset.
+    Args:
+        pilot: A rough (slice, y, x) image, in attenuation per length unit.
+        offset: The training grey of air, if the user gave it.
+        smeared: Whether the image is from a narrow arc, and so says nothing about an offset.
     """
     inside, scan_air = _sample_and_air(list(pilot[:: -(-len(pilot) // _MOST_SLICES)].astype(float)))
     # Two greys that belong together: those round both samples, or else no attenuation and black.
     ground, air = 0.0, offset or 0.0
-    if offset is None and colours.air is not None:
-        ground, air = scan_air or 0.0, colours.air
+    if offset is None and greys.air is not None:
+        ground, air = scan_air or 0.0, greys.air
     means = np.quantile(inside, _QUANTILES) - ground
     if (mean := float(means.mean())) <= 0:
         return [Match(1.0, air)]
-    levels = colours.mean + colours.deviation * np.linspace(-2, 2, 201)
-    gains = np.maximum(levels - air, colours.deviation / 10) / mean
-    anchored = colours.likelihood(means, gains, np.array(air))
+    levels = greys.mean + greys.deviation * np.linspace(-2, 2, 201)
+    gains = np.maximum(levels - air, greys.deviation / 10) / mean
+    anchored = greys.likelihood(means, gains, np.array(air))
     found = [float(gains[anchored.argmax()])]
     if smeared:
         # Many pores smear over all of the dense phase but its brightest parts.
-        by_brightest = (colours.bright - air) / max(float(np.quantile(means, _BRIGHT)), mean)
+        by_brightest = (greys.bright - air) / max(float(np.quantile(means, _BRIGHT)), mean)
         found = [by_brightest] if 0 < by_brightest < 0.88 * found[0] else found
-    elif abs(levels[anchored.argmax()] - colours.mean) > 0.2 * colours.deviation:
+    elif abs(levels[anchored.argmax()] - greys.mean) > 0.2 * greys.deviation:
         # Where the rough image has blurred two phases into one, the plain ratio of the means is nearer.
         found.append(float(gains[len(gains) // 2]))
-    if colours.air is not None and not smeared:
+    if greys.air is not None and not smeared:
         # Scattered particles have no inside to speak of, and only their peaks compare.
-        by_peak = (colours.peak - air) / float(means[-1])
+        by_peak = (greys.peak - air) / float(means[-1])
         found += [by_peak] if by_peak > 0 and not 0.75 < by_peak / found[0] < 1.33 else []
     likely = [Match(gain, air - gain * ground) for gain in found]
-    if abs(ground) > _FAINT_GROUND * mean and not smeared:
+    if abs(ground) > thresholds.FAINT_GROUND * mean and not smeared:
         # What was taken for air may be a dark phase at the border.
-        likely += matches(pilot, colours, 0.0, smeared)[:1]
-    if offset is None and colours.air is None and not smeared and means.std() > 1e-3 * mean:
-        match, likelihood = _with_free_offset(means, colours, levels[50:-50])
-        likely += [match] if likelihood > anchored.max() + _OFFSET_EVIDENCE else []
+        likely += matches(pilot, greys, 0.0, smeared)[:1]
+    if offset is None and greys.air is None and not smeared and means.std() > 1e-3 * mean:
+        match, likelihood = _with_free_offset(means, greys, levels[50:-50])
+        likely += [match] if likelihood > anchored.max() + thresholds.OFFSET_EVIDENCE else []
     return likely
 
 
-def _with_free_offset(means: Array, colours: Palette, levels: Array) -> tuple[Match, float]:
-    gains = colours.deviation / means.std() * np.exp(np.linspace(-0.45, 0.45, 13))[:, None]
-    likelihoods = colours.likelihood(means, gains, levels - gains * means.mean())
+def _with_free_offset(means: Array, greys: GreyLevels, levels: Array) -> tuple[Match, float]:
+    gains = greys.deviation / means.std() * np.exp(np.linspace(-0.45, 0.45, 13))[:, None]
+    likelihoods = greys.likelihood(means, gains, levels - gains * means.mean())
     row, column = np.unravel_index(likelihoods.argmax(), likelihoods.shape)
     gain = _KEPT_CONTRAST * float(gains[row, 0])
     return Match(gain, float(levels[column] - gain * means.mean())), float(likelihoods.max())

@@ -14,11 +14,10 @@ from scipy.ndimage import gaussian_filter
 from core.arrays import Array
 from core.compute import dot
 from core.solver.problem import Problem
+from core.tuning import thresholds
 
 # In cycles per voxel. Beam hardening and scatter lie below this band, and little but noise above it.
 _LOWEST, _HIGHEST = 0.05, 0.25
-# Matter is where the smoothed image is above this share of its typical value.
-_MATTER = 0.25
 
 
 def band(frequency: Array) -> Array:
@@ -50,7 +49,7 @@ def typical_value(image: Array) -> float:
 def matter(problem: Problem, image: Array) -> Array:
     """Mask the object in the image's well-seen slices."""
     smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
-    return np.asarray(smooth > _MATTER * typical_value(smooth))
+    return np.asarray(smooth > thresholds.MATTER * typical_value(smooth))
 
 
 def halves_correlation(problem: Problem, image: Array) -> float:

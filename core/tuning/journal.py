@@ -18,6 +18,7 @@ class Journal:
         self._arrays = {name: array for name, array in saved.items() if "/" in name}
 
     def recall(self, name: str, compute: Callable[[], float]) -> float:
+        """Give the number of this name, which is computed and saved the first time."""
         if name not in self._known:
             value = compute()
             with self._lock:
@@ -26,6 +27,7 @@ class Journal:
         return self._known[name]
 
     def recall_arrays(self, name: str, compute: Callable[[], dict[str, Array]]) -> dict[str, Array]:
+        """Give the arrays of this name, which are computed and saved the first time."""
         prefix = f"{name}/"
         if not any(key.startswith(prefix) for key in self._arrays):
             self._arrays |= {prefix + key: array for key, array in compute().items()}

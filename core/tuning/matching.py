@@ -5,23 +5,21 @@ from dataclasses import dataclass
 
 from core.progress import Progress, portion
 from core.solver.prior import Prior
-from core.tuning.drafts import Draft, for_drafts
-from core.tuning.greyscale import Match, Palette
+from core.tuning import thresholds
+from core.tuning.greyscale import GreyLevels, Match
 from core.tuning.search import Guess, descend, search
-from core.tuning.validation import Trial
+from core.tuning.trials import TrialFit, run_trials
+from core.tuning.validation import ValidationSplit
 
 # A trial shift of the scan's mean grey, in standard deviations of the training images.
 _NUDGE = 0.15
 _LARGEST_NUDGE = 0.1  # of the gain
 _LIMITS = (-4, 4)
-_EVIDENCE = 0.45
-# The first match is the likeliest, so another must predict this much better.
-_HANDICAP = 1.01
 
 
 @dataclass(frozen=True)
 class Tuned:
-    """The errors are on the left-out views, if there are any. `error` is as a verdict measures it."""
+    """A dictionary's grey scale and strength, with its validation `error` if views could be left out."""
 
     match: Match
     strength: float
@@ -29,32 +27,37 @@ class Tuned:
     unexplained_share: float = 0.0
 
     @classmethod
-    def of(cls, match: Match, strength: float, draft: Draft) -> "Tuned":
-        return cls(match, strength, draft.verdict_error(), draft.unexplained_share())
+    def of(cls, match: Match, strength: float, trial: TrialFit) -> "Tuned":
+        return cls(match, strength, trial.validation_error(), trial.unexplained_share())
 
 
 def tune(
     prior: Prior,
-    trial: Trial,
+    split: ValidationSplit,
     matches: list[Match],
-    palette: Palette | None,
+    grey_levels: GreyLevels | None,
     strength: float | Guess,
     progress: Progress,
 ) -> Tuned:
-    """Pick among `matches`, refine the gain if there is a `palette`, and search from a guessed `strength`."""
+    """Pick among `matches`, refine the gain if there are `grey_levels`, and search for the strength.
+
+    A `strength` that is a number, and not a `Guess`, is kept.
+    """
     first = strength.strength if isinstance(strength, Guess) else strength
 
-    def draft(match: Match) -> Draft:
-        return Draft(prior, trial.regraded(match.gain, match.offset), first)
+    def trial(match: Match) -> TrialFit:
+        return TrialFit(prior, split.rescaled(match.gain, match.offset), first)
 
     progress(0, "matching the grey scale")
-    drafts = for_drafts(trial, draft, matches)
-    index = min(range(len(drafts)), key=lambda k: drafts[k].error * (_HANDICAP if k else 1))
-    match, best = matches[index], drafts[index]
-    drafted = match
-    if palette:
-        height = max(palette.mean - match.offset, palette.deviation)
-        nudge = min(_NUDGE * palette.deviation / height, _LARGEST_NUDGE)
+    trials = run_trials(split, trial, matches)
+    index = min(
+        range(len(trials)), key=lambda k: trials[k].tuning_error * (thresholds.OTHER_MATCH if k else 1)
+    )
+    match, best = matches[index], trials[index]
+    tried = match
+    if grey_levels:
+        height = max(grey_levels.mean - match.offset, grey_levels.deviation)
+        nudge = min(_NUDGE * grey_levels.deviation / height, _LARGEST_NUDGE)
 
         def nudged(step: float) -> Match:
             """Steps grow, since images that are not typical of the material mislead the match by far."""
@@ -63,11 +66,16 @@ def tune(
 
         walking = portion(progress, 0.1, 0.5)
         step, best = descend(
-            trial, lambda step: draft(nudged(step)), _LIMITS, _EVIDENCE / math.sqrt(trial.rays), walking, best
+            split,
+            lambda step: trial(nudged(step)),
+            _LIMITS,
+            thresholds.GAIN_SIGNIFICANCE / math.sqrt(split.rays),
+            walking,
+            best,
         )
-        match, drafted = nudged(step), nudged(round(step))
-    regraded = trial.regraded(drafted.gain, drafted.offset)
+        match, tried = nudged(step), nudged(round(step))
+    rescaled = split.rescaled(tried.gain, tried.offset)
     if not isinstance(strength, Guess):
-        return Tuned.of(match, strength, Draft(prior, regraded, strength, best))
-    found = search(prior, regraded, portion(progress, 0.5, 1), best, strength)
+        return Tuned.of(match, strength, TrialFit(prior, rescaled, strength, best))
+    found = search(prior, rescaled, portion(progress, 0.5, 1), best, strength)
     return Tuned.of(match, found.strength, found.best)

@@ -13,15 +13,12 @@ from scipy import fft
 
 from core.arrays import Array
 from core.solver.problem import Problem
+from core.tuning import thresholds
 
 # In cycles per pixel along the detector. Lower frequencies are mostly each view's level.
 _BAND = (0.01, 0.08)
 # In cycles per row: what is alike over many rows, and what a scintillator's blur still reaches.
 _MANY_ROWS, _FEW_ROWS = 0.06, 0.25
-# The power over many rows, against white noise's: the most that simulated scans gave, and a clear excess.
-_EXCESS = (2.5, 10.0)
-# The same against the power over few rows: the most that blurred noise gave, and a clear excess.
-_SYSTEMATIC = (2.5, 7.0)
 
 
 @dataclass(frozen=True)
@@ -29,9 +26,7 @@ class Mismatch:
     """Two ratings, from 0 for no sign to 1 for a clear one."""
 
     excess: float = 0.0  # the errors outweigh white noise
-    systematic: float = (
-        0.0  # they are no noise at all, being alike over many rows; a single slice cannot tell
-    )
+    systematic: float = 0.0  # they are alike over many rows, and so no noise; one slice cannot tell
 
 
 def model_mismatch(problem: Problem, weak_fit: Array) -> Mismatch:
@@ -44,8 +39,10 @@ def model_mismatch(problem: Problem, weak_fit: Array) -> Mismatch:
         return Mismatch()
     power = np.mean(np.square(coarse, dtype=float), axis=(1, 2))
     many, few = power[across < _MANY_ROWS].mean(), power[(across >= _MANY_ROWS) & (across < _FEW_ROWS)]
-    excess = _rating(many / (problem.noise**2 * np.count_nonzero(weights) / weights.size), *_EXCESS)
-    return Mismatch(excess, min(excess, _rating(many / few.mean(), *_SYSTEMATIC)) if few.any() else 0.0)
+    excess = _rating(many / (problem.noise**2 * np.count_nonzero(weights) / weights.size), *thresholds.EXCESS)
+    return Mismatch(
+        excess, min(excess, _rating(many / few.mean(), *thresholds.SYSTEMATIC)) if few.any() else 0.0
+    )
 
 
 def _rating(ratio: float, none: float, clear: float) -> float:

@@ -13,18 +13,11 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 from core.arrays import Array
 from core.notices import Notice
 from core.solver.problem import Problem
+from core.tuning import thresholds
 from core.tuning.halves import band, residual_halves, typical_value
 
-# Gaussian windows that find a small defect and a faint pattern: the width in voxels, and how many times the
-# noise's power a window may hold by chance, in one slice and in a thick slab.
-_WINDOWS = ((1.5, 10.0, 7.0), (5.0, 3.0, 1.65))
 # The side of the box over which the noise's usual power is measured.
 _NOISE_BOX = 21
-# Every prior softens edges a little. Structure is lost where the missing amplitude is above both of these
-# shares: of what the image has kept there, and of the object's typical value.
-_OF_KEPT, _OF_OBJECT = 0.5, 0.03
-# A slice deserves the notice from so many marked voxels.
-_LEAST_VOXELS = 8
 
 DETAIL_LOST = Notice.warning(
     "detail_lost",
@@ -51,19 +44,19 @@ def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
     signal, noise, kept = ((first + second) / 2) ** 2, ((first - second) / 2) ** 2, _in_band(image) ** 2
     del first, second
     usual = uniform_filter(noise, _NOISE_BOX) + np.float32((1e-3 * problem.contrast) ** 2)
-    least = (_OF_OBJECT * typical_value(image[problem.well_seen] - problem.offset)) ** 2
+    least = (thresholds.LOST_OF_OBJECT * typical_value(image[problem.well_seen] - problem.offset)) ** 2
     lost = np.zeros_like(image)
-    for width, in_slice, in_slab in _WINDOWS:
+    for width, in_slice, in_slab in thresholds.MISSED_WINDOWS:
         depth = min(1, (len(image) - 1) / (2.5 * width))
         power, by_noise = gaussian_filter(signal, width), np.maximum(gaussian_filter(noise, width), usual)
         missing = power - by_noise
         by_chance = in_slice * (in_slab / in_slice) ** depth * by_noise
         is_lost = (power > by_chance) & (missing > least)
-        is_lost &= missing > _OF_KEPT**2 * gaussian_filter(kept, width)
+        is_lost &= missing > thresholds.LOST_OF_KEPT**2 * gaussian_filter(kept, width)
         np.maximum(lost, missing * is_lost, lost)
         # Or the wider window would spread one strong spot over its whole reach.
         signal = np.minimum(power, by_chance)
-    lacking = np.count_nonzero(lost, axis=(1, 2)) >= _LEAST_VOXELS
+    lacking = np.count_nonzero(lost, axis=(1, 2)) >= thresholds.LOST_VOXELS
     return Missed(np.sqrt(lost) / np.float32(problem.gain), np.flatnonzero(lacking).tolist())
 
 

@@ -1,7 +1,7 @@
 """When not to trust an image. Above all: when TV, which assumes no material, predicts the scan better.
 
 TV gets the same search on the same left-out views. A few directions can favour an oriented texture by chance,
-so a close outcome is tried on a second set of views too, for which a self-taught dictionary is taught anew.
+so a close outcome is tried on a second set of views too, for which a self-trained dictionary is trained anew.
 """
 
 import math
@@ -18,22 +18,8 @@ from core.options import Report
 from core.projection import Layout
 from core.projection.coverage import arc
 from core.solver.problem import Problem
-from core.tuning.validation import MOST_NOISE, Trial
-
-# Left-out views understate how far a wrong dictionary is behind, and a right one is seldom behind at all.
-_CLEARLY_WORSE_DB = -0.25
-# Above this share of the left-out views, an error is too large for a small lead to mean much.
-_MOSTLY_ERROR = 0.5
-# Of their large shapes, good scans left up to 0.2 unexplained, and most with wrong angles more than this.
-_UNEXPLAINED_SHARE = 0.3
-# Over the root of the number of left-out rays, this is how far their noise can move an advantage.
-_LUCK_DB = 7.0
-# Within so much of being clearly worse, so few views could have decided by luck.
-_CLOSE_DB, _FEW_VIEWS = 1.5, 4
-# Over less, measured scans came out crisp and wrong, and left-out views did not show it.
-_LEAST_ARC_DEGREES = 55
-# A misfit is gross above both this share of the data and this many times the noise.
-_MISFIT_SHARE, _MISFIT_NOISES = 0.2, 4
+from core.tuning import thresholds
+from core.tuning.validation import ValidationSplit
 
 UNCHECKED = Notice.warning(
     "unchecked",
@@ -67,63 +53,63 @@ NARROW_ARC = Notice.warning(
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
-    """The errors of a dictionary and of TV on one trial's left-out views."""
+class ErrorPair:
+    """The errors of a dictionary and of TV on one split's left-out views."""
 
-    trial: Trial
+    split: ValidationSplit
     error: float
     tv_error: float
 
 
-def advantage_db(contests: Sequence[Contest]) -> float:
-    """The dictionary's lead over TV, noise aside. Reports give the plain ratio, which claims less."""
-    error, tv_error = sum(each.error for each in contests), sum(each.tv_error for each in contests)
-    floor = sum(each.trial.floor for each in contests)
-    noise = min(floor, MOST_NOISE * min(error, tv_error)) - 1e-6 * floor
+def advantage_db(pairs: Sequence[ErrorPair]) -> float:
+    """Compute the dictionary's lead over TV, noise aside. Reports give the plain, smaller ratio."""
+    error, tv_error = sum(each.error for each in pairs), sum(each.tv_error for each in pairs)
+    floor = sum(each.split.noise_floor for each in pairs)
+    noise = min(floor, thresholds.MOST_NOISE * min(error, tv_error)) - 1e-6 * floor
     return 10 * math.log10((tv_error - noise) / (error - noise))
 
 
-def beats_tv(contests: Sequence[Contest]) -> bool:
-    """Whether the dictionary leads by more than the luck of the left-out rays' noise."""
-    rays = sum(each.trial.rays for each in contests)
-    return advantage_db(contests) > _LUCK_DB / math.sqrt(rays)
+def beats_tv(pairs: Sequence[ErrorPair]) -> bool:
+    """Tell whether the dictionary leads by more than the luck of the left-out rays' noise."""
+    rays = sum(each.split.rays for each in pairs)
+    return advantage_db(pairs) > thresholds.LUCK_DB / math.sqrt(rays)
 
 
-def is_close(contests: Sequence[Contest]) -> bool:
-    """Whether other views could overturn the outcome.
+def is_close(pairs: Sequence[ErrorPair]) -> bool:
+    """Tell whether other views could overturn the outcome.
 
-    A limited arc's first trial leaves out its ends, which can flatter a dictionary by any amount.
+    A limited arc's first split leaves out its ends, which can flatter a dictionary by any amount.
     """
-    trial, views = contests[0].trial, sum(each.trial.left_out.layout.views for each in contests)
-    if arc(np.concatenate([trial.fitted.layout.angles, trial.left_out.layout.angles]), math.pi)[1] < math.pi:
-        doubt = math.inf if trial.is_strict else _CLOSE_DB
+    split, views = pairs[0].split, sum(each.split.left_out.layout.views for each in pairs)
+    if arc(np.concatenate([split.fitted.layout.angles, split.left_out.layout.angles]), math.pi)[1] < math.pi:
+        tolerance = math.inf if split.is_strict else thresholds.CLOSE_DB
     else:
-        doubt = _CLOSE_DB * math.sqrt(_FEW_VIEWS / max(views, _FEW_VIEWS))
-    return abs(advantage_db(contests) - _CLEARLY_WORSE_DB) < doubt
+        tolerance = thresholds.CLOSE_DB * math.sqrt(thresholds.FEW_VIEWS / max(views, thresholds.FEW_VIEWS))
+    return abs(advantage_db(pairs) - thresholds.CLEARLY_WORSE_DB) < tolerance
 
 
-def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> tuple[Report, list[Notice]]:
+def judge(pairs: Sequence[ErrorPair], name: str | None, is_explained: bool) -> tuple[Report, list[Notice]]:
     """Give the check's figures and verdict, and a notice if the dictionary does clearly worse than TV.
 
-    A self-taught dictionary has no name.
+    A self-trained dictionary has no name.
     """
     ours, theirs = (
-        fmean(each.trial.relative(each.error) for each in contests),
-        fmean(each.trial.relative(each.tv_error) for each in contests),
+        fmean(each.split.relative(each.error) for each in pairs),
+        fmean(each.split.relative(each.tv_error) for each in pairs),
     )
     lead = 20 * math.log10(theirs / ours)
     figures = f"the dictionary is off by {ours:.1%} and TV by {theirs:.1%}"
     if not is_explained:
         verdict, summary = "unexplained", f"Neither explains the views left out of the fit: {figures}."
-    elif advantage_db(contests) <= _CLEARLY_WORSE_DB:
+    elif advantage_db(pairs) <= thresholds.CLEARLY_WORSE_DB:
         verdict, summary = "worse", f"TV predicts views left out of the fit better: {figures}."
-    elif ours > _MOSTLY_ERROR:
+    elif ours > thresholds.MOSTLY_ERROR:
         verdict = "unclear"
         summary = (
             f"Neither explains the fine detail of views left out of the fit: {figures}. Their large shapes "
             "are predicted, so most of that may be noise."
         )
-    elif lead < -_CLEARLY_WORSE_DB:
+    elif lead < -thresholds.CLEARLY_WORSE_DB:
         verdict, summary = "unclear", f"Views left out of the fit cannot tell the two apart: {figures}."
     else:
         verdict, summary = "better", f"The dictionary predicts views left out of the fit better: {figures}."
@@ -134,8 +120,8 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
         "tv_error": theirs,
         "advantage_db": lead,
         "trusted": verdict in ("better", "unclear"),
-        "views_left_out": contests[0].trial.left_out.layout.views,
-        "trials": len(contests),
+        "views_left_out": pairs[0].split.left_out.layout.views,
+        "trials": len(pairs),
     }
     if verdict != "worse":
         return report, []
@@ -153,14 +139,15 @@ def judge(contests: Sequence[Contest], name: str | None, is_explained: bool) -> 
 
 
 def about_prediction(*shares: float) -> list[Notice]:
-    """Give a notice if each of the methods tried leaves too large a `Trial.unexplained_share`."""
-    is_explained = min(shares) <= _UNEXPLAINED_SHARE
+    """Give a notice if each of the methods tried leaves too large a `ValidationSplit.unexplained_share`."""
+    is_explained = min(shares) <= thresholds.UNEXPLAINED_SHARE
     return [] if is_explained else [SCAN_UNEXPLAINED]
 
 
 def about_coverage(layout: Layout) -> list[Notice]:
+    """Give a notice if the views cover too narrow an arc for a dictionary."""
     degrees = math.degrees(arc(layout.angles, math.pi)[1])
-    if degrees >= _LEAST_ARC_DEGREES:
+    if degrees >= thresholds.LEAST_ARC_DEGREES:
         return []
     message = (
         f"The views cover only {degrees:.0f} degrees, so the dictionary guesses most edges. The image can "
@@ -170,12 +157,18 @@ def about_coverage(layout: Layout) -> list[Notice]:
 
 
 def unexplained_rows(problem: Problem, residual: Array) -> list[int]:
-    """If an image with this `residual` grossly misses the slab's measurements, the rows where it does."""
+    """List the detector rows that an image grossly misses, given its (row, view, ray) Ax − b.
+
+    There are none unless it misses the slab as a whole.
+    """
     missed, whole = (
         np.array([dot(*pair) for pair in zip(each, problem.weigh(each), strict=True)])
         for each in (residual, problem.data)
     )
-    bounds = _MISFIT_SHARE**2 * whole, problem.rays / len(whole) * (_MISFIT_NOISES * problem.noise) ** 2
+    bounds = (
+        thresholds.MISFIT_SHARE**2 * whole,
+        problem.rays / len(whole) * (thresholds.MISFIT_NOISES * problem.noise) ** 2,
+    )
     if missed.sum() <= max(bounds[0].sum(), bounds[1] * len(whole)):
         return []
     excess = missed - np.maximum(*bounds)

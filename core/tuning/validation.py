@@ -1,7 +1,7 @@
-"""Judging an image without the truth: by how well it predicts views that it was not fitted to.
+"""Cross-validation: judging an image by how well it predicts views that it was not fitted to.
 
-Opposite views are left out together, and so are both ends of a limited arc. A quick reconstruction from the
-rest is a *draft*. Its residual is filtered so that each frequency counts about as it does in the image.
+Opposite views are left out together, and so are both ends of a limited arc. The residual on them is filtered
+so that each frequency counts about as it does in the image.
 """
 
 import math
@@ -15,60 +15,60 @@ from core.compute import dot
 from core.projection.coverage import arc
 from core.solver.noise import measured
 from core.solver.problem import Problem
+from core.tuning import thresholds
 from core.tuning.journal import Journal
 
-_FEWEST_DIRECTIONS = 5
+# Every sixth direction is left out, up to so many, and this share at each end of a limited arc.
 _EVERY = 6
 _MOST_DIRECTIONS = 24
 _END_SHARE = 0.04
-# Above this frequency, in cycles per pixel, left-out views hold little but noise.
-_CUT_OFF = 0.25
-# Below this one they hold the object's large shapes, which even a noisy scan shows.
-_COARSE_CUT_OFF = 0.06
-# No image predicts the noise, so it is taken out of errors, but never more than this share of one.
-MOST_NOISE = 0.6
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class ValidationSplit:
     """A problem split in two: `fitted` has most of the views, and `left_out` the rest."""
 
     fitted: Problem
     left_out: Problem
     journal: Journal
     name: str
-    is_strict: bool = False  # whether a verdict counts the finest details too, noisy as they are
-    cut_off: float = _CUT_OFF
+    is_strict: bool = False  # whether a comparison counts the finest details too, noisy as they are
+    cut_off: float = thresholds.NOISE_FREQUENCY
 
-    def regraded(self, gain: float, offset: float) -> "Trial":
+    def rescaled(self, gain: float, offset: float) -> "ValidationSplit":
+        """Put both parts on the grey scale `gain` × attenuation + `offset`."""
         return replace(
-            self, fitted=self.fitted.regraded(gain, offset), left_out=self.left_out.regraded(gain, offset)
+            self, fitted=self.fitted.rescaled(gain, offset), left_out=self.left_out.rescaled(gain, offset)
         )
 
-    def for_verdict(self) -> "Trial":
+    def for_comparison(self) -> "ValidationSplit":
+        """Give the split on which methods are compared. If strict, its errors count all frequencies."""
         return replace(self, cut_off=math.inf) if self.is_strict else self
 
     def error(self, image: Array) -> float:
-        """The squared error of the prediction, in the scan's units. Noise adds `floor` to it."""
+        """Measure how badly a (slice, y, x) image of `fitted` predicts the left-out views.
+
+        The error is a sum of squares in the scan's units, to which noise adds `noise_floor`.
+        """
         left_out = self.left_out
         return self._energy(left_out.projector.forward(left_out.confine(image)) - left_out.data)
 
     @property
-    def floor(self) -> float:
+    def noise_floor(self) -> float:
         """What `error` would be for the true image."""
         left_out = self.left_out
         return (left_out.noise / left_out.gain) ** 2 * self.rays * float(np.mean(self._filter() ** 2))
 
     def relative(self, error: float) -> float:
-        """An error as a share of the left-out data."""
+        """Express an `error` as a share of the left-out data, in amplitude."""
         empty = np.full(self.left_out.shape, self.left_out.offset, np.float32)
-        return math.sqrt(error / max(self.error(empty), self.floor))
+        return math.sqrt(error / max(self.error(empty), self.noise_floor))
 
     def unexplained_share(self, image: Array) -> float:
-        """The share of the left-out views' large shapes that an image fails to predict, noise aside."""
-        coarse = replace(self, cut_off=_COARSE_CUT_OFF)
+        """Measure the share of the left-out views' large shapes that an image misses, noise aside."""
+        coarse = replace(self, cut_off=thresholds.COARSE_FREQUENCY)
         error = coarse.error(image)
-        return coarse.relative(error - min(coarse.floor, MOST_NOISE * error))
+        return coarse.relative(error - min(coarse.noise_floor, thresholds.MOST_NOISE * error))
 
     @property
     def rays(self) -> int:
@@ -89,10 +89,12 @@ class Trial:
         return np.asarray(np.sqrt(frequency / (1 + (frequency / self.cut_off) ** 4)))
 
 
-def split_views(problem: Problem, second: bool = False, journal: Journal | None = None) -> Trial | None:
+def split_views(
+    problem: Problem, second: bool = False, journal: Journal | None = None
+) -> ValidationSplit | None:
     """Leave out evenly spread directions, and the ends of a limited arc. None if too few would remain.
 
-    The `second` trial of a problem leaves out directions between those of the first.
+    The `second` split of a problem leaves out directions between those of the first.
     """
     layout = problem.layout
     start, length = arc(layout.angles, np.pi)
@@ -101,10 +103,10 @@ def split_views(problem: Problem, second: bool = False, journal: Journal | None 
     order = np.argsort(along, kind="stable")
     direction = np.empty(layout.views, int)
     direction[order] = np.cumsum(np.diff(along[order], prepend=along[order[0]]) > length / layout.views / 4)
-    if (count := int(direction.max()) + 1) < _FEWEST_DIRECTIONS:
+    if (count := int(direction.max()) + 1) < thresholds.FEWEST_DIRECTIONS:
         return None
     spread = min(max(1, round(count / _EVERY)), _MOST_DIRECTIONS)
-    limited = length < np.pi and count >= 2 * _FEWEST_DIRECTIONS
+    limited = length < np.pi and count >= 2 * thresholds.FEWEST_DIRECTIONS
     if limited and not second:
         ends = np.arange(max(1, round(_END_SHARE * count)))
         inner = np.arange(1, spread - 1) * count // (spread - 1) if spread > 2 else ends
@@ -117,6 +119,6 @@ def split_views(problem: Problem, second: bool = False, journal: Journal | None 
     weights = weights * measured(weights) * (left_out.chords > 0)
     if not weights.any() or not fitted.rays:
         return None
-    return Trial(
+    return ValidationSplit(
         fitted, replace(left_out, weights=weights), journal or Journal(None), "second" if second else "first"
     )

@@ -18,7 +18,7 @@ from store.errors import DATABASE_ERRORS
 from store.tables import ARTIFACT_REFERENCES, artifacts, discards, holds, steps
 
 # How long a name stays out of use after a deletion that may still be on its way.
-_DOUBT_SECONDS = 86_400
+_QUARANTINE_SECONDS = 86_400
 # A step's token holds for as long as it is the step's, and needs no renewing.
 _IS_LIVE = (holds.c.until > Now()) | holds.c.holder.in_(
     select(steps.c.token).where(steps.c.state == "running", steps.c.token.is_not(None))
@@ -134,7 +134,7 @@ class Ledger:
             if tries == 1:
                 connection.execute(delete(discards).where(ours))
             else:
-                done = {"is_done": True, "due_at": Now() + _DOUBT_SECONDS}
+                done = {"is_done": True, "due_at": Now() + _QUARANTINE_SECONDS}
                 connection.execute(update(discards).where(ours).values(done))
         return True
 

@@ -18,14 +18,14 @@ def scaled(size, spheres=SPHERES):
 
 def line_integrals(spheres, layout, tilt=0.0):
     """(row, view, ray), each pixel the mean of four rays. The detector is turned by `tilt` degrees."""
-    cone, lean = layout.cone, np.deg2rad(tilt)
+    cone, angle = layout.cone, np.deg2rad(tilt)
     centre_row, height = (cone.centre_row, cone.spacing) if cone else ((layout.rows - 1) / 2, layout.spacing)
     cos, sin = np.cos(layout.angles)[:, None], np.sin(layout.angles)[:, None]
     total = np.zeros(layout.data_shape)
     for across, up in ((-0.25, -0.25), (-0.25, 0.25), (0.25, -0.25), (0.25, 0.25)):
         column = (np.arange(layout.rays) + across - layout.centre) * layout.spacing
         row = (np.arange(layout.rows)[:, None, None] + up - centre_row) * height
-        u, v = column * np.cos(lean) - row * np.sin(lean), column * np.sin(lean) + row * np.cos(lean)
+        u, v = column * np.cos(angle) - row * np.sin(angle), column * np.sin(angle) + row * np.cos(angle)
         for x, y, z, radius, value in spheres:
             aside = x * cos + y * sin
             if cone:

@@ -147,11 +147,12 @@ def _run(
 
 
 def _saved(volume: pipeline.Volume, name: str | None, inputs: Inputs) -> Dictionary | None:
-    if not name or not volume.taught:
+    if not name or not volume.self_trained:
         return None
-    provenance = pipeline.taught_provenance(volume) | inputs.provenance()
+    provenance = pipeline.self_trained_provenance(volume) | inputs.provenance()
     return Dictionary(
-        Learned(volume.taught, volume.taught.summary(), []), {"name": name, "provenance": provenance}
+        Learned(volume.self_trained, volume.self_trained.summary(), []),
+        {"name": name, "provenance": provenance},
     )
 
 

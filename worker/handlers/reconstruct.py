@@ -82,9 +82,9 @@ def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Out
             "missed.tiff", plan, plan.shape, missed.slices, report, missed.deflated_size
         )
     dictionary = None
-    if save_as and volume.taught:
-        provenance = pipeline.taught_provenance(volume) | work.provenance()
-        own, dictionary = keep_dictionary(work, volume.taught, save_as, Details(), provenance)
+    if save_as and volume.self_trained:
+        provenance = pipeline.self_trained_provenance(volume) | work.provenance()
+        own, dictionary = keep_dictionary(work, volume.self_trained, save_as, Details(), provenance)
         files |= own
     report["seconds"] = volume.seconds + work.seconds() - began
     return Outcome(report=report, notices=volume.notices, files=files, dictionary=dictionary, then=[])

@@ -162,7 +162,7 @@ def _angles_in(table: Part) -> Array:
 
 
 def check_slant(sheet: Sheet, what: str, degrees: float) -> str | None:
-    """The refusal of an axis that leans far towards the source. A slight lean gets a note."""
+    """The refusal of an axis that leans far towards the source. A slight slant gets a note."""
     if abs(degrees) > thresholds.LAMINOGRAPHY:
         return f"a laminographic scan ({what} is {degrees:.3g} degrees)"
     if abs(degrees) > thresholds.HARMLESS_SLANT:

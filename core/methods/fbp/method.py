@@ -62,7 +62,7 @@ def filtered_back_projection(
     window: Window | None = None,
     sharpness: float = 0.0,
 ) -> Array:
-    """From (row, view, ray) to (slice, y, x), in attenuation per length unit."""
+    """Reconstruct (row, view, ray) line integrals as (slice, y, x), in attenuation per length unit."""
     progress(0, "back projecting")
     ramp = Ramp(layout, filter, max(float(sinograms.max()), -float(sinograms.min())) or 1.0, sharpness)
     window = window or Window.of(layout.shape)

@@ -14,7 +14,7 @@ from core.methods.mixture.denoiser import Denoiser
 from core.methods.mixture.unseen import unseen, with_outliers
 from core.solver.colour import patch_variances
 
-# The noise that is assumed, in standard deviations of the training pixels. Starting high settles the large
+# The noise that is assumed, in standard deviations of the training pixels. Starting high fixes the large
 # shapes before the details.
 _LEVELS, _LINKED_LEVELS = (1.25, 0.92, 0.68, 0.5), (1.25, 1.0, 0.8, 0.65)
 _UPRIGHT = (SIDE, 1, SIDE)
@@ -55,17 +55,17 @@ class Bank:
         return Denoiser.of_gaussians(self._squares, variances.reshape(SQUARE))
 
 
-def taught_bank(model: Gaussians, air: float, linked: bool) -> Bank:
+def self_trained_bank(model: Gaussians, air: float, linked: bool) -> Bank:
     """A mixture that was learned from the scan itself already knows its air and its edges."""
     return Bank(with_outliers(model, air), model.spread, linked)
 
 
 @lru_cache(maxsize=2)
-def bank_of(dictionary: Dictionary, air: float, surrounded: bool, linked: bool, taught: bool) -> Bank:
-    """Kept, because every draft of a search and every slab of a volume needs the same."""
+def bank_of(dictionary: Dictionary, air: float, surrounded: bool, linked: bool, self_trained: bool) -> Bank:
+    """Kept, because every trial of a search and every slab of a volume needs the same."""
     model = _planar(dictionary) if linked else Gaussians.from_arrays(dictionary.arrays, "slice")
-    if model and taught:
-        return taught_bank(model, air, linked)
+    if model and self_trained:
+        return self_trained_bank(model, air, linked)
     others = unseen(dictionary.training, air, surrounded)
     if model is None:
         mixture = own = Mixture.from_arrays(dictionary.arrays)

@@ -30,20 +30,20 @@ from core.solver.consensus import Consensus, DataStep, State
 from core.solver.outline import flat_image, likely_support
 from core.solver.prior import Solution
 from core.solver.problem import Problem
-from core.tuning.greyscale import palette
+from core.tuning.greyscale import grey_levels
 
 # Each iteration's level of noise. The result is the mean over those at the last level.
 _FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
 # Linked slices start from TV, and are over-relaxed, so they need fewer.
 _LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (3,) * 8
 _AGAIN = 8  # the first iteration, for a start from the round before
-# From so many directions for each pixel, the data alone settle the large shapes, which high levels are for.
+# From so many directions for each pixel, the data alone fix the large shapes, which high levels are for.
 _DENSE, _DENSE_FULL = 0.5, (2,) * 3 + (3,) * 6
 # Across slices, blocks of iterations follow for as long as a turn through the three axes lowers the misfit by
 # this share. The image's own change would not tell, since each turn moves it by its shift of the patches.
 _STILL_FALLING, _BLOCK, _MOST_BLOCKS = 0.004, 6, 4
-_DRAFT = (0, 0, 0, 1, 1, 2, 2, 3, 3)
-_REDRAFT = (2, 2, 3, 3, 3, 3)
+_TRIAL = (0, 0, 0, 1, 1, 2, 2, 3, 3)
+_WARM_TRIAL = (2, 2, 3, 3, 3, 3)
 _PENALTY = 0.55
 _LINKED_RELAXATION = 1.5
 # The size that is assumed for details that the mixture misses, as a share of the image's contrast.
@@ -75,7 +75,7 @@ class Loop:
     """Iterations on one problem.
 
     Across slices, the errors that the denoiser removes are taken as coloured. A mixture leaves some noise in
-    flat regions, which a step of TV can take out: `flattening` is its weight, over the mixture's spread.
+    flat regions, which a TV post-step can take out: `flattening` is its weight, over the mixture's spread.
     """
 
     def __init__(self, problem: Problem, strength: float, linked: bool, flattening: float) -> None:
@@ -100,13 +100,13 @@ class MixturePrior:
     dictionary: Dictionary
     name: str = "mixture"
     linked: bool = False
-    taught: bool = False  # by the scan itself
+    self_trained: bool = False
     flattening: float = 0.0
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         if start is None:
-            return self._run(problem, strength, _DRAFT, None, silent)
-        return self._run(problem, strength, _REDRAFT, start.state or State.at(start.image), silent)
+            return self._run(problem, strength, _TRIAL, None, silent)
+        return self._run(problem, strength, _WARM_TRIAL, start.state or State.at(start.image), silent)
 
     def solve(
         self,
@@ -121,7 +121,11 @@ class MixturePrior:
         levels = _DENSE_FULL if is_dense(problem) else levels
         more = _MOST_BLOCKS * _BLOCK if self._links(problem) else 0
         solution = self._run(problem, strength, levels, state, progress, checkpoint, more)
-        image = restored(problem, solution.image, strength) if self.taught or self.linked else solution.image
+        image = (
+            restored(problem, solution.image, strength)
+            if self.self_trained or self.linked
+            else solution.image
+        )
         return Solution(image, solution.report)
 
     def _links(self, problem: Problem) -> bool:
@@ -138,7 +142,7 @@ class MixturePrior:
         training, layout = self.dictionary.training, problem.layout
         if (layout.cone or self._links(problem)) and not is_narrow(layout):
             rough = TVPrior(TotalVariation(iterations=_ROUGH_ITERATIONS, across_slices=self.linked))
-            unshifted = problem.regraded(problem.gain, 0.0) if problem.offset else problem
+            unshifted = problem.rescaled(problem.gain, 0.0) if problem.offset else problem
             return rough.solve(unshifted, strength**0.5, silent).image + np.float32(problem.offset)
         if not is_narrow(layout):
             return flat_image(problem, inside)
@@ -150,9 +154,11 @@ class MixturePrior:
         ):
             coarse = MixturePrior(adapt(self.dictionary, 0.5, False, silent))
             return doubled(coarse._run(halved(problem), strength, levels, None, silent).image, problem)
-        if (ceiling := (palette(training).bright - problem.offset) / problem.gain) <= 0:
+        if (upper_bound := (grey_levels(training).bright - problem.offset) / problem.gain) <= 0:
             return flat_image(problem, inside)
-        bounded = TotalVariation(bounds=(0, ceiling), iterations=_TV_ITERATIONS, across_slices=self.linked)
+        bounded = TotalVariation(
+            bounds=(0, upper_bound), iterations=_TV_ITERATIONS, across_slices=self.linked
+        )
         return TVPrior(bounded).solve(replace(problem, support=inside), 1.0, silent).image
 
     def _run(
@@ -165,10 +171,10 @@ class MixturePrior:
         checkpoint: Checkpoint | None = None,
         more: int = 0,
     ) -> Solution:
-        """Iterate at these `levels`, and up to `more` times at the last one, until the misfit has settled."""
+        """Iterate at these `levels`, then up to `more` times at the last, until the misfit stops falling."""
         inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
         linked = self._links(problem)
-        bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.taught)
+        bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.self_trained)
         loop = Loop(problem, strength, linked, self.flattening)
         if saved := resumption.state:
             state, total = State.from_arrays(saved), saved["total"].copy()
@@ -183,12 +189,12 @@ class MixturePrior:
             for turn in itertools.count(resumption.done):
                 level, extra = levels[min(turn, len(levels) - 1)], turn - len(levels)
                 state = loop.advance(state, bank, level, turn, steady=levels[:turn].count(level) >= 2)
-                assert state.pull
+                assert state.correction
                 if extra >= 0 and extra % _BLOCK == 0:
                     total = np.zeros_like(total)
                 if level == levels[-1]:
                     total += state.image
-                    misfits.append(math.sqrt(dot(state.pull.dual, state.pull.dual)))
+                    misfits.append(math.sqrt(dot(state.correction.dual, state.correction.dual)))
                 is_falling = len(misfits) > 3 and misfits[-1] < (1 - _STILL_FALLING) * misfits[-4]
                 has_converged = extra >= -1 and (extra + 1) % _BLOCK == 0 and not is_falling
                 own = {"total": total, "misfits": np.array(misfits)}

@@ -20,8 +20,8 @@ from core.solver.problem import Problem
 
 _ITERATIONS = {"split": 200, "fista": 20_000}
 _TOLERANCE = {"split": 1e-3, "fista": 1e-7}
-_DRAFT_ITERATIONS = 12
-_DRAFT_TOLERANCE = 5e-3
+_TRIAL_ITERATIONS = 12
+_TRIAL_TOLERANCE = 5e-3
 # Fitted to the weights with the least error on the images and scenarios of benchmarks/suite.py.
 _CODE_WEIGHT = {"sparse": 2.8, "sparse_nuclear": 2.0}
 _BORDER_WEIGHT = 0.35
@@ -44,13 +44,13 @@ class PaperPrior:
         """False when τ and δ are both given, so that there is nothing to search for."""
         return self._options.tau is None or self._options.delta is None
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        """A slab's slices are drafted one by one, so that a dictionary can compete with linked priors."""
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        """Try a slab's slices one by one, so that a dictionary can compete with linked priors."""
         images, states = [], []
         for index in range(problem.layout.slices):
             objective = self.objective(problem.slice_at(index), strength)
             solver = SplitSolver(objective, self._coder, start.state[index] if start else None)
-            iterate(solver.steps(_DRAFT_TOLERANCE), _DRAFT_ITERATIONS, silent, "reconstructing")
+            iterate(solver.steps(_TRIAL_TOLERANCE), _TRIAL_ITERATIONS, silent, "reconstructing")
             images.append(objective.image(solver.state.patches))
             states.append(solver.state)
         return Solution(np.concatenate(images), state=states)

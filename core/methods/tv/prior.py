@@ -23,7 +23,7 @@ from core.solver.problem import Problem
 # The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer. It starts
 # at a factor times the root of TV's own weight, within these limits.
 _STEP_FACTOR, _LEAST_STEP, _GREATEST_STEP = 0.25, 0.03, 0.5
-_DRAFT_ITERATIONS = 8
+_TRIAL_ITERATIONS = 8
 # With a third direction in the gradient, the best weight is this much lower.
 _LINKED = 0.8
 # Across slices, and with views from all sides, iterations can be over-relaxed. The error then stops falling
@@ -74,9 +74,9 @@ class TVPrior:
         noise, factor = problem.noise / problem.contrast, _LINKED if self._links(problem) else 1
         return float(1.8 * factor * problem.contrast * noise**1.4 * (problem.layout.views / 25) ** 0.3)
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         state = start.state or (State.at(start.image), self._denoiser(problem, strength)) if start else None
-        return self._run(problem, strength, state, _DRAFT_ITERATIONS, silent)
+        return self._run(problem, strength, state, _TRIAL_ITERATIONS, silent)
 
     def solve(
         self,
@@ -121,7 +121,7 @@ class TVPrior:
         weight = strength * self.usual_weight(problem)
         given, denoise = start or (None, self._denoiser(problem, strength))
         state, denoise = given or consensus.start(), denoise.with_step_times(1)
-        is_warm = state.pull is not None and not (resumption and resumption.done)
+        is_warm = state.correction is not None and not (resumption and resumption.done)
 
         def steps() -> Iterator[Step]:
             nonlocal state, denoise

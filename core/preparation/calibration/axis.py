@@ -31,10 +31,10 @@ AXIS_TILTED = Notice.warning("axis_tilted", "geometry.tilt", "The data show a ti
 
 
 def calibrate_axis(sample: Sample) -> None:
-    """Set the sample's centre and tilt. What a doubtful request says of them is not questioned."""
+    """Set the sample's centre and tilt. What a suspect request says of them is not questioned."""
     plan, notices = sample.plan, list[Notice]()
     stated, is_open = plan.geometry.tilt, plan.leaves_open("tilt")
-    asked, may_question = "auto" if is_open else stated, not sample.is_doubtful
+    asked, may_question = "auto" if is_open else stated, not sample.is_suspect
     estimate = find_centre(sample.sinograms[sample.read.fullest], plan.layout.as_slice())
     start = estimate.centre if estimate.error < 0.05 * plan.layout.rays else plan.layout.centre
     checks = asked is None and sample.related and may_question

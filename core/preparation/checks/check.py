@@ -11,7 +11,7 @@ from core.preparation.sample import Sample, Stage
 class Check:
     """`look` changes nothing. `stage` is UNCALIBRATED or CALIBRATED: before the axis is found, or after.
 
-    One fault trips many checks, and only the first names it well. So once the sample is doubtful, which any
+    One fault trips many checks, and only the first names it well. So once the sample is suspect, which any
     check's notice makes it, a check is skipped unless it runs `always`.
     """
 

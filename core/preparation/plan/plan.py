@@ -53,7 +53,7 @@ class Plan:
     layout: Layout
     length_unit: LengthUnit | None
     notices: tuple[Notice, ...] = ()
-    is_doubtful: bool = False  # whether a notice says that the request itself is probably mistaken
+    is_suspect: bool = False  # whether a notice says that the request itself is probably mistaken
     found: FoundScan | None = None
     shifts: tuple[Stack | None, Stack | None] = (None, None)  # of each view, in rows and in columns
 
@@ -209,7 +209,7 @@ def plan_scan(options: ScanOptions, contents: Mapping[str, Contents], limits: Li
         found=found,
         shifts=shifts,
         notices=(*notices, *mistakes),
-        is_doubtful=bool(mistakes),
+        is_suspect=bool(mistakes),
     )
 
 

@@ -117,7 +117,7 @@ def test_the_overlay_is_off_with_no_notice_and_its_failure_leaves_the_image(page
     [
         ({"verdict": "better"}, ["info"], ["plain", "good"]),
         ({"verdict": "better"}, ["info", "warning", "error"], ["bad", "warning", "plain", "plain"]),
-        ({"verdict": "level"}, [], ["plain"]),
+        ({"verdict": "unclear"}, [], ["plain"]),
         ({"verdict": "unexplained"}, [], ["bad"]),
         ({}, [], ["plain"]),
         ({"trusted": False}, [], ["bad"]),

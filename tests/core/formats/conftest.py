@@ -42,14 +42,14 @@ class Read:
     projections: np.ndarray
     flats: np.ndarray | None
     darks: np.ndarray | None
-    remarks: list
+    messages: list
 
     @property
     def degrees(self):
         return np.rad2deg(self.plan.layout.angles)
 
     def says(self, *words):
-        return any(all(word in remark for word in words) for remark in self.remarks)
+        return any(all(word in message for word in words) for message in self.messages)
 
     def has(self, projections, flats=None, darks=None, degrees=None):
         assert_array_equal(self.projections, projections)

@@ -21,7 +21,7 @@ def test_choosing_an_array_keeps_its_flats_darks_and_angles(name, write, scan):
     tree = {"first": VIEWS, "second": OTHER[0], "flat": FLATS, "dark": DARKS, "theta": DEGREES}
     read = scan(write(tree), name, array="second")
     read.has(OTHER[0], FLATS, DARKS, DEGREES)
-    assert read.remarks == []
+    assert read.messages == []
 
 
 @pytest.mark.parametrize("groups", [("rock", "bone"), ("scan1", "scan2")])
@@ -35,7 +35,7 @@ def test_each_group_keeps_its_own_flats_and_angles(groups, scan):
     for group, parts in scans.items():
         read = scan(hdf5(tree), "a.h5", array=f"{group}/proj")
         read.has(*parts)
-        assert read.remarks == []
+        assert read.messages == []
 
 
 def test_a_second_array_beside_data_exchange_shares_the_flats_unless_it_is_normalised(scan):
@@ -51,7 +51,7 @@ def test_a_second_array_beside_data_exchange_shares_the_flats_unless_it_is_norma
 def test_naming_the_frames_of_a_nexus_scan_keeps_its_key(array, scan):
     read = scan(samples.nxtomo(VIEWS, FLATS, DARKS, DEGREES), "a.nx", array=array)
     read.has(VIEWS, FLATS, DARKS, DEGREES)
-    assert read.remarks == []
+    assert read.messages == []
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_one_data_set_for_each_view(form, scan):
     tree |= {f"flats/{index}": frame for index, frame in enumerate(FLATS)}
     read = scan(hdf5(tree | {"theta": DEGREES}), "a.h5")
     read.has(VIEWS, FLATS, degrees=DEGREES)
-    assert read.remarks == []
+    assert read.messages == []
 
 
 def test_data_sets_that_are_named_by_their_angles(scan):
@@ -138,7 +138,7 @@ def test_pictures_that_are_not_used_are_named(scan):
     read = scan(members | {"gain.tif": tiff(np.ones((3, 28), np.float32))}, stop=180)
     read.has(VIEWS, darks=DARKS)  # a map of gains near 1 is no flat
     assert read.says("gain.tif", "not used")
-    assert scan(members | {"preview.png": samples.pillow(VIEWS[:, 0], "png")}, stop=180).remarks == []
+    assert scan(members | {"preview.png": samples.pillow(VIEWS[:, 0], "png")}, stop=180).messages == []
 
 
 @pytest.mark.parametrize("form", ["sino_{}.tif", "Sinograms/{}.tif", "rock_slice{}.tif", "sino_{}.npy"])
@@ -148,7 +148,7 @@ def test_a_series_of_sinograms(form, scan):
     read = scan(members, stop=180)
     read.has(stack)
     assert read.says("sinograms", "scan.axes")
-    assert scan(members, stop=180, axes=["row", "angle", "detector"]).remarks == []
+    assert scan(members, stop=180, axes=["row", "angle", "detector"]).messages == []
 
 
 def test_sinograms_with_no_telling_name(scan):
@@ -183,7 +183,7 @@ def test_a_tilt_series_that_is_named_by_signed_angles(spelling, scan):
     members = named("{}.tif", map(SPELLINGS[spelling], TILTS), stack)
     read = scan(members | {"rock.rawtlt": lines(TILTS)})
     read.has(stack, degrees=TILTS)
-    assert read.remarks == []
+    assert read.messages == []
     read = scan(members)
     read.has(stack, degrees=TILTS)
     assert read.says("names", "geometry.angles")
@@ -232,7 +232,7 @@ def test_angles_in_a_log_beside_the_views(name, scan):
     log = "kV,80\n\nangle,time\n" + "".join(f"{angle},10:00\n" for angle in DEGREES)
     read = scan(series(VIEWS) | {name: log, "temperature.log": "20.1\n20.3\n20.2\n"})
     read.has(VIEWS, degrees=DEGREES)
-    assert read.remarks == []
+    assert read.messages == []
 
 
 def test_angles_that_do_not_fit_the_views_are_pointed_out_on_inspection(upload):

@@ -47,7 +47,7 @@ def test_a_scan_with_alignment_shots(version, saved, scan):
     read = scan(saved(made, nexus_path_version=version), "a.nx")
     read.has(*SCAN)
     assert (read.plan.pixel_size, read.plan.length_unit) == (pytest.approx(0.0065), "mm")
-    assert read.remarks == []
+    assert read.messages == []
 
 
 def test_a_beamline_s_pixel_is_that_at_the_sample(saved, scan):
@@ -99,7 +99,7 @@ def test_the_other_entry_is_named_and_can_be_chosen(saved, scan):
     for array in ("entry0001", "entry0001/instrument/detector/data", "entry0001/data/data"):
         read = scan(content, "a.nx", array=array)
         read.has(*OTHER, DEGREES + 1)
-        assert read.remarks == []
+        assert read.messages == []
 
 
 def test_frames_that_stay_in_the_camera_s_files(saved, scan, tmp_path):
@@ -114,7 +114,7 @@ def test_frames_that_stay_in_the_camera_s_files(saved, scan, tmp_path):
     members["rock.nx"] = saved(entry(urls))
     read = scan(members)
     read.has(*SCAN)
-    assert read.remarks == []
+    assert read.messages == []
     del members["scan0001/camera_0000.h5"]
     with pytest.raises(InputError, match=r"scan0001/camera_0000\.h5, which is not in the upload"):
         scan(members)

@@ -53,14 +53,14 @@ def test_the_automatic_weight_is_near_the_best(method, slack, noise):
     truth = material("grains", 1)
     measured = scan(truth, views=24, noise=noise)
     chosen = reconstruct(measured, method())
-    others = (reconstruct(measured, method(weight=chosen.settled.weight * 2.0**k)) for k in (-3, -1, 1, 3))
+    others = (reconstruct(measured, method(weight=chosen.method.weight * 2.0**k)) for k in (-3, -1, 1, 3))
     assert relative_error(chosen.image, truth) < slack * min(relative_error(r.image, truth) for r in others)
 
 
 @pytest.mark.parametrize("method", [TotalVariation, Tikhonov])
 def test_sharpness_halves_the_weight(method):
     measured = scan(material("grains", 1, (32, 32)))
-    usual, sharp = (reconstruct(measured, method(sharpness=level)).settled.weight for level in (0, 1))
+    usual, sharp = (reconstruct(measured, method(sharpness=level)).method.weight for level in (0, 1))
     assert sharp == pytest.approx(usual / 2)
 
 

@@ -19,7 +19,7 @@ TRAINING = material("layers", 100, (160, 160))
 
 
 def best_tv_error(measured, truth):
-    weight = reconstruct(measured, TotalVariation()).settled.weight
+    weight = reconstruct(measured, TotalVariation()).method.weight
     images = (reconstruct(measured, TotalVariation(weight=weight * k)).image for k in (0.3, 1, 3))
     return min(relative_error(image, truth) for image in images)
 
@@ -42,7 +42,7 @@ def test_the_default_beats_tv_tuned_against_the_truth(kind, setting):
 def test_the_gain_is_found_and_the_image_stays_in_the_scans_units():
     eight_bit = learn([np.round(255 * TRAINING).astype(np.uint8)], SMALL).dictionary
     result = with_dictionary(scan(0.004 * TRUTH), eight_bit)
-    assert result.settled.gain == pytest.approx(255 / 0.004, rel=0.06)
+    assert result.method.gain == pytest.approx(255 / 0.004, rel=0.06)
     assert relative_error(result.image, 0.004 * TRUTH) == pytest.approx(error(dictionary("layers")), rel=0.1)
 
 
@@ -50,7 +50,7 @@ def test_the_gain_is_found_and_the_image_stays_in_the_scans_units():
 def test_an_offset_in_the_training_images_is_found(offset):
     result = with_dictionary(scan(TRUTH), learn([TRAINING + offset], SMALL).dictionary)
     # The two images' means differ, and no match can tell that from an offset.
-    mean = result.settled.gain * TRUTH.mean() + result.settled.offset - offset
+    mean = result.method.gain * TRUTH.mean() + result.method.offset - offset
     assert TRUTH.mean() - 0.01 < mean < TRAINING.mean()
     assert relative_error(result.image, TRUTH) < 1.2 * error(dictionary("layers"))
 
@@ -67,7 +67,7 @@ def test_air_that_the_training_images_lack_stays_empty():
     inside = np.hypot(*np.mgrid[:64, :64] - 30) < 26
     measured = scan(TRUTH * inside)
     result = with_dictionary(measured, dictionary("layers"))
-    assert result.settled.gain * 0.55 + result.settled.offset == pytest.approx(0.55, abs=0.04)
+    assert result.method.gain * 0.55 + result.method.offset == pytest.approx(0.55, abs=0.04)
     assert result.image[np.hypot(*np.mgrid[:64, :64] - 30) > 29].mean() < 0.005
     assert relative_error(result.image, TRUTH * inside) < best_tv_error(measured, TRUTH * inside)
 
@@ -86,7 +86,7 @@ def test_the_papers_dictionary_gets_its_grey_scale_matched_too():
     model = TensorModel(patch=(4, 4), atoms=24, patches=2000)
     truth = 0.01 * material("grains", 1, (32, 32))
     result = with_dictionary(scan(truth), learn([255 * material("grains", 100)], model).dictionary)
-    assert result.settled.gain == pytest.approx(25_500, rel=0.15)
+    assert result.method.gain == pytest.approx(25_500, rel=0.15)
     assert relative_error(result.image, truth) < 0.12
 
 
@@ -112,7 +112,7 @@ def test_errors_that_are_not_white_noise_get_a_stronger_prior():
     blotches = gaussian_filter1d(np.random.default_rng(0).standard_normal(measured.sinogram.shape), 1.5)
     measured = replace(measured, sinogram=measured.sinogram + blotches.astype(np.float32))
     result = with_dictionary(measured, dictionary("layers"))
-    assert result.settled.strength > 3
+    assert result.method.strength > 3
     assert relative_error(result.image, TRUTH) < 0.95 * error(
         dictionary("layers"), TRUTH, measured, strength=1
     )
@@ -149,7 +149,7 @@ def test_particles_on_a_large_ground_are_matched():
 
     truth, learned = particles(1, 96), learn([particles(100, 300)], SMALL).dictionary
     result = with_dictionary(scan(3 * truth), learned)
-    assert result.settled.gain == pytest.approx(1 / 3, rel=0.25)
+    assert result.method.gain == pytest.approx(1 / 3, rel=0.25)
     assert relative_error(result.image, 3 * truth) < best_tv_error(scan(truth), truth)
 
 
@@ -157,7 +157,7 @@ def test_a_scan_in_plain_pixels_is_repeated_without_rescaling():
     sized = learn([TRAINING], SMALL, pixel_size=0.5).dictionary
     first = with_dictionary(scan(TRUTH), sized)
     # A report states a pixel size of 1, which a second request then gives as if it were measured.
-    again = reconstruct(scan(TRUTH, detector_spacing=1), first.settled, {"d": sized})
+    again = reconstruct(scan(TRUTH, detector_spacing=1), first.method, {"d": sized})
     assert np.array_equal(first.image, again.image)
 
 

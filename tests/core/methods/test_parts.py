@@ -83,9 +83,9 @@ def test_a_round_sample_is_outlined_from_a_narrow_arc_and_a_full_frame_is_not():
 
 
 def test_opposite_views_are_left_out_together():
-    trial = split_views(pose(scan(material("grains", 1), views=24, arc=360)))
+    split = split_views(pose(scan(material("grains", 1), views=24, arc=360)))
     fitted, left_out = (
-        np.round(np.rad2deg(part.layout.angles)) % 180 for part in (trial.fitted, trial.left_out)
+        np.round(np.rad2deg(part.layout.angles)) % 180 for part in (split.fitted, split.left_out)
     )
     assert (len(fitted), len(left_out)) == (20, 4)
     assert not set(fitted) & set(left_out)
@@ -101,8 +101,8 @@ def test_a_limited_arc_loses_its_ends():
 def test_the_true_image_scores_the_noise_floor():
     truth = material("grains", 1, (128, 128))
     problem = pose(scan(truth, views=90, noise=0.05))
-    trial = split_views(problem)
-    assert trial.error(truth * problem.gain) == pytest.approx(trial.floor, rel=0.15)
+    split = split_views(problem)
+    assert split.error(truth * problem.gain) == pytest.approx(split.noise_floor, rel=0.15)
 
 
 @pytest.mark.parametrize("geometry", [{}, {"beam": "fan", "source_origin": 150, "source_detector": 200}])
@@ -118,7 +118,7 @@ def test_a_halved_problem_is_the_scan_of_the_same_object(geometry):
 
 
 @pytest.mark.parametrize("arc", [180, 120])
-def test_a_second_trial_leaves_out_other_views(arc):
+def test_a_second_split_leaves_out_other_views(arc):
     problem = pose(scan(material("grains", 1), views=25, arc=arc))
     first, second = (set(split_views(problem, again).left_out.layout.angles) for again in (False, True))
     assert len(second) == 4

@@ -1,4 +1,4 @@
-"""Dictionaries that a scan teaches itself, dictionaries across slices, and `auto`."""
+"""Dictionaries that are trained on the scan itself, dictionaries across slices, and `auto`."""
 
 from dataclasses import replace
 from functools import cache
@@ -60,11 +60,11 @@ def test_the_dictionary_that_is_judged_has_not_seen_the_left_out_views():
     scan, method = volumes.scan(foam(1, (10, 32, 32))), DictionaryMethod(across_slices=True)
 
     def judged(spoil):
-        evidence = method.evidence(scan, Aids())
-        trial = evidence.trial
-        # Every copy of those views is spoilt, but for the one that the verdict is measured on.
-        evidence.problem.data[:, np.isin(scan.layout.angles, trial.left_out.layout.angles)] *= spoil
-        return candidates.Pupil(scan, evidence, True).candidate(silent).tuned
+        baseline = method.baseline(scan, Aids())
+        split = baseline.split
+        # Every copy of those views is spoilt, but for the one that the validation error is measured on.
+        baseline.problem.data[:, np.isin(scan.layout.angles, split.left_out.layout.angles)] *= spoil
+        return candidates.SelfTraining(scan, baseline, True).candidate(silent).tuned
 
     assert judged(1) == judged(3)
 
@@ -74,17 +74,17 @@ def test_the_report_repeats_the_image_and_sharpness_moves_only_the_strength():
     again = reconstruct(scan, DictionaryMethod(**first.report["method"]))
     np.testing.assert_array_equal(again.image, first.image)
     sharper = reconstruct(scan, DictionaryMethod(sharpness=1))
-    assert sharper.settled.strength == first.settled.strength / 2
-    given = reconstruct(scan, DictionaryMethod(strength=sharper.settled.strength))
+    assert sharper.method.strength == first.method.strength / 2
+    given = reconstruct(scan, DictionaryMethod(strength=sharper.method.strength))
     np.testing.assert_array_equal(given.image, sharper.image)
     assert not np.array_equal(given.image, first.image)
 
 
 @pytest.mark.slow
-def test_even_phases_are_flattened():
+def test_even_phases_get_the_tv_post_step():
     scan = volumes.scan(truth := foam(4), 24)
     chosen, plain = (reconstruct(scan, DictionaryMethod(flattening=given)) for given in (None, 0))
-    assert chosen.settled.flattening > 0 == plain.settled.flattening
+    assert chosen.method.flattening > 0 == plain.method.flattening
     assert volumes.decibels(relative_error(plain.image, truth), relative_error(chosen.image, truth)) > 0.5
 
 
@@ -127,7 +127,7 @@ def test_a_mixture_gains_from_linking_slices_however_it_was_learned(tmp_path):
 
 
 @pytest.mark.parametrize(("views", "beam"), [(15, volumes.CONE), (60, volumes.CONE), (90, None)])
-def test_tv_settles_in_few_iterations(views, beam):
+def test_tv_converges_in_few_iterations(views, beam):
     scan = volumes.scan(foam(), views, beam)
     assert reconstruct(scan, TotalVariation()).report["iterations"] < 50
 

@@ -92,9 +92,11 @@ def test_only_the_region_counts_and_blank_slices_take_no_room(region, is_lost, t
     assert slab.stat().st_size - image.nbytes == volume.missed.deflated_size <= is_lost * missed.nbytes / 10
 
 
-def test_the_settlements_notices_name_the_sample(tmp_path, monkeypatch):
-    settle = running.settle
-    monkeypatch.setattr(running, "settle", lambda *given: replace(settle(*given), notices=[ODD]))
+def test_the_searchs_notices_name_the_sample(tmp_path, monkeypatch):
+    choose_parameters = running.choose_parameters
+    monkeypatch.setattr(
+        running, "choose_parameters", lambda *given: replace(choose_parameters(*given), notices=[ODD])
+    )
     monkeypatch.setattr(cutting, "_SHORT", 0.001)
     views, options = volumes.request(lattices.body(3) * np.array([0.1, 0.1, 1])[:, None, None], 60)
     *_, volume = run(tmp_path, views, options, GENTLE)

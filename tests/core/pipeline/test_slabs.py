@@ -14,7 +14,7 @@ from core.compute import set_threads, threads
 from core.learning import learn
 from core.methods import Method, reconstruct
 from core.methods.method import Aids
-from core.methods.running import settle, solve
+from core.methods.running import choose_parameters, solve
 from core.pipeline.cutting import Cutter
 from core.preparation import scan_from_arrays
 from core.progress import silent
@@ -148,13 +148,13 @@ def test_each_round_says_where_its_slabs_have_the_slices_of_the_result(tmp_path,
     monkeypatch.setitem(pipeline.STEPS, "slab", looking)
     method = method_of(type="tv", weight=1, iterations=20)
     volume, report, _ = run(reader, method, tmp_path, memory_for(reader, method, 40))
-    *_, draft, final = map(np.stack, rounds.values())
+    *_, rough, final = map(np.stack, rounds.values())
     assert report["findings"]["margin"]
     np.testing.assert_array_equal(final, volume)
-    assert 0 < relative_error(draft, volume) < relative_error(np.roll(draft, 1, 2), volume) / 2
+    assert 0 < relative_error(rough, volume) < relative_error(np.roll(rough, 1, 2), volume) / 2
 
 
-def test_unrelated_slices_of_other_greys_and_widths_teach_one_dictionary(tmp_path):
+def test_unrelated_slices_of_other_greys_and_widths_train_one_dictionary(tmp_path):
     truth = np.stack([foam(seed, (1, 40, 40))[0] * (1 + seed % 3) for seed in range(9)])
     truth[1:4] *= np.hypot(*np.ogrid[-20:20, -20:20]) < 14
     views, options = volumes.request(truth, 16)
@@ -241,8 +241,13 @@ def test_a_search_and_a_solver_go_on_from_a_checkpoint_to_the_same_image(name):
         assert second.lives - lives >= calm.lives  # nothing that was saved is done again
         return result
 
-    settled = resumed(lambda checkpoint: settle(scan, method, Aids(checkpoint=checkpoint), silent), 3)
+    chosen = resumed(
+        lambda checkpoint: choose_parameters(scan, method, Aids(checkpoint=checkpoint), silent), 3
+    )
     result = resumed(
-        lambda point: solve(scan, settled.method, Aids(taught=settled.taught, checkpoint=point), silent), 1
+        lambda point: solve(
+            scan, chosen.method, Aids(self_trained=chosen.self_trained, checkpoint=point), silent
+        ),
+        1,
     )
     np.testing.assert_array_equal(result.image, reconstruct(scan, method).image)

@@ -27,7 +27,7 @@ class Prepared:
         return scan
 
     @property
-    def settled(self):
+    def chosen(self):
         return self.report["preparation"]
 
     @property

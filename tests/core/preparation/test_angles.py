@@ -131,7 +131,7 @@ def test_a_fan_that_turns_the_other_way_gets_a_warning(prepare):
     assert prepare(measured, geometry(-angles, 90)).warned("turn the other way", "geometry.angles")
 
 
-def test_a_remark_on_the_file_does_not_switch_off_the_checks_of_the_data(prepare):
+def test_a_notice_on_the_file_does_not_switch_off_the_checks_of_the_data(prepare):
     tree = {"sinogram": sinogram(ANGLES, centre=53), "mask": np.ones((20, 20)), "theta": ANGLES}
     prepared = prepare({"scan.h5": samples.hdf5(tree)}, {"centre": 47.5})
     assert prepared.warned("mask", "not used")

@@ -36,7 +36,7 @@ def test_the_cupping_of_a_cylinder_is_removed(arc, source, density, prepare):
     found = prepare(*request, preparation={"beam_hardening": "auto"})
     assert cupping(prepare(*request).image()) > 0.06
     assert abs(cupping(found.image())) < 0.02
-    given = prepare(*request, preparation={"beam_hardening": found.settled["beam_hardening"]})
+    given = prepare(*request, preparation={"beam_hardening": found.chosen["beam_hardening"]})
     assert_array_equal(given.scan.sinogram, found.scan.sinogram)
 
 
@@ -44,7 +44,7 @@ def test_a_scan_of_one_energy_is_not_corrected(prepare):
     angles = phantoms.degrees(120)
     sinogram = phantoms.noisy(phantoms.sinogram(angles), 0.01)
     prepared = prepare(sinogram, phantoms.geometry(angles), preparation={"beam_hardening": "auto"})
-    assert (prepared.settled["beam_hardening"], prepared.warnings) == (0, [])
+    assert (prepared.chosen["beam_hardening"], prepared.warnings) == (0, [])
 
 
 def test_a_narrow_arc_cannot_tell_the_strength(prepare):
@@ -108,7 +108,7 @@ def test_a_half_acquisition_goes_through_every_step(discs, centre, source, has_f
     request = phantoms.geometry(angles, source, centre="auto")
     prepared = prepare({"a.npz": samples.npz(**frames)}, request, image={"shape": [144, 144]})
     assert prepared.report["geometry"]["centre"] == pytest.approx(centre, abs=0.3)
-    assert (prepared.settled["values"], prepared.settled["stripes"]) == ("counts", True)
+    assert (prepared.chosen["values"], prepared.chosen["stripes"]) == ("counts", True)
     assert [each for each in prepared.warnings if "whole numbers" not in each] == []
     image, truth = (gaussian_filter(each, 1) for each in (prepared.image(), phantoms.image(discs, 144)))
     assert phantoms.error(image, truth) < 0.1

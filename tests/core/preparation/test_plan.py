@@ -78,7 +78,7 @@ def test_the_report_is_a_request_that_repeats_the_job(prepare):
     files = {"a.nxs": samples.nxtomo(*counted(faulty), ANGLES)}
     first = prepare(files, {"centre": "auto"}, {"views": {"step": 2}}, preparation={"binning": 2})
     again = prepare(files, **{name: part for name, part in first.report.items() if name != "findings"})
-    assert "auto" not in [*first.settled.values(), first.report["geometry"]["centre"]]
+    assert "auto" not in [*first.chosen.values(), first.report["geometry"]["centre"]]
     for scan, repeated in zip(first.scans, again.scans, strict=True):
         assert_array_equal(scan.sinogram, repeated.sinogram)
         assert scan.layout.key == repeated.layout.key

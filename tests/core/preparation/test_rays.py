@@ -24,7 +24,7 @@ def test_a_scanners_file_needs_no_options(name, prepare):
     prepared = prepare({name: samples.SCANS[name](*counted(integrals), ANGLES)})
     assert_allclose([scan.sinogram for scan in prepared.scans], integrals.swapaxes(0, 1), atol=3e-4)
     assert_allclose(np.rad2deg(prepared.scans[0].layout.angles), ANGLES)
-    assert (prepared.settled["values"], prepared.warnings) == ("counts", [])
+    assert (prepared.chosen["values"], prepared.warnings) == ("counts", [])
 
 
 @pytest.mark.parametrize("frames", [0, slice(None)], ids=["one frame", "several"])
@@ -81,14 +81,14 @@ def test_the_reverse_mistakes_get_warnings_too(prepare):
 @pytest.mark.parametrize("offset", [0.04, 0.39, -0.1, 3])
 def test_air_that_does_not_read_zero_is_found(offset, prepare):
     prepared = prepare(noisy(SINOGRAM, 0.005) + offset, GEOMETRY)
-    assert prepared.settled["air"] == pytest.approx(offset, abs=0.001)
+    assert prepared.chosen["air"] == pytest.approx(offset, abs=0.001)
     assert_allclose(prepared.scan.sinogram, noisy(SINOGRAM, 0.005), atol=0.001)
 
 
 def test_a_beam_that_drifts_is_followed(prepare):
     drift = np.linspace(0, 0.2, 90)[:, None] + 0.03 * np.sin(np.arange(90))[:, None]
     prepared = prepare(np.exp(-SINOGRAM - drift), GEOMETRY, preparation={"values": "transmission"})
-    assert prepared.settled["air"] == "edges"
+    assert prepared.chosen["air"] == "edges"
     assert_allclose(prepared.scan.sinogram, SINOGRAM, atol=1e-6)
 
 

@@ -25,7 +25,7 @@ def test_stripes_are_found_and_their_rings_removed(offsets, share_left, prepare)
     truth = prepare(CLEAN, geometry(ANGLES)).image()
     ringed = prepare(CLEAN + offsets, geometry(ANGLES), preparation={"stripes": False}).image()
     prepared = prepare(CLEAN + offsets, geometry(ANGLES))
-    assert prepared.settled["stripes"]
+    assert prepared.chosen["stripes"]
     assert phantoms.error(prepared.image(), truth) < share_left * phantoms.error(ringed, truth)
 
 
@@ -44,5 +44,5 @@ def test_a_centred_tube_survives_stripe_removal(prepare):
     discs = (*ROCK, (0, 0, 41, 0.05), (0, 0, 39, -0.05))
     prepared = prepare(noisy(sinogram(ANGLES, discs), 0.005) + 0.2 * (COLUMNS == 40), geometry(ANGLES))
     wall = np.abs(np.hypot(*phantoms.grid()) - 40) < 0.5
-    assert prepared.settled["stripes"]
+    assert prepared.chosen["stripes"]
     assert prepared.image()[wall].mean() == pytest.approx(0.05, rel=0.15)

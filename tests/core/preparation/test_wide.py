@@ -28,7 +28,7 @@ def test_fbp_has_no_halo(radius, source, prepare):
     prepared = prepare(*request)
     assert abs(excess(prepared.image(), discs, RIM)) < 0.15
     assert abs(excess(prepared.image(), discs, CORE)) < 0.1
-    assert prepared.settled["air"] == "none"
+    assert prepared.chosen["air"] == "none"
     assert prepared.warned("wider than the detector")
 
 

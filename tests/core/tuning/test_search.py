@@ -24,20 +24,20 @@ from tests.core.volumes import decibels, foam
 
 
 def mismatch(scan):
-    return Auto(across_slices=True).evidence(scan, Aids()).mismatch
+    return Auto(across_slices=True).baseline(scan, Aids()).mismatch
 
 
 @pytest.mark.parametrize("least", [-4.3, -0.2, 0, 2.5, 6.1])
 def test_the_walk_ends_on_the_least_error(least):
     def attempt(step):
-        return SimpleNamespace(error=np.exp((step - least) ** 2))
+        return SimpleNamespace(tuning_error=np.exp((step - least) ** 2))
 
-    trial = split_views(pose(volumes.scan(np.ones((8, 8)))))
-    assert descend(trial, attempt, (-6, 8), 0, silent)[0] == pytest.approx(least)
+    split = split_views(pose(volumes.scan(np.ones((8, 8)))))
+    assert descend(split, attempt, (-6, 8), 0, silent)[0] == pytest.approx(least)
 
 
 @pytest.mark.parametrize(("views", "beam"), [(9, None), (15, volumes.CONE), (60, volumes.CONE), (90, None)])
-def test_white_noise_and_unfinished_drafts_are_no_mismatch(views, beam):
+def test_white_noise_and_unfinished_trials_are_no_mismatch(views, beam):
     assert mismatch(volumes.scan(foam(), views, beam)) == Mismatch(0, 0)
 
 
@@ -51,7 +51,7 @@ def test_drift_is_systematic_and_blurred_noise_is_only_an_excess():
 
 def test_the_halves_disagree_under_a_weak_prior_and_agree_under_a_strong_one():
     scan = blurred_noise(body(), 60, 0.02)
-    problem, weight = pose(scan), reconstruct(scan, TotalVariation()).settled.weight
+    problem, weight = pose(scan), reconstruct(scan, TotalVariation()).method.weight
     weak, strong = (
         halves_correlation(
             problem, problem.from_scan_units(reconstruct(scan, TotalVariation(weight=each)).image)
@@ -67,7 +67,7 @@ def test_tv_is_near_its_best_weight_under_blurred_noise(views, level):
     scan = blurred_noise(truth := gaussian_filter(foam(), 0.5), views, level)
     chosen = reconstruct(scan, TotalVariation())
     best = min(
-        relative_error(reconstruct(scan, chosen.settled.model_copy(update={"sharpness": s})).image, truth)
+        relative_error(reconstruct(scan, chosen.method.model_copy(update={"sharpness": s})).image, truth)
         for s in (-2, -1, -0.5, 0.5, 1, 2)
     )
     assert decibels(relative_error(chosen.image, truth), best) < 0.5

@@ -11,7 +11,7 @@ from core.methods.dictionary import DictionaryMethod
 from core.methods.tikhonov import Tikhonov
 from core.methods.tv import TotalVariation
 from core.solver.problem import pose
-from core.tuning.trust import Contest, judge
+from core.tuning.trust import ErrorPair, judge
 from core.tuning.validation import split_views
 from tests.core import volumes
 from tests.scans import phantoms
@@ -28,9 +28,9 @@ from tests.scans import phantoms
     ],
 )
 def test_the_verdict_follows_the_errors(ours, theirs, verdict, words):
-    trial = split_views(pose(volumes.scan(phantoms.image(side=48), 90, noise=1e-4)))
-    whole = trial.error(np.zeros(trial.fitted.shape, np.float32))
-    report, notices = judge([Contest(trial, ours**2 * whole, theirs**2 * whole)] * 2, "steel", True)
+    split = split_views(pose(volumes.scan(phantoms.image(side=48), 90, noise=1e-4)))
+    whole = split.error(np.zeros(split.fitted.shape, np.float32))
+    report, notices = judge([ErrorPair(split, ours**2 * whole, theirs**2 * whole)] * 2, "steel", True)
     assert (report["verdict"], report["trusted"], bool(notices)) == (
         verdict,
         verdict != "worse",

@@ -97,7 +97,7 @@ def printed(monkeypatch, trust, *severities, warnings=()):
         ("better", ["info"], "green"),
         ("better", ["warning"], None),
         ("better", ["error"], None),
-        *((verdict, [], None) for verdict in ("level", "worse", "unexplained")),
+        *((verdict, [], None) for verdict in ("unclear", "worse", "unexplained")),
     ],
 )
 def test_only_a_better_dictionary_with_no_notice_is_green(monkeypatch, verdict, severities, colour):

@@ -91,7 +91,7 @@ def request_from(
         raise invalid("give them with their unit, as in 0:180deg or 0:3.1416rad", "geometry.angles")
     for name in ("method", "model"):
         if name in request:
-            _settle_type(request[name], flags[name].option)
+            _choose_type(request[name], flags[name].option)
     return request
 
 
@@ -120,7 +120,7 @@ def _without_overridden(
     return request
 
 
-def _settle_type(chosen: dict[str, Any], option: Option) -> None:
+def _choose_type(chosen: dict[str, Any], option: Option) -> None:
     """A dictionary implies its method. Of the flags of all types, only this type's may be used."""
     usual = "dictionary" if {"dictionary", "save_as"} & chosen.keys() else option.schema["default"]["type"]
     form = option.types.get(str(type_name := chosen.setdefault("type", usual)))

@@ -7,7 +7,7 @@ from tests.core.formats.vendors.rig import WHITE, Rig, tiff, tiffs
 
 
 def nikon(rig, name="part"):
-    aside, lean = rig.centre * rig.pitch, rig.rows / 2 * rig.pitch * np.tan(np.deg2rad(rig.tilt))
+    aside, offset = rig.centre * rig.pitch, rig.rows / 2 * rig.pitch * np.tan(np.deg2rad(rig.tilt))
     text = f"""[XTekCT]
 Name={name}
 InputSeparator=_
@@ -24,8 +24,8 @@ Units=mm
 Projections={rig.views}
 InitialAngle={rig.start}
 AngularStep={rig.step}
-CentreOfRotationTop={aside - lean:.6f}
-CentreOfRotationBottom={aside + lean:.6f}
+CentreOfRotationTop={aside - offset:.6f}
+CentreOfRotationBottom={aside + offset:.6f}
 WhiteLevel={WHITE}
 [CTPro]
 Filter_Material=Kupfer 250 µm

@@ -47,11 +47,11 @@ class Rig:
 
     def poses(self, count=None):
         """The source, the detector's middle, and a step along its row and its column; each (view, xyz)."""
-        turn, lean = np.deg2rad(self.angles(count)), np.deg2rad(self.tilt)
+        turn, tilt = np.deg2rad(self.angles(count)), np.deg2rad(self.tilt)
         outwards = np.stack([np.sin(turn), -np.cos(turn), 0 * turn], 1)
         sideways, axis = np.stack([np.cos(turn), np.sin(turn), 0 * turn], 1), np.array([0, 0, 1])
-        across = self.pitch * (sideways * np.cos(lean) + axis * np.sin(lean))
-        down = self.pitch * (axis * np.cos(lean) - sideways * np.sin(lean))
+        across = self.pitch * (sideways * np.cos(tilt) + axis * np.sin(tilt))
+        down = self.pitch * (axis * np.cos(tilt) - sideways * np.sin(tilt))
         middle = outwards * (self.origin - self.detector) - self.centre * across - self.level * down
         return outwards * self.origin, middle, across, down
 

@@ -34,7 +34,7 @@ def setting(case):
         scan = replace(scan, weights=weights, support=rng.random(shape) > 0.15)
     model = (MatrixModel if case == "matrix" else TensorModel)(patch=PATCH, atoms=ATOMS)
     arrays = {"atoms": project(3 * rng.random(model.tensor_shape) ** 2), "contrast": 0.2, "roughness": 0.1}
-    return model, arrays, pose(scan).regraded(1, 0.1 if case == "awkward" else 0)
+    return model, arrays, pose(scan).rescaled(1, 0.1 if case == "awkward" else 0)
 
 
 @cache

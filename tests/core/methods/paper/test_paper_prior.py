@@ -32,7 +32,7 @@ def scan():
 
 @pytest.fixture(scope="module")
 def problem(scan):
-    return pose(scan).regraded(1, 0)
+    return pose(scan).rescaled(1, 0)
 
 
 @pytest.mark.parametrize("name", ["sparse", "sparse_nuclear"])
@@ -52,15 +52,15 @@ def test_the_reported_weights_give_the_same_image_at_any_strength(prior, problem
     assert report["converged"] and 0 < report["compressibility"] <= report["density"] < 0.5
 
 
-def test_cold_and_warm_drafts_are_close_to_the_solution(prior, problem):
+def test_cold_and_warm_trials_are_close_to_the_solution(prior, problem):
     finished = prior().solve(problem, 1, silent).image
-    for start in (None, prior().draft(problem, 4, None), prior().draft(problem, 0.25, None)):
-        assert relative_error(prior().draft(problem, 1, start).image, finished) < 0.02
+    for start in (None, prior().solve_roughly(problem, 4, None), prior().solve_roughly(problem, 0.25, None)):
+        assert relative_error(prior().solve_roughly(problem, 1, start).image, finished) < 0.02
 
 
-def test_a_draft_leaves_its_start_unchanged(prior, problem):
-    start = prior().draft(problem, 1, None)
-    assert np.array_equal(*(prior().draft(problem, 2, start).image for _ in range(2)))
+def test_a_trial_leaves_its_start_unchanged(prior, problem):
+    start = prior().solve_roughly(problem, 1, None)
+    assert np.array_equal(*(prior().solve_roughly(problem, 2, start).image for _ in range(2)))
 
 
 @pytest.mark.parametrize("solver", ["split", "fista"])
@@ -74,6 +74,6 @@ def test_empty_or_negative_data_or_a_huge_weight_give_an_empty_image(prior, prob
 
 @pytest.mark.parametrize("solver", ["split", "fista"])
 def test_zero_weights_and_an_image_smaller_than_a_patch_fit_the_data(prior, solver):
-    problem = pose(simulate(TRUTH[:4, :7], GEOMETRY, Simulation())).regraded(1, 0)
+    problem = pose(simulate(TRUTH[:4, :7], GEOMETRY, Simulation())).rescaled(1, 0)
     solution = prior(solver=solver, tau=0, delta=0, iterations=1000).solve(problem, 1, silent)
     assert relative_error(problem.projector.forward(solution.image), problem.data) < 0.02

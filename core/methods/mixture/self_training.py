@@ -1,9 +1,9 @@
 """A mixture that is learned from the scan itself.
 
 A TV image is wrong in detail, but its patches show the material's grey levels and shapes. A mixture learned
-from them gives a better image, which teaches a better mixture. Each such turn is a lesson.
+from them gives a better image, which trains a better mixture. Each such turn is a training round.
 
-A large volume adds patches from up to two other slabs. After each lesson, a step towards the data puts back
+A large volume adds patches from up to two other slabs. After each round, a step towards the data puts back
 fine details that the mixture does not know.
 """
 
@@ -18,17 +18,17 @@ from core.learning.mixture import Gaussians, MixtureModel
 from core.learning.mixture.gaussians import SQUARE, across_axes, learn_gaussians
 from core.learning.mixture.spectra import SIDE
 from core.learning.training import standardise
-from core.methods.mixture.bank import taught_bank
+from core.methods.mixture.bank import self_trained_bank
 from core.methods.mixture.prior import Loop, is_dense, restored
 from core.progress import Progress
 from core.solver.consensus import State
 
-# Each lesson's level of noise, for the first course of teaching and for those that only add to it.
-FIRST_LESSONS: tuple[int, ...] = (0, 1, 2, 2, 3, 3, 3)
-MORE_LESSONS: tuple[int, ...] = (2, 3, 3, 3)
-# A dense scan's TV image is nearly right already, so its courses leave out so many of their first lessons.
-_DENSE_SKIPS = {FIRST_LESSONS: 3, MORE_LESSONS: 2}
-_ITERATIONS = 3  # in a lesson: one across each axis
+# Each round's level of noise, for training from the start and for refining a mixture.
+FIRST_SCHEDULE: tuple[int, ...] = (0, 1, 2, 2, 3, 3, 3)
+REFINING_SCHEDULE: tuple[int, ...] = (2, 3, 3, 3)
+# A dense scan's TV image is nearly right already, so its schedules leave out so many of their first rounds.
+_DENSE_SKIPS = {FIRST_SCHEDULE: 3, REFINING_SCHEDULE: 2}
+_ITERATIONS = 3  # in a round: one across each axis
 _FIRST_SWEEPS = 4
 _MODEL = MixtureModel(components=300, patches=60_000)
 _SLICE_MODEL = MixtureModel(components=100, patches=20_000)
@@ -36,7 +36,7 @@ _MOST_SLICES = 64
 
 
 def learned(images: Sequence[Array], linked: bool, seed: int, start: Gaussians | None) -> Gaussians:
-    """A mixture of the patches of these slabs."""
+    """Learn a mixture of the patches of these (slice, y, x) slabs."""
     # A patch must fit, however small the image.
     slabs = [
         np.pad(image, [(0, 0)] + [(0, max(0, SIDE - side)) for side in image.shape[1:]], "symmetric")
@@ -48,29 +48,33 @@ def learned(images: Sequence[Array], linked: bool, seed: int, start: Gaussians |
     return learn_gaussians(stacks, SQUARE, size.components, size.patches, sweeps, rng, start)
 
 
-def teach(
-    loop: Loop, image: Array, model: Gaussians | None, lessons: tuple[int, ...], progress: Progress
+def self_train(
+    loop: Loop, image: Array, model: Gaussians | None, schedule: tuple[int, ...], progress: Progress
 ) -> tuple[Gaussians, Array]:
-    """The mixture, and the slices that it last learned from. `image` and `model` are where it starts."""
+    """Alternate reconstruction and learning, from a (slice, y, x) `image` and any earlier `model`.
+
+    Returns:
+        The mixture, and the slices that it last learned from, both on the grey scale of the loop's problem.
+    """
     problem, linked, state = loop.problem, loop.linked, State.at(image)
     model = model or learned([image[problem.well_seen]], linked, 0, None)
-    lessons = lessons[_DENSE_SKIPS[lessons] :] if is_dense(problem) else lessons
-    for lesson, level in enumerate(lessons):
-        bank, total = taught_bank(model, problem.offset, linked), np.zeros_like(image)
-        for turn in range(lesson * _ITERATIONS, (lesson + 1) * _ITERATIONS):
-            progress(turn / (len(lessons) * _ITERATIONS), "learning from the scan")
+    schedule = schedule[_DENSE_SKIPS[schedule] :] if is_dense(problem) else schedule
+    for number, level in enumerate(schedule):
+        bank, total = self_trained_bank(model, problem.offset, linked), np.zeros_like(image)
+        for turn in range(number * _ITERATIONS, (number + 1) * _ITERATIONS):
+            progress(turn / (len(schedule) * _ITERATIONS), "learning from the scan")
             state = loop.advance(state, bank, level, turn, steady=turn % _ITERATIONS > 0)
             total += state.image
         image = total / np.float32(_ITERATIONS)
         image = restored(problem, image, loop.strength)
-        model = learned([image[problem.well_seen]], linked, 1 + lesson, model)
+        model = learned([image[problem.well_seen]], linked, 1 + number, model)
     return model, image[problem.well_seen]
 
 
 def as_dictionary(
     model: Gaussians, slices: Array, gain: float, pixel_size: float | None, linked: bool
 ) -> Dictionary:
-    """With greys that are attenuations. The mixture and the slices are `gain` times those."""
+    """Make a dictionary whose greys are attenuations. The mixture and the slices are `gain` times those."""
     planes = slices[:: -(-len(slices) // _MOST_SLICES)]
     planes = np.pad(planes, [(0, 0)] + [(0, max(0, SIDE - side)) for side in planes.shape[1:]], "symmetric")
     if not np.ptp(planes):  # an empty scan has no grey scale of its own
