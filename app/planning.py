@@ -90,7 +90,7 @@ class Planning:
         for field, method in methods.items():
             kinds = {name: self._pin(name, f"{field}.dictionary") for name in method.dictionary_names()}
             try:
-                likely.append(method.for_slices(False, bool(plan.layout.cone), kinds))
+                likely.append(method.for_slices(False, plan.layout.is_cone, kinds))
             except InputError as error:
                 raise InputError(error.message, f"{field}.dictionary") from None
         return plan, likely
@@ -199,7 +199,7 @@ def _reconstruct(planning: Planning, request: requests.ReconstructRequest) -> li
         dictionaries.require_name(planning.store.database, planning.key, name, "method.save_as")
     planning.require_memory(pipeline.least_memory(plan, method), "image", _SMALLER)
     planning.require_result_size(plan.shape, "scan.rows" if plan.slices > 1 else "image")
-    if method.fits_data:  # the missed volume is deflated, but at worst that saves nothing
+    if method.strategy.is_iterative:  # the missed volume is deflated, but at worst that saves nothing
         planning.result_size *= 2
     planning.shape = plan.shape
     return [pipeline.FIRST]

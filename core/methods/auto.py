@@ -12,7 +12,7 @@ from core.arrays import Array
 from core.methods.candidates import SELF_TAUGHT, SelfTraining
 from core.methods.dictionary import DictionaryMethod, References, UsingDictionaries
 from core.methods.fbp import FBP, filtered_back_projection
-from core.methods.method import Aids, ChosenParameters
+from core.methods.method import ChosenParameters, Dictionaries, SearchInputs, SolverRun
 from core.methods.tv import TotalVariation
 from core.options import Report
 from core.progress import Progress, portion
@@ -39,36 +39,34 @@ class Auto(UsingDictionaries):
         None, description="Dictionaries that compete too, by name or name@version."
     )
 
-    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
-        baseline = self.baseline(scan, aids)
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
+        baseline = self.baseline(scan, inputs)
         problem, views = baseline.problem, scan.layout.views
+        fbp = FBP(sharpness=self.sharpness)
         if not self.save_as and not self.dictionary and is_dense_and_clean(problem):
             reason = f"its {views} views are enough for this image and hold little noise"
-            return _explained(ChosenParameters(FBP(sharpness=self.sharpness)), "fbp", reason, scan, {})
+            return _explained(ChosenParameters(fbp), "fbp", reason, scan, {})
         tv = TotalVariation(across_slices=self.across_slices, sharpness=self.sharpness)
         shared = DictionaryMethod(across_slices=self.across_slices, sharpness=self.sharpness)
         named = shared.model_copy(update={"dictionary": self.dictionary})
-        training, share = (
-            SelfTraining(scan, baseline, bool(self.across_slices)),
-            0.7 / (1 + len(self.dictionary_names()) / 2),
-        )
+        training = SelfTraining(scan, baseline, bool(self.across_slices))
+        share = 0.7 / (1 + len(self.dictionary_names()) / 2)
         own = training.candidate(portion(progress, 0, share))
         if not (split := baseline.split):
-            self_trained = training.dictionary(aids, progress) if self.save_as else None
-            chosen = ChosenParameters(tv.at_strength(1.0, problem, scan), self_trained=self_trained)
+            trained = training.dictionary(inputs.other_slabs, progress) if self.save_as else None
+            chosen = ChosenParameters(tv.at_strength(1.0, problem, scan), self_trained=trained)
             return _explained(chosen, "tv", "there are too few views to test the methods on some", scan, {})
 
         split = split.for_comparison()
-        candidates = [own, *named.candidates(scan, baseline, aids, portion(progress, share, 0.7))]
-        best, tuned_tv = min(candidates, key=lambda each: each.tuned.error), baseline.tuned(progress)
+        others = named.candidates(scan, baseline, inputs.dictionaries, portion(progress, share, 0.7))
+        best, tuned_tv = min([own, *others], key=lambda each: each.tuned.error), baseline.tuned(progress)
         pairs = best.against_tv(baseline, portion(progress, 0.7, 0.8, "checking against TV"))
         fbp_error, fbp_share = _fbp_errors(split)
         shares = fbp_share, tuned_tv.best.unexplained_share(), best.tuned.unexplained_share
         unexplained = trust.about_prediction(*shares)
         check = trust.judge(pairs, None, not unexplained)[0]
-        errors = {"fbp": fbp_error, "tv": tuned_tv.error} | {
-            each.name: each.tuned.error for each in candidates
-        }
+        errors = {"fbp": fbp_error, "tv": tuned_tv.error}
+        errors |= {each.name: each.tuned.error for each in (own, *others)}
         ranking = [
             {"method": name, "error": split.relative(errors[name])}
             for name in sorted(errors, key=errors.__getitem__)
@@ -77,31 +75,24 @@ class Auto(UsingDictionaries):
         fbp_wins = fbp_error < min(tuned_tv.error, best.tuned.error) and not unexplained
         wins = trust.beats_tv(pairs) and not fbp_wins and not unexplained
         needed = self.save_as or (wins and best is own)
-        self_trained = training.dictionary(aids, portion(progress, 0.8, 1)) if needed else None
+        trained = training.dictionary(inputs.other_slabs, portion(progress, 0.8, 1)) if needed else None
         if fbp_wins:
-            reason = "it predicted left-out views better than TV and the dictionaries"
-            return _explained(
-                ChosenParameters(FBP(sharpness=self.sharpness), self_trained=self_trained),
-                "fbp",
-                reason,
-                scan,
-                figures,
-            )
-        if not wins:
-            chosen = ChosenParameters(
-                tv.at_strength(tuned_tv.strength, problem, scan), {}, unexplained, self_trained
-            )
-            reason = "no dictionary predicted left-out views clearly better"
+            name, reason = "fbp", "it predicted left-out views better than TV and the dictionaries"
+            chosen = ChosenParameters(fbp)
+        elif wins:
+            name, reason = best.name, "it had the least error on left-out views"
+            method, dictionary = (shared, trained) if best is own else (named, inputs.dictionaries[name])
+            assert dictionary
+            chosen = method.with_candidate(best, dictionary, scan, baseline)
+            chosen = replace(chosen, report=chosen.report | {"trust": check})
+        else:
+            name, reason = "tv", "no dictionary predicted left-out views clearly better"
             if unexplained:
                 reason = "no method explains the left-out views, and TV assumes the least"
-            return _explained(chosen, "tv", reason, scan, figures)
-        chosen = (shared if best is own else named).with_candidate(
-            best, scan, baseline, aids, self_trained if best is own else None
-        )
-        chosen = replace(chosen, report=chosen.report | {"trust": check}, self_trained=self_trained)
-        return _explained(chosen, best.name, "it had the least error on left-out views", scan, figures)
+            chosen = ChosenParameters(tv.at_strength(tuned_tv.strength, problem, scan), notices=unexplained)
+        return _explained(replace(chosen, self_trained=trained), name, reason, scan, figures)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         raise AssertionError("auto chooses another method")
 
 

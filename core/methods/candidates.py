@@ -1,6 +1,6 @@
 """Dictionaries that have been tuned to a scan, and can be set against TV and each other."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,7 +8,6 @@ import numpy as np
 from core.arrays import Array
 from core.learning import Dictionary
 from core.learning.mixture import Gaussians
-from core.methods.method import Aids
 from core.methods.mixture import MixturePrior
 from core.methods.mixture.prior import Loop, can_link
 from core.methods.mixture.self_training import (
@@ -21,7 +20,7 @@ from core.methods.mixture.self_training import (
 from core.progress import Progress, portion, silent
 from core.projection import Scan
 from core.solver.prior import Prior
-from core.solver.problem import Problem, pose
+from core.solver.problem import Problem
 from core.tuning.baseline import Baseline, two_pass_trials
 from core.tuning.greyscale import Match
 from core.tuning.matching import Tuned
@@ -59,11 +58,8 @@ class Candidate:
             ours, theirs = two_pass_trials(
                 [(prior, rescaled, self.tuned.strength), (baseline.prior, second, tv.strength)]
             )
-            pairs.append(
-                ErrorPair(
-                    second.for_comparison(), ours.validation_error(), theirs.converged().validation_error()
-                )
-            )
+            errors = ours.validation_error(), theirs.converged().validation_error()
+            pairs.append(ErrorPair(second.for_comparison(), *errors))
         return pairs
 
 
@@ -87,14 +83,8 @@ class SelfTraining:
             split, lambda: tv.best.solution.image, portion(progress, 0.2, 0.7)
         )
         guess = self._baseline.mixture_guess(self._first_strength, silent)
-        rescaled = split.rescaled(match.gain, 0.0)
-        found = search(
-            prior,
-            rescaled,
-            portion(progress, 0.7, 1),
-            TrialFit(prior, rescaled, guess.strength),
-            guess,
-        )
+        first = TrialFit(prior, split.rescaled(match.gain, 0.0), guess.strength)
+        found = search(first, guess, portion(progress, 0.7, 1))
         best = self._with_tv_step(prior, found.best)
         # The strength that a mismatch adds is for the result. Training takes a quarter of it.
         self._strength = found.strength * (self._first_strength / found.strength) ** (
@@ -104,9 +94,9 @@ class SelfTraining:
         tuned = Tuned.of(match, found.strength, best)
         return Candidate(SELF_TAUGHT, tuned, self._fair, flattening=self._flattening)
 
-    def dictionary(self, aids: Aids, progress: Progress) -> Dictionary:
+    def dictionary(self, other_slabs: Sequence[Callable[[], Problem]], progress: Progress) -> Dictionary:
         """Train on all views, and on other slabs too, going on from the `candidate`."""
-        problem, share = self._baseline.problem, 1 / (1 + len(aids.samples))
+        problem, share = self._baseline.problem, 1 / (1 + len(other_slabs))
 
         def loop(problem: Problem) -> Loop:
             return Loop(problem, self._strength, self.linked, self._flattening)
@@ -115,16 +105,16 @@ class SelfTraining:
             model, image = None, None
             if self._start:
                 model, best = self._start
-                image = best.solution.image * np.float32(problem.gain / best.gain)
+                image = best.solution.image * np.float32(problem.gain / best.split.fitted.gain)
             image = self._tv_image(problem) if image is None else image
             schedule = REFINING_SCHEDULE if model else FIRST_SCHEDULE
             model, image = self_train(loop(problem), image, model, schedule, portion(progress, 0, share))
             images = [image]
-            for number, sample in enumerate(aids.samples, 1):
-                other = pose(sample(), aids.normalisation).rescaled(problem.gain, 0.0)
+            for number, slab in enumerate(other_slabs, 1):
+                other = slab().rescaled(problem.gain, 0.0)
                 own = portion(progress, number * share, (number + 1) * share)
                 images.append(self_train(loop(other), self._tv_image(other), None, REFINING_SCHEDULE, own)[1])
-            if aids.samples:
+            if other_slabs:
                 model = learned(images, self.linked, 1, learned(images, self.linked, 0, None))
             return model.arrays("model") | {"slices": _thinned(images)}
 

@@ -10,7 +10,16 @@ from core.learning import Dictionary
 from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
 from core.methods.candidates import Candidate, SelfTraining
-from core.methods.method import Aids, ChosenParameters, LinkingMethod, Sharpness, projection_seconds
+from core.methods.method import (
+    UNNAMED,
+    ChosenParameters,
+    Dictionaries,
+    LinkingMethod,
+    SearchInputs,
+    Sharpness,
+    SolverRun,
+    projection_seconds,
+)
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior
@@ -67,9 +76,11 @@ class UsingDictionaries(LinkingMethod):
     def work(self, layout: Layout) -> float:
         return 100 * projection_seconds(layout) + 1.5e-5 * layout.slices * layout.shape[0] * layout.shape[1]
 
-    def baseline(self, scan: Scan, aids: Aids) -> Baseline:
+    def baseline(self, scan: Scan, inputs: SearchInputs) -> Baseline:
         tv = TVPrior(TotalVariation(across_slices=self.across_slices))
-        return Baseline(pose(scan), tv, Journal(aids.checkpoint), self.type == "auto" or not self.dictionary)
+        return Baseline(
+            pose(scan), tv, Journal(inputs.checkpoint), self.type == "auto" or not self.dictionary
+        )
 
 
 class DictionaryMethod(PaperOptions, UsingDictionaries):
@@ -129,47 +140,39 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             return super().memory(layout)
         return super().memory(layout) // 2 + self.solver_memory(layout.shape) + 2**26
 
-    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
-        baseline, self_trained = self.baseline(scan, aids), None
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
+        baseline, self_trained = self.baseline(scan, inputs), None
         if self.dictionary:
-            candidates = self.candidates(scan, baseline, aids, portion(progress, 0, 0.85))
+            candidates = self.candidates(scan, baseline, inputs.dictionaries, portion(progress, 0, 0.85))
         else:
             training = SelfTraining(scan, baseline, bool(self.across_slices))
             candidates = [training.candidate(portion(progress, 0, 0.65))]
-            self_trained = training.dictionary(aids, portion(progress, 0.65, 0.85))
+            self_trained = training.dictionary(inputs.other_slabs, portion(progress, 0.65, 0.85))
         best, report, notices = self._judge(candidates, baseline, portion(progress, 0.85, 1))
-        chosen = self.with_candidate(best, scan, baseline, aids, self_trained)
+        chosen = self.with_candidate(best, self_trained or inputs.dictionaries[best.name], scan, baseline)
         return ChosenParameters(chosen.method, chosen.report | report, notices + chosen.notices, self_trained)
 
-    def candidates(self, scan: Scan, baseline: Baseline, aids: Aids, progress: Progress) -> list[Candidate]:
-        """Tune each named dictionary."""
-        names = self.dictionary_names()
-        return [
-            self._candidate(
-                name,
-                aids.dictionaries[name],
-                scan,
-                baseline,
-                portion(progress, k / len(names), (k + 1) / len(names)),
-            )
-            for k, name in enumerate(names)
-        ]
+    def candidates(
+        self, scan: Scan, baseline: Baseline, named: Dictionaries, progress: Progress
+    ) -> list[Candidate]:
+        """Tune each dictionary that the method names."""
+        names, tuned = self.dictionary_names(), []
+        for k, name in enumerate(names):
+            own = portion(progress, k / len(names), (k + 1) / len(names))
+            tuned.append(self._candidate(name, named[name], scan, baseline, own))
+        return tuned
 
     def with_candidate(
-        self, best: Candidate, scan: Scan, baseline: Baseline, aids: Aids, self_trained: Dictionary | None
+        self, best: Candidate, dictionary: Dictionary, scan: Scan, baseline: Baseline
     ) -> ChosenParameters:
         """Fix every choice at this candidate's."""
         strength = self.strength or best.tuned.strength
         values: Report = {"strength": strength / 2**self.sharpness, "sharpness": 0.0}
         values["flattening"] = best.flattening if self.flattening is None else self.flattening
-        dictionary, match = self_trained or aids.dictionaries[best.name], best.tuned.match
-        if not self_trained:
-            unit = dictionary.training.unit
-            values |= {
-                "dictionary": best.name,
-                "rescale": best.zoom != 1,
-                "gain": self.gain or match.gain * unit,
-            }
+        if self.dictionary:
+            match, unit = best.tuned.match, dictionary.training.unit
+            values |= {"dictionary": best.name, "rescale": best.zoom != 1}
+            values["gain"] = self.gain or match.gain * unit
             values["offset"] = match.offset * unit if self.offset is None else self.offset
         if is_paper := isinstance(dictionary.model, PaperModel):
             values["across_slices"] = False
@@ -187,24 +190,24 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             )
             for name in idle
         ]
-        return ChosenParameters(fixed, report, trust.about_coverage(scan.layout) + ignored, self_trained)
+        return ChosenParameters(fixed, report, trust.about_coverage(scan.layout) + ignored)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         assert self.strength
         if isinstance(self.dictionary, str):
-            dictionary = aids.dictionaries[self.dictionary]
+            dictionary = dictionaries[self.dictionary]
             prior = self._prior(
                 self.dictionary, dictionary, self._zoom(dictionary, scan), portion(progress, 0, 0)
             )[0]
         else:
-            assert aids.self_trained
-            dictionary, linked = aids.self_trained, "planar_weights" in aids.self_trained.arrays
+            dictionary = dictionaries[UNNAMED]
+            linked = "planar_weights" in dictionary.arrays
             prior = MixturePrior(
                 dictionary, linked=linked, self_trained=True, flattening=self.flattening or 0
             )
         unit = dictionary.training.unit
-        problem = pose(scan, aids.normalisation).rescaled((self.gain or 1) / unit, (self.offset or 0) / unit)
-        return aids.solved(prior, problem, self.strength, progress)
+        problem = pose(scan, run.normalisation).rescaled((self.gain or 1) / unit, (self.offset or 0) / unit)
+        return run.solve(prior, problem, self.strength, progress)
 
     def _zoom(self, dictionary: Dictionary, scan: Scan) -> float:
         return zoom_for(

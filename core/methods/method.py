@@ -8,44 +8,58 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
 from core.arrays import Array
 from core.iteration import Checkpoint
 from core.learning import Dictionary
+from core.methods.strategy import Strategy
 from core.notices import Notice
 from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
-from core.projection.region import Window
-from core.solver.prior import Prior, Solution
+from core.solver.prior import Prior, Solution, Start
 from core.solver.problem import Normalisation, Problem
+
+Dictionaries = Mapping[str, Dictionary]
+# The key of the self-trained dictionary among the others. No request can name it.
+UNNAMED = ""
+
+
+def with_self_trained(named: Dictionaries, self_trained: Dictionary | None) -> Dictionaries:
+    """Gather the dictionaries that `solve` may need."""
+    return {**named, UNNAMED: self_trained} if self_trained else named
 
 
 @dataclass(frozen=True, eq=False)
-class Aids:
-    """What a method may draw on, beside its scan."""
+class SearchInputs:
+    """What a search for parameters draws on, beside its scan."""
 
-    dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
-    self_trained: Dictionary | None = None  # what `choose_parameters` learned from the scan itself
-    normalisation: Normalisation | None = None
-    start: Array | None = None  # the slab's image from the round before
-    rough: bool = False  # whether another round will follow, so that a rough image will do
+    dictionaries: Dictionaries = field(default_factory=dict)
+    other_slabs: Sequence[Callable[[], Problem]] = ()  # of a large volume, to train on
     checkpoint: Checkpoint | None = None
-    samples: Sequence[Callable[[], Scan]] = ()  # other slabs of a large volume, to learn from
-    window: Window | None = None  # a method that fits nothing gives only this; a fit needs the whole object
 
-    def solved(self, prior: Prior, problem: Problem, strength: float, progress: Progress) -> Solution:
-        """The problem's solution in this round, in the scan's units."""
+
+@dataclass(frozen=True, eq=False)
+class SolverRun:
+    """One solve's place in a volume. By default, the scan stands alone and is solved in one round."""
+
+    normalisation: Normalisation | None = None  # which all the volume's slabs share
+    checkpoint: Checkpoint | None = None
+    start: Array | None = None  # the slab's image from the round before
+    is_rough: bool = False  # whether another round will follow, so that a rough image will do
+
+    def solve(self, prior: Prior, problem: Problem, strength: float, progress: Progress) -> Solution:
+        """Solve as far as this round needs, and give (slice, y, x) in attenuation per length unit."""
         start = None if self.start is None else problem.from_scan_units(self.start)
-        if self.rough:
+        if self.is_rough:
             solution = prior.solve_roughly(problem, strength, None) if start is None else Solution(start)
             progress(0.5 * (start is None), "reconstructing")
             solution = prior.solve_roughly(problem, strength, solution)
         else:
-            solution = prior.solve(problem, strength, progress, start, self.checkpoint)
+            solution = prior.solve(problem, strength, progress, Start(start, self.checkpoint))
         return Solution(problem.in_scan_units(solution.image), solution.report)
 
 
@@ -70,8 +84,6 @@ Sharpness = Annotated[
 class MethodOptions(Options):
     """The options of one method, and the method itself."""
 
-    fits_data: ClassVar[bool] = True
-
     type: str
 
     def dictionary_names(self) -> tuple[str, ...]:
@@ -90,9 +102,9 @@ class MethodOptions(Options):
         return self
 
     @property
-    def solves_slabs(self) -> bool:
-        """Whether `solve` should get many slices at once. A cone's always come that way."""
-        return False
+    def strategy(self) -> Strategy:
+        """How the pipeline should give it a volume. A cone's slices never come one by one."""
+        return Strategy.SLICE_BY_SLICE
 
     def memory(self, layout: Layout) -> int:
         """Estimate how many bytes `solve` needs, with its scan."""
@@ -105,12 +117,12 @@ class MethodOptions(Options):
         """Estimate how many seconds `solve` takes on one core."""
         return 200 * projection_seconds(layout) + 2e-6 * math.prod(layout.volume_shape)
 
-    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
         """Make every automatic choice on this scan, which may be a sample of a volume."""
         return ChosenParameters(self)
 
     @abstractmethod
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         """Reconstruct (slice, y, x), in attenuation per length unit. The parameters have been chosen."""
 
 
@@ -130,8 +142,8 @@ class LinkingMethod(MethodOptions):
         return self.model_copy(update={"across_slices": usual}) if self.across_slices is None else self
 
     @property
-    def solves_slabs(self) -> bool:
-        return bool(self.across_slices)
+    def strategy(self) -> Strategy:
+        return Strategy.JOINT_FIT if self.across_slices else Strategy.SLICE_BY_SLICE
 
 
 def projection_seconds(layout: Layout) -> float:

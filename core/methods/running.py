@@ -1,7 +1,7 @@
 """Running any method on a slab that fits in memory."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,12 +9,18 @@ import numpy as np
 from core.arrays import Array
 from core.compute import serial_blas
 from core.errors import InputError
-from core.learning import Dictionary
-from core.methods.method import Aids, ChosenParameters, MethodOptions
+from core.methods.method import (
+    ChosenParameters,
+    Dictionaries,
+    MethodOptions,
+    SearchInputs,
+    SolverRun,
+    with_self_trained,
+)
 from core.notices import Notice, messages
 from core.options import Report
 from core.progress import Progress, portion, silent
-from core.projection import Layout, Scan
+from core.projection import Scan
 from core.projection.region import Window
 from core.solver.problem import pose
 from core.tuning import trust
@@ -38,45 +44,32 @@ class Reconstruction:
 
 
 def reconstruct(
-    scan: Scan,
-    method: MethodOptions,
-    dictionaries: Mapping[str, Dictionary] | None = None,
-    progress: Progress = silent,
+    scan: Scan, method: MethodOptions, dictionaries: Dictionaries | None = None, progress: Progress = silent
 ) -> Reconstruction:
     """Choose the parameters and solve, on one scan. `dictionaries` holds those that the method names.
 
     The report's `geometry`, `image` and `method` are a request that gives the same image again.
     """
-    started, aids = time.perf_counter(), Aids(dictionaries or {})
-    method = method.for_slices(
-        scan.layout.slices > 1, bool(scan.layout.cone), kinds_of(method, aids.dictionaries)
-    )
-    chosen = choose_parameters(scan, method, aids, portion(progress, 0, 0.6))
-    result = solve(
-        scan, chosen.method, replace(aids, self_trained=chosen.self_trained), portion(progress, 0.6, 1)
-    )
+    started, named = time.perf_counter(), dictionaries or {}
+    method = method.for_slices(scan.layout.slices > 1, scan.layout.is_cone, kinds_of(method, named))
+    chosen = choose_parameters(scan, method, SearchInputs(named), portion(progress, 0, 0.6))
+    dictionaries = with_self_trained(named, chosen.self_trained)
+    result = solve(scan, chosen.method, dictionaries, SolverRun(), portion(progress, 0.6, 1))
     progress(1.0, "done")
 
-    def cut(volume: Array) -> Array:
-        volume = np.ascontiguousarray(Window.of(scan.layout.shape).cut(volume))
-        return volume if scan.sinogram.ndim == 3 else volume[0]
+    window = Window.of(scan.layout.shape)
 
-    missed = result.missed and replace(result.missed, volume=cut(result.missed.volume))
-    if missed:  # what only the margin lacks is no loss to the image
-        is_marked = np.atleast_1d(missed.volume.any(axis=(-2, -1)))
-        missed = replace(missed, slices=[z for z in missed.slices if is_marked[z]])
+    def as_given(volume: Array) -> Array:
+        return np.ascontiguousarray(volume if scan.sinogram.ndim == 3 else volume[0])
+
+    missed = result.missed and result.missed.within(window)  # what only the margin lacks is no loss
+    missed = missed and replace(missed, volume=as_given(missed.volume))
     notices = chosen.notices + result.notices + ([DETAIL_LOST] if missed and missed.slices else [])
-    report = {**scan.layout.report(), **chosen.report, **result.report}
-    return Reconstruction(
-        cut(result.image),
-        result.method,
-        report | {"seconds": time.perf_counter() - started},
-        notices,
-        missed=missed,
-    )
+    report = scan.layout.report() | chosen.report | result.report | {"seconds": time.perf_counter() - started}
+    return Reconstruction(as_given(window.cut(result.image)), chosen.method, report, notices, missed=missed)
 
 
-def kinds_of(method: MethodOptions, dictionaries: Mapping[str, Dictionary]) -> dict[str, str]:
+def kinds_of(method: MethodOptions, dictionaries: Dictionaries) -> dict[str, str]:
     """Give the model's type for each dictionary that the method names, and refuse one that is missing."""
     for name in method.dictionary_names():
         if name not in dictionaries:
@@ -84,26 +77,30 @@ def kinds_of(method: MethodOptions, dictionaries: Mapping[str, Dictionary]) -> d
     return {name: dictionaries[name].model.type for name in method.dictionary_names()}
 
 
-def choose_parameters(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> ChosenParameters:
+def choose_parameters(
+    scan: Scan, method: MethodOptions, inputs: SearchInputs, progress: Progress
+) -> ChosenParameters:
     """Make the method's automatic choices on a scan, and report them as a request's `method`."""
     with serial_blas():
-        chosen = method.choose_parameters(enlarged(scan) if method.fits_data else scan, aids, progress)
+        chosen = method.choose_parameters(enlarged(scan), inputs, progress)
     report = {"method": chosen.method.model_dump(mode="json"), **chosen.report}
     return replace(chosen, report=report)
 
 
-def solve(scan: Scan, method: MethodOptions, aids: Aids, progress: Progress) -> Reconstruction:
+def solve(
+    scan: Scan, method: MethodOptions, dictionaries: Dictionaries, run: SolverRun, progress: Progress
+) -> Reconstruction:
     """Reconstruct a slab with chosen parameters, and check a fit against its data.
 
     The image is (slice, y, x), in attenuation per length unit. That of a fit includes the scan's margin.
     """
-    scan, rows, missed = enlarged(scan) if method.fits_data else scan, [], None
+    scan, rows, missed = enlarged(scan) if method.strategy.is_iterative else scan, [], None
     with serial_blas():
-        solution = method.solve(scan, aids, progress)
+        solution = method.solve(scan, dictionaries, run, progress)
     if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
-    if method.fits_data and not aids.rough:
-        problem = pose(scan, aids.normalisation)
+    if method.strategy.is_iterative and not run.is_rough:
+        problem = pose(scan, run.normalisation)
         image = problem.from_scan_units(solution.image)
         residual = problem.projector.forward(image) - problem.data
         rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
@@ -116,9 +113,4 @@ def enlarged(scan: Scan) -> Scan:
     if not scan.margin:
         return scan
     support = None if scan.support is None else np.pad(scan.support, scan.margin)
-    return replace(scan, layout=with_margin(scan.layout, scan.margin), support=support, margin=0)
-
-
-def with_margin(layout: Layout, margin: int) -> Layout:
-    """Widen each slice by so many pixels on every side."""
-    return replace(layout, shape=(layout.shape[0] + 2 * margin, layout.shape[1] + 2 * margin))
+    return replace(scan, layout=scan.layout.with_margin(scan.margin), support=support, margin=0)

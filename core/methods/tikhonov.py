@@ -9,11 +9,11 @@ from pydantic import Field
 
 from core.arrays import Array
 from core.compute import dot
-from core.iteration import Checkpoint, Resumption, Step, iterate
+from core.iteration import Resumption, Step, iterate
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
 from core.projection import Cone, Projector
-from core.solver.prior import Prior, Solution
+from core.solver.prior import COLD, Prior, Solution, Start
 from core.solver.problem import Problem, conjugate_gradients
 
 _STEPS_PER_ITERATION = 15
@@ -63,18 +63,10 @@ class TikhonovPrior:
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         return self._run(problem, strength, start.image if start else None, 1, silent, None)
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
-        resumption = Resumption(checkpoint, self.name)
-        return self._run(
-            problem, strength, resumption.state.get("image", start), _ITERATIONS, progress, resumption
-        )
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+        resumption = Resumption(start.checkpoint, self.name)
+        image = resumption.state.get("image", start.image)
+        return self._run(problem, strength, image, _ITERATIONS, progress, resumption)
 
     def _run(
         self,

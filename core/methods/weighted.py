@@ -2,13 +2,21 @@
 
 from abc import abstractmethod
 
-from core.methods.method import Aids, ChosenParameters, MethodOptions, Sharpness
+from core.methods.method import (
+    ChosenParameters,
+    Dictionaries,
+    MethodOptions,
+    SearchInputs,
+    Sharpness,
+    SolverRun,
+)
 from core.progress import Progress
 from core.projection import Scan
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, pose
 from core.tuning.journal import Journal
 from core.tuning.search import search_weight
+from core.tuning.trials import TrialFit
 from core.tuning.trust import about_prediction
 from core.tuning.validation import split_views
 
@@ -26,20 +34,20 @@ class WeightedMethod(MethodOptions):
         weight = self.weight or self.prior(problem)[1] * scan.layout.pixel_size**2 * strength
         return self.model_copy(update={"weight": weight / 2**self.sharpness, "sharpness": 0.0})
 
-    def choose_parameters(self, scan: Scan, aids: Aids, progress: Progress) -> ChosenParameters:
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
         progress(0, "choosing the strength")
         problem = pose(scan)
         # With too few views to leave any out, the first guess stands.
-        split = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
+        split = None if self.weight else split_views(problem, journal=Journal(inputs.checkpoint))
         if not split:
             return ChosenParameters(self.at_strength(1.0, problem, scan))
-        found = search_weight(self.prior(problem)[0], split, progress)
+        found = search_weight(TrialFit(self.prior(problem)[0], split, 1.0), progress)
         notices = about_prediction(found.best.unexplained_share())
         return ChosenParameters(self.at_strength(found.strength, problem, scan), notices=notices)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         assert self.weight
-        problem = pose(scan, aids.normalisation)
+        problem = pose(scan, run.normalisation)
         prior, usual = self.prior(problem)
         strength = self.weight / (usual * scan.layout.pixel_size**2)
-        return aids.solved(prior, problem, strength, progress)
+        return run.solve(prior, problem, strength, progress)

@@ -7,7 +7,7 @@ from functools import partial
 from core.learning import save_dictionary
 from core.methods import running
 from core.methods.dictionary import OPTION_IGNORED
-from core.methods.method import Aids, ChosenParameters, MethodOptions
+from core.methods.method import ChosenParameters, SearchInputs
 from core.notices import Notice
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
@@ -18,7 +18,7 @@ from core.pipeline.slabs import solved
 from core.preparation import Choices
 from core.progress import Progress, portion
 from core.projection import Scan
-from core.solver.problem import Normalisation, measure_normalisation
+from core.solver.problem import Normalisation, Problem, measure_normalisation, pose
 from core.steps import SlabSlices, Step
 from core.tuning.trust import NARROW_ARC
 
@@ -43,24 +43,20 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
     """Run the first step. A small job is solved here too, and then gives its volume at once."""
     job.reader.orient()
     plan, path = job.reader.plan, attempt.folder / "parameters"
-    rows = rows_to_fit(plan, plan.layout) if plan.layout.cone else range(len(plan.rows))
-    decoded = job.reader.decode(rows, path, portion(attempt.progress, 0, 0.005))
+    decoded = job.reader.decode(rows_to_fit(plan, plan.layout), path, portion(attempt.progress, 0, 0.005))
     job.reader.read_from(lambda: path, decoded)
     choices = job.reader.choose(portion(attempt.progress, 0.005, 0.01))
     plan, notices = job.reader.plan, list[Notice]()
     job.check_support()
     kinds = running.kinds_of(job.method, job.dictionaries)
-    method = job.method.for_slices(choices.related and plan.slices > 1, bool(plan.layout.cone), kinds)
+    method = job.method.for_slices(choices.related and plan.slices > 1, plan.layout.is_cone, kinds)
     cutter = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory)
-    if (
-        job.method.solves_slabs != method.solves_slabs
-        and not plan.layout.cone
-        and cutter.least_memory() > cutter.room
-    ):
+    is_linked_by_default = method.strategy is not job.method.strategy and not plan.layout.cone
+    if is_linked_by_default and cutter.least_memory() > cutter.room:
         method = job.method.for_slices(False, False, kinds)
         cutter, notices = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [UNLINKED]
     sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
-    share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.fits_data else 0)
+    share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.strategy.is_iterative else 0)
     chosen, normalisation = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
 
     cutter = Cutter.of(plan, job.reader.layout(choices), choices, chosen.method, job.memory)
@@ -107,18 +103,18 @@ def _sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
 def _choose(
     job: Job, choices: Choices, cutter: Cutter, attempt: Attempt, progress: Progress
 ) -> tuple[ChosenParameters, Normalisation | None]:
-    method: MethodOptions = cutter.method
-    if not method.fits_data:
+    method = cutter.method
+    if not method.strategy.is_iterative:
         return ChosenParameters(method, {"method": method.model_dump(mode="json")}), None
     scan = _sample_scan(job, choices, cutter, choices.typical)
     normalisation = None if cutter.apart else measure_normalisation(running.enlarged(scan))
 
-    def other(row: int) -> Scan:
-        return running.enlarged(_sample_scan(job, choices, cutter, row))
+    def other(row: int) -> Problem:
+        return pose(running.enlarged(_sample_scan(job, choices, cutter, row)), normalisation)
 
-    samples = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
-    aids = Aids(job.dictionaries, normalisation=normalisation, checkpoint=attempt.checkpoint, samples=samples)
-    chosen = running.choose_parameters(scan, method, aids, progress)
+    others = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
+    inputs = SearchInputs(job.dictionaries, others, attempt.checkpoint)
+    chosen = running.choose_parameters(scan, method, inputs, progress)
     first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
     judged = [first + z for z in scan.layout.slices_well_seen()]
     checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")

@@ -12,7 +12,7 @@ from itertools import pairwise
 from pydantic import BaseModel
 
 from core.methods.method import MethodOptions
-from core.methods.running import with_margin
+from core.methods.strategy import Strategy
 from core.preparation import Choices, Plan
 from core.projection import Layout
 from core.projection.geometry import within
@@ -65,25 +65,26 @@ class Cutter:
 
     @classmethod
     def of(cls, plan: Plan, layout: Layout, choices: Choices, method: MethodOptions, memory: int) -> "Cutter":
-        layout = with_margin(layout, choices.margin if method.fits_data else 0)
+        layout = layout.with_margin(choices.margin if method.strategy.is_iterative else 0)
         return cls(plan, layout, method, memory - IDLE_MEMORY - plan.memory, any(choices.added))
 
     @property
     def apart(self) -> bool:
+        """Whether the slices are solved one by one: as the method asks, unless the scan decides."""
         if self.layout.cone:
             return False
         # FBP needs no common continuation of a wide object, and each row's own fits it better.
-        together = self.method.solves_slabs and (self.method.fits_data or not self.is_widened)
-        return not together or self.plan.slices == 1
+        is_own_row_better = self.is_widened and not self._is_fit
+        return self.method.strategy is Strategy.SLICE_BY_SLICE or is_own_row_better or self.plan.slices == 1
 
     def cut(self) -> Cut:
         if self.apart:
             return self._cut_apart()
         domain, whole = self._domain, self.piece(self._domain)
-        if not self.layout.cone or not self.method.fits_data:
+        if not self._is_coupled:
             worthwhile = len(domain) * _SHORT / self.work(whole)
             usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
-            if not self.method.fits_data:
+            if not self._is_fit:
                 usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self.work(whole)))
         elif self.work(whole) < _WHOLE_CONE:
             usual = len(domain)
@@ -91,8 +92,7 @@ class Cutter:
             usual = max(_USUAL_CONE_CORE, len(domain) / _CONE_SLABS)
         size = _largest(math.ceil(usual), _LEAST_CORE, lambda size: all(map(self._fits, self._pieces(size))))
         pieces = self._pieces(size)
-        is_coupled = self.layout.cone and self.method.fits_data and len(pieces) > 1
-        return Cut(pieces=pieces, rounds=self._rounds(pieces) if is_coupled else 1)
+        return Cut(pieces=pieces, rounds=self._rounds(pieces) if self._is_coupled and len(pieces) > 1 else 1)
 
     def piece(self, core: range) -> Piece:
         slices = within(range(core.start - self._halo, core.stop + self._halo), self._domain)
@@ -104,7 +104,7 @@ class Cutter:
     def sample(self, row: int) -> Piece:
         """Rows about `row`, with every slice that they see, few enough to try many settings on."""
         layout, used = self.layout, self.used_rows
-        per_slice = layout.rows_per_slice()[1] if layout.cone else 1
+        per_slice = float(layout.rows_per_slice()[1])
         least = math.ceil(_LEAST_SAMPLE * per_slice)
 
         def about(middle: int, count: int) -> Piece:
@@ -132,12 +132,8 @@ class Cutter:
         return about(level + (away if row > level else -away), count)
 
     def memory(self, piece: Piece) -> int:
-        rows = range(*piece.rows)
-        return self.method.memory(
-            self.layout.part(
-                range(*piece.slices), rows if self.method.fits_data else rows[: self.block(piece)]
-            )
-        )
+        rows = range(*piece.rows) if self._is_fit else range(*piece.rows)[: self.block(piece)]
+        return self.method.memory(self.layout.part(range(*piece.slices), rows))
 
     def work(self, piece: Piece) -> float:
         return self.method.work(self.layout.part(range(*piece.slices), range(*piece.rows)))
@@ -158,14 +154,22 @@ class Cutter:
             return self.method.memory(self.layout.as_slice())
         pieces = self._pieces(_LEAST_CORE)
         needed = max(self.memory(piece) for piece in pieces[:: 1 + len(pieces) // 64])
-        if not self.method.fits_data:
+        if not self._is_fit:
             return needed
         return max(needed, round(_SEARCH_MEMORY * self.memory(self.sample(self.layout.rows // 2))))
 
     @property
     def used_rows(self) -> range:
-        is_fitted = self.layout.cone and self.method.fits_data
-        return rows_to_fit(self.plan, self.layout) if is_fitted else range(self.layout.rows)
+        return rows_to_fit(self.plan, self.layout) if self._is_fit else range(self.layout.rows)
+
+    @property
+    def _is_fit(self) -> bool:
+        return self.method.strategy.is_iterative
+
+    @property
+    def _is_coupled(self) -> bool:
+        """Whether slabs share rays that they all fit, and so need rounds."""
+        return self._is_fit and self.layout.is_cone
 
     @property
     def _domain(self) -> range:
@@ -173,23 +177,23 @@ class Cutter:
         wanted = range(int(self.plan.wanted.min()), int(self.plan.wanted.max()) + 1)
         if not self.layout.cone:
             return range(self.layout.slices)
-        return self.layout.slices_seen(self.used_rows) if self.method.fits_data else wanted
+        return self.layout.slices_seen(self.used_rows) if self._is_fit else wanted
 
     @property
     def _halo(self) -> int:
-        return _HALO if self.method.fits_data else 0
+        return _HALO if self._is_fit else 0
 
     def _pieces(self, size: int) -> list[Piece]:
         domain = self._domain
         count = math.ceil(len(domain) / size)
-        if self.layout.cone and self.method.fits_data and 1 < count < len(domain) / _LEAST_CORE:
+        if self._is_coupled and 1 < count < len(domain) / _LEAST_CORE:
             count += count % 2  # every round waits for its last slab, and an odd one leaves a worker idle
         edges = (domain.start + len(domain) * k // count for k in range(count + 1))
         return [self.piece(range(*core)) for core in pairwise(edges)]
 
     def _fits(self, piece: Piece) -> bool:
         rows = len(range(*piece.rows))
-        return self.memory(piece) <= self.room and (self.method.fits_data or 4 * self.block(piece) >= rows)
+        return self.memory(piece) <= self.room and (self._is_fit or 4 * self.block(piece) >= rows)
 
     def _rounds(self, pieces: list[Piece]) -> int:
         """The more slabs a ray climbs through, the longer they take to agree on it."""
@@ -205,13 +209,15 @@ class Cutter:
 
 
 def rows_to_fit(plan: Plan, layout: Layout) -> range:
-    """A cone's rows that see the wanted slices or their halo."""
+    """Give the detector rows that a fit needs: of a cone, those that see the wanted slices or their halo."""
+    if not layout.cone:
+        return range(layout.rows)
     slices = range(int(plan.wanted.min()) - _HALO, int(plan.wanted.max()) + 1 + _HALO)
     return within(layout.rows_seeing(slices), range(layout.rows)) or range(layout.rows)
 
 
 def least_memory(plan: Plan, method: MethodOptions) -> int:
-    """About how many bytes the job needs if it is cut as finely as it can be."""
+    """Estimate how many bytes the job needs if it is cut as finely as it can be."""
     return plan.memory + Cutter(plan, plan.layout, method, 0).least_memory()
 
 

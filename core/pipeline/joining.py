@@ -70,7 +70,7 @@ def joined(
         for notice in slab.notices:
             where = slab.report.get("warned", {}).get(notice.message, range(*piece.core))
             warned.setdefault(notice, []).extend(where)
-        is_unmapped = parameters.method.fits_data and "missed" not in slab.report
+        is_unmapped = parameters.method.strategy.is_iterative and "missed" not in slab.report
         if is_unmapped and np.isin(plan.wanted, range(*piece.core)).any():
             warned.setdefault(UNMAPPED, []).extend(range(*piece.core))
     solving = sum(slab.report["seconds"] for slab in slabs)
@@ -86,7 +86,7 @@ def joined(
     if plan.layout.cone and (np.diff(plan.wanted) == 1).all():
         report |= {"first_slice": int(plan.wanted[0]), "detector_rows": plan.projections.shape[0]}
     parts = [(slab, Packed.model_validate(slab.report.get("missed", {}))) for slab in slabs]
-    missed = unpacked(parts, plan.wanted, shape) if parameters.method.fits_data else None
+    missed = unpacked(parts, plan.wanted, shape) if parameters.method.strategy.is_iterative else None
     if lacking := [z for _, packed in parts for z in packed.lacking]:
         warned[DETAIL_LOST] = lacking
     located = (each.saying(about_slices(each.message, where, plan.wanted)) for each, where in warned.items())

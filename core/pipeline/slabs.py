@@ -15,7 +15,8 @@ from core.arrays import Array
 from core.compute import each, threads
 from core.learning import Dictionary
 from core.methods import Reconstruction, running
-from core.methods.method import Aids
+from core.methods.method import Dictionaries, SolverRun, with_self_trained
+from core.methods.strategy import Strategy
 from core.notices import Notice
 from core.options import Report
 from core.pipeline import coupling
@@ -23,9 +24,9 @@ from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, StepOutput
 from core.pipeline.missed import Packer
 from core.pipeline.parameters import Parameters
-from core.pipeline.strategy import Strategy
 from core.preparation import Slab, Slice
-from core.progress import portion
+from core.progress import Progress, portion
+from core.projection import Scan
 from core.projection.geometry import within
 
 
@@ -36,7 +37,7 @@ class _Slab:
     job: Job
     attempt: Attempt
     parameters: Parameters
-    aids: Aids
+    dictionaries: Dictionaries
     number: int
     missed: Packer
     report: Report = field(default_factory=dict)  # the solver's, on the typical slice
@@ -48,15 +49,20 @@ class _Slab:
     def piece(self) -> Piece:
         return self.parameters.cut.pieces[self.number]
 
+    def arrays(self) -> Iterator[Array]:
+        """Solve by the method's strategy, or slice by slice if the volume was cut for that."""
+        if self.parameters.cut.apart:
+            return self.slice_by_slice()
+        is_linear = self.parameters.method.strategy is Strategy.ROW_BLOCKS
+        return self.row_blocks() if is_linear else self.joint_fit()
+
     def slice_by_slice(self) -> Iterator[Array]:
         """A thread for each slice scales better than all threads on one."""
         job, method, core = self.job, self.parameters.method, range(*self.piece.core)
         cutter, done = self.parameters.cutter(job), 0
         at_once = max(1, min(threads(), cutter.room // method.memory(cutter.layout.as_slice()) // 2))
         # Several slices are short work, and one solver's state would not say which slice it is of.
-        aids = replace(
-            self.aids, normalisation=None, checkpoint=self.aids.checkpoint if len(core) == 1 else None
-        )
+        run = SolverRun(checkpoint=self.attempt.checkpoint if len(core) == 1 else None)
 
         def progress(fraction: float, stage: str) -> None:
             self.attempt.progress(
@@ -64,7 +70,7 @@ class _Slab:
             )
 
         def solve(piece: Slice) -> Reconstruction:
-            return running.solve(replace(piece.scan, support=job.support), method, aids, progress)
+            return self._solve(replace(piece.scan, support=job.support), run, progress)
 
         slices = job.reader.slices(self.parameters.choices, core.start, core.stop)
         while batch := list(islice(slices, at_once)):
@@ -73,7 +79,9 @@ class _Slab:
                 self._keep_missed(result, piece.index)
                 self.bad_rays += piece.bad_rays
                 self.zingers += piece.zingers
-                yield job.reader.plan.window.cut(result.image) if method.fits_data else result.image
+                yield (
+                    job.reader.plan.window.cut(result.image) if method.strategy.is_iterative else result.image
+                )
             done += len(batch)
 
     def row_blocks(self) -> Iterator[Array]:
@@ -83,7 +91,7 @@ class _Slab:
             block = rows[first : first + size]
             slab = self.job.slab(self.parameters.choices, slices, block)
             progress = portion(self.attempt.progress, first / len(rows), (first + len(block)) / len(rows))
-            part = running.solve(slab.scan, self.parameters.method, self.aids, progress).image
+            part = self._solve(slab.scan, SolverRun(), progress).image
             image = part if image is None else np.add(image, part, image)
             self._count(slab, block)
         assert image is not None
@@ -93,23 +101,27 @@ class _Slab:
         piece, cut = self.piece, self.parameters.cut
         slab = self.job.slab(self.parameters.choices, range(*piece.slices), range(*piece.rows))
         self._count(slab, range(*piece.rows))
-        scan, aids = running.enlarged(slab.scan), self.aids
+        scan, run = running.enlarged(slab.scan), SolverRun(self.parameters.gauge, self.attempt.checkpoint)
         del slab
         if cut.rounds > 1:
             turn = self.attempt.arguments["round"]
             before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
-            assert aids.normalisation
-            scan, start = coupling.slab_problem(scan, aids.normalisation, piece, before)
-            aids = replace(aids, start=start, rough=turn < cut.rounds - 1)
-        result = running.solve(scan, self.parameters.method, aids, self.attempt.progress)
+            assert run.normalisation
+            scan, start = coupling.slab_problem(scan, run.normalisation, piece, before)
+            run = replace(run, start=start, is_rough=turn < cut.rounds - 1)
+        result = self._solve(scan, run, self.attempt.progress)
         core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]
-        if aids.rough:
+        if run.is_rough:
             yield from (core, coupling.projection(core, scan.layout, piece))
         else:
             level = (scan.layout.slices_level_with(range(row, row + 1)) for row in result.rows)
             self._note(result, range(*piece.core), {piece.slices[0] + z for each in level for z in each})
             self._keep_missed(result, piece.slices[0])
             yield self.job.reader.plan.window.cut(core)
+
+    def _solve(self, scan: Scan, run: SolverRun, progress: Progress) -> Reconstruction:
+        scan = replace(scan, window=self.job.reader.plan.window)
+        return running.solve(scan, self.parameters.method, self.dictionaries, run, progress)
 
     def _note(self, result: Reconstruction, slices: range, at_fault: Collection[int]) -> None:
         for notice in result.notices:
@@ -144,19 +156,10 @@ def solve_slab(job: Job, attempt: Attempt) -> StepOutput:
 
 def solved(job: Job, attempt: Attempt, parameters: Parameters, self_trained: Dictionary | None) -> StepOutput:
     """Solve one slab with these parameters, and write its file into the attempt's folder."""
-    window = job.reader.plan.window
-    aids = Aids(
-        job.dictionaries, self_trained, parameters.gauge, checkpoint=attempt.checkpoint, window=window
-    )
-    path = attempt.folder / "slab"
+    path, dictionaries = attempt.folder / "slab", with_self_trained(job.dictionaries, self_trained)
     with path.open("wb") as file, tempfile.TemporaryFile(dir=attempt.folder) as spool:
-        slab = _Slab(job, attempt, parameters, aids, attempt.arguments["piece"], Packer(spool))
-        ways = {
-            Strategy.SLICE_BY_SLICE: slab.slice_by_slice,
-            Strategy.ROW_BLOCKS: slab.row_blocks,
-            Strategy.JOINT_FIT: slab.joint_fit,
-        }
-        for array in ways[Strategy.of(parameters.method, parameters.cut.apart)]():
+        slab = _Slab(job, attempt, parameters, dictionaries, attempt.arguments["piece"], Packer(spool))
+        for array in slab.arrays():
             attempt.require_space(array.nbytes)
             file.write(np.ascontiguousarray(array, "<f4").data)
         attempt.require_space(spool.tell())

@@ -80,7 +80,7 @@ def choose(detector: Detector, notices: Callable[[], list[Notice]], progress: Pr
     """
     sample = Sample(detector, CORRECTIONS, Estimates(preparation=detector.plan.options.preparation))
     _estimate(sample, Stage.STORED)
-    sample.amend(bridges_rows=bool(sample.plan.layout.cone))
+    sample.amend(bridges_rows=sample.plan.layout.is_cone)
     if sample.read.values != "counts":  # whole numbers have proved to be line integrals
         sample.notices.clear()
     _estimate(sample, Stage.READ)

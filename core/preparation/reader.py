@@ -98,7 +98,7 @@ class ScanReader:
         was_oriented, self._is_oriented, plan = self._is_oriented, True, self._detector.asked
         if was_oriented or plan.options.scan.axes:
             return
-        if is_horizontal(self._detector.stacks["projections"], plan.views, bool(plan.layout.cone)):
+        if is_horizontal(self._detector.stacks["projections"], plan.views, plan.layout.is_cone):
             try:
                 self.follow(Amendments(turned=True))
             except InputError as error:

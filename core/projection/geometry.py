@@ -167,9 +167,19 @@ class Layout:
         return self.source_origin is not None
 
     @property
+    def is_cone(self) -> bool:
+        """Whether a row's rays cross several slices."""
+        return self.cone is not None
+
+    @property
     def pitch(self) -> float:
         """A detector pixel's width at the axis."""
         return self.spacing * (self.source_origin or 1) / (self.source_detector or 1)
+
+    @property
+    def row_pitch(self) -> float:
+        """A detector row's height at the axis. Unless it is a cone, that is one slice."""
+        return self.pitch * self.cone.spacing / self.spacing if self.cone else self.pixel_size
 
     @cached_property
     def key(self) -> tuple[object, ...]:
@@ -221,8 +231,10 @@ class Layout:
         )
 
     def rows_per_slice(self) -> Array:
-        """A cone's magnification at the image's far corner, at the axis, and at its near corner."""
-        assert self.cone and self.source_origin and self.source_detector
+        """How many rows a slice covers at the image's far corner, at the axis, and at its near corner."""
+        if not self.cone:
+            return np.ones(3)
+        assert self.source_origin and self.source_detector
         depths = self.source_origin + math.hypot(*self.shape) * self.pixel_size / 2 * np.array([1, 0, -1])
         return np.asarray(self.pixel_size * self.source_detector / depths / self.cone.spacing)
 
@@ -240,6 +252,10 @@ class Layout:
     def as_slice(self) -> "Layout":
         """One slice and its row. Of a cone, that is the fan in the source's plane."""
         return replace(self, slices=1, cone=None)
+
+    def with_margin(self, margin: int) -> "Layout":
+        """Widen each slice by so many pixels on every side."""
+        return replace(self, shape=(self.shape[0] + 2 * margin, self.shape[1] + 2 * margin))
 
     def with_views(self, chosen: Array | slice) -> "Layout":
         return replace(self, angles=self.angles[chosen])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from core.arrays import Array
 from core.projection.geometry import Layout
+from core.projection.region import Window
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,6 +16,7 @@ class Scan:
     `weights`, of the same shape, is each ray's inverse noise variance up to one factor, and 0 for a ray to
     leave out of the fit. `support`, of a slice's shape, is False where the image is known to be empty.
     `margin` is how many pixels the object reaches past a slice, on every side.
+    `window` is the part of each slice that is wanted. FBP gives only that, but a fit needs the whole object.
     """
 
     sinogram: Array
@@ -22,3 +24,4 @@ class Scan:
     weights: Array | None = None
     support: Array | None = None
     margin: int = 0
+    window: Window | None = None

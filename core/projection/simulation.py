@@ -114,8 +114,7 @@ def _covering(layout: Layout, geometry: Geometry) -> tuple[int, int]:
     width, height = 2 * radius, layout.slices * _row_spacing(layout, geometry)
     if layout.source_origin is not None and layout.source_detector is not None:
         width = 2 * layout.source_detector * math.tan(math.asin(radius / layout.source_origin))
-    if layout.cone:
-        height *= layout.rows_per_slice()[2]
+    height *= layout.rows_per_slice()[2]
     sine = abs(math.sin(math.radians(float(geometry.tilt or 0))))
     rows = math.ceil((height + sine * width) / layout.cone.spacing) if layout.cone else layout.slices
     return math.ceil((width + sine * height) / layout.spacing), rows

@@ -45,8 +45,7 @@ class DataStep:
         self._used = self._root * problem.chords > 0
         self._rows = 1 + _RAYS_PER_TASK // (layout.views * layout.rays)
         self._size = fft.next_fast_len(layout.rays + layout.rays // 4, real=True)
-        pitch = layout.pitch
-        height = pitch * layout.cone.spacing / layout.spacing if layout.cone else 1
+        pitch, height = layout.pitch, layout.row_pitch
         self._length = float(max(problem.chords.max(), 1)) * 0.8
         frequency = np.maximum(fft.rfftfreq(self._size) / pitch, 0.5 / self._length)
         shared = 1 / (frequency * view_shares(layout.angles, np.pi)[:, None])

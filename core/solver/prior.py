@@ -19,6 +19,17 @@ class Solution:
     state: Any = None
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a solver starts: from its own checkpoint, else from this image, else from its own guess."""
+
+    image: Array | None = None  # that of an earlier round, whose data differed a little
+    checkpoint: Checkpoint | None = None
+
+
+COLD = Start()
+
+
 class Prior(Protocol):
     """A way to solve a problem, with one number for how far the prior outweighs the data.
 
@@ -35,12 +46,5 @@ class Prior(Protocol):
         `start` is a rough solution of the same problem, or just an image.
         """
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
         """Iterate to the end, and give the (slice, y, x) image on the problem's grey scale."""

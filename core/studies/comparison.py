@@ -160,12 +160,9 @@ def _field_of(number: int, field: str | None) -> str | None:
 def _notices(result: Reconstruction, window: Window, shown: Array) -> list[Notice]:
     """List the result's notices, with lost detail only if it is in this part of these slices."""
     notices = [notice for notice in result.notices if notice.code != DETAIL_LOST.code]
-    if missed := result.missed:
-        planes = window.cut(missed.volume).reshape(-1, *window.shape)
-        if lacking := [z for z in missed.slices if z in shown and planes[z].any()]:
-            notices.append(
-                DETAIL_LOST.saying(f"{about_slices(DETAIL_LOST.message, lacking, shown)} {_NO_MAP}")
-            )
+    missed = result.missed and result.missed.within(window)
+    if missed and (lacking := [z for z in missed.slices if z in shown]):
+        notices.append(DETAIL_LOST.saying(f"{about_slices(DETAIL_LOST.message, lacking, shown)} {_NO_MAP}"))
     return notices
 
 

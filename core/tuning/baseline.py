@@ -54,14 +54,13 @@ class Baseline:
 
     def tuned(self, progress: Progress) -> SearchResult:
         """Search for the prior's strength, once. There must be a `split`."""
-        assert self.split
         if not self._tuned:
-            self._tuned = search_weight(self.prior, self.split, progress, self._first)
+            self._tuned = search_weight(self._first, progress)
         return self._tuned
 
     @cached_property
     def mismatch(self) -> Mismatch:
-        return measure_mismatch(self.prior, self.split, self._first) if self.split else Mismatch()
+        return measure_mismatch(self._first) if self.split else Mismatch()
 
     def mixture_guess(self, usual: float, progress: Progress) -> Guess:
         """Say where a mixture's search starts: at the `usual` strength, or under a mismatch above TV's."""

@@ -28,9 +28,8 @@ def band(frequency: Array) -> Array:
 def residual_halves(problem: Problem, residual: Array) -> tuple[Array, Array]:
     """Estimate the image's (slice, y, x) error within the `band` twice, from its (row, view, ray) Ax − b."""
     layout = problem.layout
-    height = layout.pitch * layout.cone.spacing / layout.spacing if layout.cone else 1
     frequency = np.arange(layout.rays) / (2 * layout.rays * layout.pitch)
-    ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * height
+    ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * layout.row_pitch
     residual = problem.weigh(residual)
     # What all views share is a fault of the detector, and would come out as rings.
     spectrum = fft.dct(residual - residual.mean(axis=1, keepdims=True), overwrite_x=True)

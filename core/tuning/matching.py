@@ -54,7 +54,6 @@ def tune(
         range(len(trials)), key=lambda k: trials[k].tuning_error * (thresholds.OTHER_MATCH if k else 1)
     )
     match, best = matches[index], trials[index]
-    tried = match
     if grey_levels:
         height = max(grey_levels.mean - match.offset, grey_levels.deviation)
         nudge = min(_NUDGE * grey_levels.deviation / height, _LARGEST_NUDGE)
@@ -64,18 +63,10 @@ def tune(
             size = step * max(1, (1 + abs(step)) / 2)
             return Match(matches[index].gain * math.exp(nudge * size), matches[index].offset)
 
-        walking = portion(progress, 0.1, 0.5)
-        step, best = descend(
-            split,
-            lambda step: trial(nudged(step)),
-            _LIMITS,
-            thresholds.GAIN_SIGNIFICANCE / math.sqrt(split.rays),
-            walking,
-            best,
-        )
-        match, tried = nudged(step), nudged(round(step))
-    rescaled = split.rescaled(tried.gain, tried.offset)
+        tolerance, walking = thresholds.GAIN_SIGNIFICANCE / math.sqrt(split.rays), portion(progress, 0.1, 0.5)
+        step, best = descend(split, lambda step: trial(nudged(step)), _LIMITS, tolerance, walking, best)
+        match = nudged(step)
     if not isinstance(strength, Guess):
-        return Tuned.of(match, strength, TrialFit(prior, rescaled, strength, best))
-    found = search(prior, rescaled, portion(progress, 0.5, 1), best, strength)
+        return Tuned.of(match, strength, best.continued(strength))
+    found = search(best, strength, portion(progress, 0.5, 1))
     return Tuned.of(match, found.strength, found.best)

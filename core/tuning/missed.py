@@ -12,6 +12,7 @@ from scipy.ndimage import gaussian_filter, uniform_filter
 
 from core.arrays import Array
 from core.notices import Notice
+from core.projection.region import Window
 from core.solver.problem import Problem
 from core.tuning import thresholds
 from core.tuning.halves import band, residual_halves, typical_value
@@ -37,6 +38,12 @@ class Missed:
     volume: Array
     slices: list[int]
 
+    def within(self, window: Window) -> "Missed":
+        """Cut the map to this part of each slice, and list only the slices that lack something there."""
+        volume = window.cut(self.volume)
+        planes = volume.reshape(-1, *window.shape)
+        return Missed(volume, [z for z in self.slices if planes[z].any()])
+
 
 def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
     """Map what a (slice, y, x) image lacks, given its `residual` Ax − b as (row, view, ray)."""
@@ -53,7 +60,7 @@ def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
         by_chance = in_slice * (in_slab / in_slice) ** depth * by_noise
         is_lost = (power > by_chance) & (missing > least)
         is_lost &= missing > thresholds.LOST_OF_KEPT**2 * gaussian_filter(kept, width)
-        np.maximum(lost, missing * is_lost, lost)
+        np.maximum(lost, missing * is_lost, out=lost)
         # Or the wider window would spread one strong spot over its whole reach.
         signal = np.minimum(power, by_chance)
     lacking = np.count_nonzero(lost, axis=(1, 2)) >= thresholds.LOST_VOXELS

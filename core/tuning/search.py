@@ -17,7 +17,6 @@ import numpy as np
 
 from core.arrays import Array
 from core.progress import Progress, portion
-from core.solver.prior import Prior
 from core.tuning import thresholds
 from core.tuning.halves import halves_correlation, matter
 from core.tuning.mismatch import Mismatch, model_mismatch
@@ -59,89 +58,73 @@ class SearchResult:
         return self.best.validation_error()
 
 
-def search(
-    prior: Prior, split: ValidationSplit, progress: Progress, first: TrialFit, guess: Guess
-) -> SearchResult:
+def search(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
     """Search for a dictionary's strength. `first` is its trial at the `guess`."""
-    found = _walk(prior, split, progress, first, guess)
+    found = _walk(first, guess, progress)
     if not guess.mismatch.excess:
         return found
     # A dictionary does not bring back what its first iterations have erased, so these trials start afresh.
-    return SearchResult(_keeping_detail(prior, split, found.strength, None), found.best)
+    return SearchResult(_keeping_detail(found.best, found.strength, None), found.best)
 
 
-def _walk(
-    prior: Prior, split: ValidationSplit, progress: Progress, first: TrialFit, guess: Guess
-) -> SearchResult:
+def _walk(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
     """Walk downhill from the `guess`. All trials go on from the `first`, so none has had more iterations."""
+    split = first.split
     noisy = split.noise_floor / max(first.tuning_error, split.noise_floor)
-    significance = (
-        thresholds.SIGNIFICANCE + (thresholds.SIGNIFICANCE_IN_NOISE - thresholds.SIGNIFICANCE) * noisy
-    )
-    tolerance = max(guess.tolerance, significance / math.sqrt(split.rays))
+    clean, in_noise = thresholds.SIGNIFICANCE, thresholds.SIGNIFICANCE_IN_NOISE
+    tolerance = max(guess.tolerance, (clean + (in_noise - clean) * noisy) / math.sqrt(split.rays))
     if split.fitted.layout.slices > 1:
         tolerance = max(tolerance, thresholds.VOLUME_TOLERANCE * (1 - noisy))
     step, best = descend(
-        split,
-        lambda step: TrialFit(prior, split, guess.strength * _FACTOR**step, first),
-        _LIMITS,
-        tolerance,
-        progress,
+        split, lambda step: first.continued(guess.strength * _FACTOR**step), _LIMITS, tolerance, progress
     )
     strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch.systematic
     return SearchResult(float(f"{strength:.3g}"), best)
 
 
-def search_weight(
-    prior: Prior, split: ValidationSplit, progress: Progress, first: TrialFit | None = None
-) -> SearchResult:
+def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
     """Search for the strength of a prior with a minimum to converge to, such as TV.
 
-    `first` is its trial at strength 1, if that has been run.
+    `first` is its trial at strength 1.
     """
-    first = first or TrialFit(prior, split, 1.0)
-    mismatch = measure_mismatch(prior, split, first)
-    found = _walk(
-        prior, split, portion(progress, 0, 0.8), first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch)
-    )
+    mismatch = measure_mismatch(first)
+    found = _walk(first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch), portion(progress, 0, 0.8))
     best = found.best.converged()
     if best.tuning_error < thresholds.UNFINISHED * found.best.tuning_error:
-        found = _walk(prior, split, portion(progress, 0.8, 0.9), best, Guess(best.strength, mismatch))
+        found = _walk(best, Guess(best.strength, mismatch), portion(progress, 0.8, 0.9))
         best = found.best.converged()
     strength = found.strength
     progress(0.9, "trying settings on left-out views")
     if mismatch.systematic:
-        strength *= (_past_noise(prior, split, strength, best) / strength) ** mismatch.systematic
+        strength *= (_past_noise(best, strength) / strength) ** mismatch.systematic
     strength = float(f"{strength:.3g}")
-    return SearchResult(_keeping_detail(prior, split, strength, best) if mismatch.excess else strength, best)
+    return SearchResult(_keeping_detail(best, strength, best) if mismatch.excess else strength, best)
 
 
-def _keeping_detail(prior: Prior, split: ValidationSplit, strength: float, start: TrialFit | None) -> float:
+def _keeping_detail(best: TrialFit, strength: float, start: TrialFit | None) -> float:
     """The greatest strength, from this one downwards, that erases no detail, if there is one."""
-    problem = split.fitted
+    problem = best.split.fitted
 
     def erased(strength: float) -> float:
-        image = prior.solve_roughly(problem, strength, start.solution if start else None).image
+        image = best.solve_at(strength, start).image
         missed = find_missed(problem, image, problem.projector.forward(image) - problem.data)
         is_matter = matter(problem, image)
         return np.count_nonzero(missed.volume[problem.well_seen][is_matter]) / max(int(is_matter.sum()), 1)
 
     for weaker in (strength / 2.0**halvings for halvings in range(_MOST_HALVINGS + 1)):
-        name = f"erased by {prior.name} {problem.gain} {problem.offset} at {weaker}"
-        if split.journal.recall(name, partial(erased, weaker)) <= thresholds.ERASED:
+        name = f"erased by {best.prior.name} {problem.gain} {problem.offset} at {weaker}"
+        if best.split.journal.recall(name, partial(erased, weaker)) <= thresholds.ERASED:
             return weaker
     return strength
 
 
-def _past_noise(prior: Prior, split: ValidationSplit, strength: float, start: TrialFit) -> float:
+def _past_noise(start: TrialFit, strength: float) -> float:
     """The least strength, from this one upwards, at which the image no longer copies noise."""
 
     def correlation(strength: float) -> float:
-        return split.journal.recall(
+        return start.split.journal.recall(
             f"halves at {strength} after {start.name}",
-            lambda: halves_correlation(
-                split.fitted, prior.solve_roughly(split.fitted, strength, start.solution).image
-            ),
+            lambda: halves_correlation(start.split.fitted, start.solve_at(strength, start).image),
         )
 
     for step in range(_LIMITS[1]):
@@ -153,14 +136,15 @@ def _past_noise(prior: Prior, split: ValidationSplit, strength: float, start: Tr
     return strength
 
 
-def measure_mismatch(prior: Prior, split: ValidationSplit, first: TrialFit) -> Mismatch:
+def measure_mismatch(first: TrialFit) -> Mismatch:
     """Rate the scan by a weaker trial than the `first` of a prior such as TV."""
 
     def compute() -> dict[str, Array]:
-        image = prior.solve_roughly(split.fitted, 1 / _FACTOR, first.solution).image
-        return {"ratings": np.array(astuple(model_mismatch(split.fitted, image)))}
+        image = first.solve_at(1 / _FACTOR, first).image
+        return {"ratings": np.array(astuple(model_mismatch(first.split.fitted, image)))}
 
-    return Mismatch(*split.journal.recall_arrays(f"{prior.name} mismatch", compute)["ratings"].tolist())
+    saved = first.split.journal.recall_arrays(f"{first.prior.name} mismatch", compute)
+    return Mismatch(*saved["ratings"].tolist())
 
 
 def descend(
@@ -181,10 +165,8 @@ def descend(
     while steps := [s for s in (at, at - 1, at + 1) if s not in costs and limits[0] <= s <= limits[1]]:
         progress(len(costs) / (len(costs) + 3), "trying settings on left-out views")
         for step, trial in zip(steps, run_trials(split, attempt, steps), strict=True):
-            costs[step], trials[step] = (
-                math.log(trial.tuning_error) + tolerance * step**2 / (1 + abs(step) / 2),
-                trial,
-            )
+            trials[step] = trial
+            costs[step] = math.log(trial.tuning_error) + tolerance * step**2 / (1 + abs(step) / 2)
         at = min(costs, key=lambda step: (costs[step], abs(step)))
         trials = {at: trials[at]}
     if at in limits:

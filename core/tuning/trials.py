@@ -26,39 +26,36 @@ class TrialFit:
     def __init__(
         self, prior: Prior, split: ValidationSplit, strength: float, start: Self | None = None
     ) -> None:
-        self._arguments, self._lock = (prior, split.fitted, strength, start), threading.Lock()
+        self.prior, self.split, self.strength, self._start = prior, split, strength, start
+        self._lock = threading.Lock()
         self._solution: Solution | None = None
-        self._split, self.strength, self.gain = split, strength, split.fitted.gain
         grey_scale = (split.fitted.gain, split.fitted.offset)
         self.name: str = f"{prior.name} {split.name} {grey_scale} {strength} ({start and start.name})"
         self.tuning_error: float = split.journal.recall(
             self.name, lambda: split.error(self.solution.image) + 1e-9 * split.noise_floor
         )
 
-    def continued(self) -> Self:
-        """Go on for more iterations. This trial's solution is not kept."""
-        prior, _, strength, _ = self._arguments
-        later = type(self)(prior, self._split, strength, self)
-        self._solution = None
-        return later
+    def continued(self, strength: float) -> Self:
+        """Go on from this trial for more iterations, at this strength."""
+        return type(self)(self.prior, self.split, strength, self)
 
     def converged(self) -> Self:
         """Go on until the error has stopped falling."""
         trial = self
         for _ in range(_MOST_CONTINUATIONS):
-            before, trial = trial.tuning_error, trial.continued()
-            if trial.tuning_error > (1 - thresholds.STILL_FALLING) * before:
+            before, trial = trial, trial.continued(trial.strength)
+            before._solution = None  # to save memory
+            if trial.tuning_error > (1 - thresholds.STILL_FALLING) * before.tuning_error:
                 break
         return trial
 
     def with_prior(self, prior: Prior) -> Self:
         """Repeat the trial from the same start, with another prior."""
-        _, _, strength, start = self._arguments
-        return type(self)(prior, self._split, strength, start)
+        return type(self)(prior, self.split, self.strength, self._start)
 
     def validation_error(self) -> float:
         """Measure the error by which methods are compared: that on `ValidationSplit.for_comparison`."""
-        if (split := self._split.for_comparison()) is self._split:
+        if (split := self.split.for_comparison()) is self.split:
             return self.tuning_error
         # Checkpoints of earlier releases hold the error under this name.
         return split.journal.recall(
@@ -67,7 +64,7 @@ class TrialFit:
 
     def unexplained_share(self) -> float:
         """Measure its `ValidationSplit.unexplained_share`."""
-        split = self._split
+        split = self.split
         return split.journal.recall(
             f"coarse {self.name}", lambda: split.unexplained_share(self.solution.image)
         )
@@ -76,9 +73,12 @@ class TrialFit:
     def solution(self) -> Solution:
         with self._lock:
             if self._solution is None:
-                prior, problem, strength, start = self._arguments
-                self._solution = prior.solve_roughly(problem, strength, start.solution if start else None)
+                self._solution = self.solve_at(self.strength, self._start)
             return self._solution
+
+    def solve_at(self, strength: float, start: Self | None) -> Solution:
+        """Solve the fitted views roughly with this trial's prior, and score nothing."""
+        return self.prior.solve_roughly(self.split.fitted, strength, start.solution if start else None)
 
 
 def run_trials(

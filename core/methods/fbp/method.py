@@ -1,7 +1,7 @@
 """The method's options, and its two parts put together."""
 
 import math
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,8 @@ from pydantic import Field
 from core.arrays import Array
 from core.methods.fbp.back import VIEWS_AT_ONCE, by_slices, feldkamp
 from core.methods.fbp.ramp import Filter, Ramp
-from core.methods.method import Aids, MethodOptions, projection_seconds
+from core.methods.method import Dictionaries, MethodOptions, SolverRun, projection_seconds
+from core.methods.strategy import Strategy
 from core.progress import Progress, silent
 from core.projection import Layout, Scan
 from core.projection.region import Window
@@ -20,8 +21,6 @@ from core.vectors import LANES
 class FBP(MethodOptions):
     """Filtered back projection, or FDK on a cone: quick, and right for dense scans with little noise."""
 
-    fits_data: ClassVar[bool] = False
-
     type: Literal["fbp"] = "fbp"
     filter: Filter = Field("shepp-logan", description="From the sharpest, ramp, to the smoothest, hann.")
     sharpness: float = Field(
@@ -29,8 +28,8 @@ class FBP(MethodOptions):
     )
 
     @property
-    def solves_slabs(self) -> bool:
-        return True
+    def strategy(self) -> Strategy:
+        return Strategy.ROW_BLOCKS
 
     def memory(self, layout: Layout) -> int:
         block = min(layout.views, VIEWS_AT_ONCE) * layout.rays * layout.rows if layout.cone else 0
@@ -43,9 +42,9 @@ class FBP(MethodOptions):
     def work(self, layout: Layout) -> float:
         return 2 * projection_seconds(layout) + 1e-7 * math.prod(layout.data_shape)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         sinograms = scan.sinogram.reshape(scan.layout.data_shape)
-        window = aids.window or Window.of(scan.layout.shape)
+        window = scan.window or Window.of(scan.layout.shape)
         image = filtered_back_projection(
             sinograms, scan.layout, self.filter, progress, window, self.sharpness
         )

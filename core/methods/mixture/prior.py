@@ -28,7 +28,7 @@ from core.projection.density import view_density
 from core.solver.coarse import doubled, halved
 from core.solver.consensus import Consensus, DataStep, State
 from core.solver.outline import flat_image, likely_support
-from core.solver.prior import Solution
+from core.solver.prior import COLD, Solution, Start
 from core.solver.problem import Problem
 from core.tuning.greyscale import grey_levels
 
@@ -108,19 +108,12 @@ class MixturePrior:
             return self._run(problem, strength, _TRIAL, None, silent)
         return self._run(problem, strength, _WARM_TRIAL, start.state or State.at(start.image), silent)
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
         levels: Sequence[int] = _LINKED_FULL if self._links(problem) else _FULL
-        levels, state = (levels, None) if start is None else (levels[_AGAIN:], State.at(start))
+        levels, state = (levels, None) if start.image is None else (levels[_AGAIN:], State.at(start.image))
         levels = _DENSE_FULL if is_dense(problem) else levels
         more = _MOST_BLOCKS * _BLOCK if self._links(problem) else 0
-        solution = self._run(problem, strength, levels, state, progress, checkpoint, more)
+        solution = self._run(problem, strength, levels, state, progress, start.checkpoint, more)
         image = (
             restored(problem, solution.image, strength)
             if self.self_trained or self.linked

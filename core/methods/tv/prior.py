@@ -8,8 +8,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from core.arrays import Array
-from core.iteration import Checkpoint, Resumption, Step, iterate
+from core.iteration import Resumption, Step, iterate
 from core.methods.method import LinkingMethod
 from core.methods.tv.denoiser import Bounds, Denoiser
 from core.methods.weighted import WeightedMethod
@@ -17,7 +16,7 @@ from core.progress import Progress, silent
 from core.projection import Layout
 from core.projection.coverage import arc
 from core.solver.consensus import Consensus, State
-from core.solver.prior import Prior, Solution
+from core.solver.prior import COLD, Prior, Solution, Start
 from core.solver.problem import Problem
 
 # The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer. It starts
@@ -78,22 +77,12 @@ class TVPrior:
         state = start.state or (State.at(start.image), self._denoiser(problem, strength)) if start else None
         return self._run(problem, strength, state, _TRIAL_ITERATIONS, silent)
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
-        resumption, denoise = Resumption(checkpoint, self.name), self._denoiser(problem, strength)
-        state = None if start is None else State.at(start)
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+        resumption, denoise = Resumption(start.checkpoint, self.name), self._denoiser(problem, strength)
+        state = None if start.image is None else State.at(start.image)
         if saved := resumption.state:
-            state, denoise.field, denoise.step = (
-                State.from_arrays(saved),
-                saved["field"],
-                float(saved["step"]),
-            )
+            state = State.from_arrays(saved)
+            denoise.field, denoise.step = saved["field"], float(saved["step"])
         solution = self._run(
             problem, strength, (state, denoise), self._options.iterations, progress, resumption
         )

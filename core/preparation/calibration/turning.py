@@ -34,7 +34,7 @@ def turn_in(file: OpenFile, limits: Limits) -> Turn | None:
         ScanOptions.model_validate(request), planned, lambda stack: file.array(stack.name, stack.raw)
     )
     plan = detector.plan
-    if is_horizontal(detector.stacks["projections"], plan.views, bool(plan.layout.cone)):
+    if is_horizontal(detector.stacks["projections"], plan.views, plan.layout.is_cone):
         detector = detector.following(Amendments(turned=True))
     stack = detector.stacks["projections"]
     if min(stack.shape[0], _SAMPLED_ROWS * stack.grain[0]) * math.prod(stack.shape[1:]) > _MOST_READINGS:

@@ -13,7 +13,7 @@ WRONG_DIRECTION = Notice.error("wrong_direction", "geometry.angles", "The scan s
 
 
 def check_axis(sample: Sample) -> Notice | None:
-    detector, row, is_cone = sample.detector, sample.read.fullest, bool(sample.plan.layout.cone)
+    detector, row, is_cone = sample.detector, sample.read.fullest, sample.plan.layout.is_cone
     if not -0.5 <= (layout := sample.layout(row)).centre <= layout.rays - 0.5:
         return AXIS_OFF_DETECTOR
     cone = (

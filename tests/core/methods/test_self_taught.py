@@ -14,7 +14,7 @@ from core.methods.auto import Auto
 from core.methods.dictionary import DictionaryMethod
 from core.methods.fbp import FBP
 from core.methods.fbp.ramp import Filter
-from core.methods.method import Aids
+from core.methods.method import SearchInputs
 from core.methods.tv import TotalVariation
 from core.progress import silent
 from core.quality import relative_error
@@ -60,7 +60,7 @@ def test_the_dictionary_that_is_judged_has_not_seen_the_left_out_views():
     scan, method = volumes.scan(foam(1, (10, 32, 32))), DictionaryMethod(across_slices=True)
 
     def judged(spoil):
-        baseline = method.baseline(scan, Aids())
+        baseline = method.baseline(scan, SearchInputs())
         split = baseline.split
         # Every copy of those views is spoilt, but for the one that the validation error is measured on.
         baseline.problem.data[:, np.isin(scan.layout.angles, split.left_out.layout.angles)] *= spoil

@@ -13,7 +13,7 @@ from core import pipeline
 from core.compute import set_threads, threads
 from core.learning import learn
 from core.methods import Method, reconstruct
-from core.methods.method import Aids
+from core.methods.method import SearchInputs, SolverRun, with_self_trained
 from core.methods.running import choose_parameters, solve
 from core.pipeline.cutting import Cutter
 from core.preparation import scan_from_arrays
@@ -242,11 +242,15 @@ def test_a_search_and_a_solver_go_on_from_a_checkpoint_to_the_same_image(name):
         return result
 
     chosen = resumed(
-        lambda checkpoint: choose_parameters(scan, method, Aids(checkpoint=checkpoint), silent), 3
+        lambda checkpoint: choose_parameters(scan, method, SearchInputs(checkpoint=checkpoint), silent), 3
     )
     result = resumed(
         lambda point: solve(
-            scan, chosen.method, Aids(self_trained=chosen.self_trained, checkpoint=point), silent
+            scan,
+            chosen.method,
+            with_self_trained({}, chosen.self_trained),
+            SolverRun(checkpoint=point),
+            silent,
         ),
         1,
     )

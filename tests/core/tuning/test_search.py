@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from benchmarks.volumes import thin
 from core.methods import reconstruct
 from core.methods.auto import Auto
-from core.methods.method import Aids
+from core.methods.method import SearchInputs
 from core.methods.tv import TotalVariation
 from core.progress import silent
 from core.quality import relative_error
@@ -24,7 +24,7 @@ from tests.core.volumes import decibels, foam
 
 
 def mismatch(scan):
-    return Auto(across_slices=True).baseline(scan, Aids()).mismatch
+    return Auto(across_slices=True).baseline(scan, SearchInputs()).mismatch
 
 
 @pytest.mark.parametrize("least", [-4.3, -0.2, 0, 2.5, 6.1])

@@ -1,8 +1,6 @@
-"""The three ways of solving a slab."""
+"""The three ways in which the pipeline solves a slab. A method says which it needs."""
 
 from enum import Enum, auto
-
-from core.methods.method import MethodOptions
 
 
 class Strategy(Enum):
@@ -13,9 +11,7 @@ class Strategy(Enum):
     # An iterative method on all the slab's rows at once, with a halo. A cone's slabs take several rounds.
     JOINT_FIT = auto()
 
-    @classmethod
-    def of(cls, method: MethodOptions, is_cut_apart: bool) -> "Strategy":
-        """A method asks with `solves_slabs`, by which the volume was cut, and with `fits_data`."""
-        if is_cut_apart:
-            return cls.SLICE_BY_SLICE
-        return cls.JOINT_FIT if method.fits_data else cls.ROW_BLOCKS
+    @property
+    def is_iterative(self) -> bool:
+        """Whether a method that needs this fits its image to the data, and so must cover the whole object."""
+        return self is not Strategy.ROW_BLOCKS
