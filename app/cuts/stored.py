@@ -13,6 +13,7 @@ import numpy as np
 import tifffile
 
 from core.arrays import Array
+from core.streams import SizedReader
 from store.artifacts import Artifacts
 from store.artifacts.artifacts import Stored
 
@@ -91,19 +92,10 @@ def _opened(artifacts: Artifacts, artifact: Stored) -> tifffile.TiffFile:
     return tifffile.TiffFile(io.BufferedReader(_Ranges(artifacts, artifact), artifact.block))
 
 
-class _Ranges(io.RawIOBase):
+class _Ranges(SizedReader):
     def __init__(self, artifacts: Artifacts, artifact: Stored) -> None:
-        self._artifacts, self._artifact, self._position = artifacts, artifact, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        self._position = (0, self._position, self._artifact.size)[whence] + offset
-        return self._position
+        super().__init__(artifact.size)
+        self._artifacts, self._artifact = artifacts, artifact
 
     def readinto(self, buffer: Any) -> int:
         if (stop := min(self._position + len(buffer), self._artifact.size)) <= self._position:

@@ -12,7 +12,8 @@ from core.arrays import Array
 from core.methods.candidates import SELF_TAUGHT, SelfTraining
 from core.methods.dictionary import DictionaryMethod, References, UsingDictionaries
 from core.methods.fbp import FBP, filtered_back_projection
-from core.methods.method import ChosenParameters, Dictionaries, SearchInputs, SolverRun
+from core.methods.inputs import Dictionaries, SearchInputs, SolverRun
+from core.methods.method import ChosenParameters
 from core.methods.tv import TotalVariation
 from core.options import Report
 from core.progress import Progress, portion
@@ -20,7 +21,7 @@ from core.projection import Scan
 from core.projection.density import view_density
 from core.solver.noise import estimate_noise
 from core.solver.prior import Solution
-from core.solver.problem import Problem
+from core.solver.problem import Problem, sampled_rows
 from core.tuning import trust
 from core.tuning.validation import ValidationSplit
 
@@ -28,7 +29,6 @@ from core.tuning.validation import ValidationSplit
 _NOISE_GAIN = 0.6
 # A scan is clean if that is below this share of the image's contrast.
 _CLEAN = 0.04
-_SAMPLED_RAYS = 2**20
 
 
 class Auto(UsingDictionaries):
@@ -103,7 +103,7 @@ def is_dense_and_clean(problem: Problem) -> bool:
         return False
     # A scintillator spreads noise over neighbouring pixels, which hides it along the detector but not from
     # one view to the next.
-    rows, order = slice(None, None, 1 + problem.data.size // _SAMPLED_RAYS), np.argsort(layout.angles)
+    rows, order = sampled_rows(problem.data), np.argsort(layout.angles)
     noise = max(problem.noise, estimate_noise(problem.data[rows][:, order].swapaxes(1, 2), None))
     return _NOISE_GAIN * noise / math.sqrt(layout.views) < _CLEAN * problem.contrast
 

@@ -10,16 +10,8 @@ from core.learning import Dictionary
 from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
 from core.methods.candidates import Candidate, SelfTraining
-from core.methods.method import (
-    UNNAMED,
-    ChosenParameters,
-    Dictionaries,
-    LinkingMethod,
-    SearchInputs,
-    Sharpness,
-    SolverRun,
-    projection_seconds,
-)
+from core.methods.inputs import UNNAMED, Dictionaries, SearchInputs, SolverRun
+from core.methods.method import ChosenParameters, LinkingMethod, Sharpness, projection_seconds
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior

@@ -9,14 +9,8 @@ import numpy as np
 from core.arrays import Array
 from core.compute import serial_blas
 from core.errors import InputError
-from core.methods.method import (
-    ChosenParameters,
-    Dictionaries,
-    MethodOptions,
-    SearchInputs,
-    SolverRun,
-    with_self_trained,
-)
+from core.methods.inputs import Dictionaries, SearchInputs, SolverRun, with_self_trained
+from core.methods.method import ChosenParameters, MethodOptions
 from core.notices import Notice, messages
 from core.options import Report
 from core.progress import Progress, portion, silent
@@ -102,7 +96,7 @@ def solve(
     if method.strategy.is_iterative and not run.is_rough:
         problem = pose(scan, run.normalisation)
         image = problem.from_scan_units(solution.image)
-        residual = problem.projector.forward(image) - problem.data
+        residual = problem.residual(image)
         rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
     notices = [trust.MISFIT_ROWS] if rows else []
     return Reconstruction(solution.image, method, solution.report, notices, rows, missed)

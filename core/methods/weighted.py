@@ -2,14 +2,8 @@
 
 from abc import abstractmethod
 
-from core.methods.method import (
-    ChosenParameters,
-    Dictionaries,
-    MethodOptions,
-    SearchInputs,
-    Sharpness,
-    SolverRun,
-)
+from core.methods.inputs import Dictionaries, SearchInputs, SolverRun
+from core.methods.method import ChosenParameters, MethodOptions, Sharpness
 from core.progress import Progress
 from core.projection import Scan
 from core.solver.prior import Prior, Solution

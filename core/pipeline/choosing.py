@@ -7,7 +7,8 @@ from functools import partial
 from core.learning import save_dictionary
 from core.methods import running
 from core.methods.dictionary import OPTION_IGNORED
-from core.methods.method import ChosenParameters, SearchInputs
+from core.methods.inputs import SearchInputs
+from core.methods.method import ChosenParameters
 from core.notices import Notice
 from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume

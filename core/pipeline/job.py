@@ -73,9 +73,7 @@ class Attempt:
     folder: Path
     progress: Progress
     checkpoint: Checkpoint | None = None
-    require_space: Callable[[int], None] = lambda size: (
-        None
-    )  # raises if `folder` has no room for so many bytes
+    require_space: Callable[[int], None] = lambda size: None  # raises if `folder` lacks so many bytes
     began: float = field(default_factory=time.perf_counter)
 
     def seconds(self) -> float:

@@ -15,7 +15,7 @@ from core.arrays import Array
 from core.compute import each, threads
 from core.learning import Dictionary
 from core.methods import Reconstruction, running
-from core.methods.method import Dictionaries, SolverRun, with_self_trained
+from core.methods.inputs import Dictionaries, SolverRun, with_self_trained
 from core.methods.strategy import Strategy
 from core.notices import Notice
 from core.options import Report

@@ -59,9 +59,7 @@ class Row:
     layout: Layout | None  # with the axis where it crosses this row; None while that is unknown
     weights: Array | None = None
     exposure: float = 0.0
-    around: Sequence[
-        Array
-    ] = ()  # the sinograms of the rows from −halo to +halo, repeated at the detector's ends
+    around: Sequence[Array] = ()  # the sinograms from −halo to +halo rows, repeated at the detector's ends
 
     def prepared(self) -> Prepared:
         """Finish the row, with weights only if some ray counts for less than another."""

@@ -80,7 +80,7 @@ class Problem:
         """Roughly the image's standard deviation, by Parseval's theorem over the views' lower frequencies."""
         if self.given_contrast:
             return self.given_contrast * abs(self.gain)
-        layout, rows = self.layout, slice(None, None, 1 + self.data.size // _SAMPLED_RAYS)
+        layout, rows = self.layout, sampled_rows(self.data)
         texture = self.data[rows] - np.float32(self.level) * self.chords[rows]
         power = np.mean(np.abs(fft.rfft(texture, 2 * layout.rays)) ** 2, axis=(0, 1), dtype=float)
         frequency = fft.rfftfreq(2 * layout.rays)
@@ -102,9 +102,13 @@ class Problem:
         """Apply AᵀWA to a (slice, y, x) image."""
         return self.projector.back(self.weigh(self.projector.forward(image)))
 
+    def residual(self, image: Array) -> Array:
+        """Compute Ax − b as (row, view, ray), for a (slice, y, x) image."""
+        return np.asarray(self.projector.forward(image) - self.data)
+
     def misfit(self, image: Array) -> float:
         """Evaluate the data term for a (slice, y, x) image."""
-        residual = self.projector.forward(image) - self.data
+        residual = self.residual(image)
         return dot(residual, self.weigh(residual)) / 2
 
     def confine(self, image: Array) -> Array:
@@ -155,21 +159,12 @@ def pose(scan: Scan, normalisation: Normalisation | None = None) -> Problem:
     data = scaled(scan.sinogram, scale)
     weights = None if scan.weights is None else scaled(scan.weights, mean_weight)
     if normalisation:
-        noise = normalisation.noise
+        noise, contrast = normalisation.noise, normalisation.contrast
     else:
-        rows = slice(None, None, 1 + data.size // _SAMPLED_RAYS)
+        rows, contrast = sampled_rows(data), None
         noise = estimate_noise(data[rows], None if weights is None else weights[rows])
     projector = Projector(layout.in_units_of(pixel))
-    return Problem(
-        projector,
-        data,
-        noise,
-        weights,
-        scan.support,
-        pixel / scale,
-        0.0,
-        normalisation.contrast if normalisation else None,
-    )
+    return Problem(projector, data, noise, weights, scan.support, pixel / scale, given_contrast=contrast)
 
 
 def measure_normalisation(scan: Scan) -> Normalisation:
@@ -178,6 +173,11 @@ def measure_normalisation(scan: Scan) -> Normalisation:
     return Normalisation(
         scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain
     )
+
+
+def sampled_rows(data: Array) -> slice:
+    """Choose evenly spread rows of a (row, view, ray) array, enough for an estimate."""
+    return slice(None, None, 1 + data.size // _SAMPLED_RAYS)
 
 
 def _scales(scan: Scan) -> tuple[float, float]:

@@ -54,8 +54,6 @@ def matter(problem: Problem, image: Array) -> Array:
 def halves_correlation(problem: Problem, image: Array) -> float:
     """Correlate the halves inside the object: copied noise lowers this, and lost detail raises it."""
     is_matter = matter(problem, image)
-    first, second = (
-        half[problem.well_seen][is_matter]
-        for half in residual_halves(problem, problem.projector.forward(image) - problem.data)
-    )
+    halves = residual_halves(problem, problem.residual(image))
+    first, second = (half[problem.well_seen][is_matter] for half in halves)
     return dot(first, second) / (math.sqrt(dot(first, first) * dot(second, second)) or 1)

@@ -107,7 +107,7 @@ def _keeping_detail(best: TrialFit, strength: float, start: TrialFit | None) -> 
 
     def erased(strength: float) -> float:
         image = best.solve_at(strength, start).image
-        missed = find_missed(problem, image, problem.projector.forward(image) - problem.data)
+        missed = find_missed(problem, image, problem.residual(image))
         is_matter = matter(problem, image)
         return np.count_nonzero(missed.volume[problem.well_seen][is_matter]) / max(int(is_matter.sum()), 1)
 

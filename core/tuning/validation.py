@@ -51,7 +51,7 @@ class ValidationSplit:
         The error is a sum of squares in the scan's units, to which noise adds `noise_floor`.
         """
         left_out = self.left_out
-        return self._energy(left_out.projector.forward(left_out.confine(image)) - left_out.data)
+        return self._energy(left_out.residual(left_out.confine(image)))
 
     @property
     def noise_floor(self) -> float:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+from core.streams import SizedReader
 from store.artifacts.checksums import DamagedError, Sealed
 from store.errors import ServiceError
 from store.guarded import GuardedPath
@@ -47,24 +48,13 @@ class LocalBytes(Sealed):
         return ServiceError("unavailable", "a cached copy was damaged, and is made again; try again")
 
 
-class _Checked(io.RawIOBase):
+class _Checked(SizedReader):
     """It has no `fileno`, with which a library would read past the checks."""
 
     def __init__(self, artifact: Sealed, descriptor: int, damage: list[DamagedError]) -> None:
+        super().__init__(artifact.size)
         self._artifact, self._descriptor, self._damage = artifact, descriptor, damage
-        self._position, self._start, self._blocks = 0, 0, b""
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        if (position := (0, self._position, self._artifact.size)[whence] + offset) < 0:
-            raise OSError("seek before the start of the file")
-        self._position = position
-        return position
+        self._start, self._blocks = 0, b""
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")

@@ -4,7 +4,6 @@ Readers get streams and never paths, so no library can follow a name in a file t
 """
 
 import errno
-import io
 import posixpath
 import re
 import shutil
@@ -17,6 +16,7 @@ from typing import IO, Any
 
 from core.errors import InputError, LimitError
 from core.formats.limits import Limits
+from core.streams import SizedReader
 
 Stream = IO[bytes]
 
@@ -94,24 +94,12 @@ def scratch_file() -> Stream:
     return tempfile.TemporaryFile(prefix="tomolex-")
 
 
-class Window(io.RawIOBase):
+class Window(SizedReader):
     """A range of another stream's bytes, as a stream of its own."""
 
     def __init__(self, stream: Stream, start: int, size: int) -> None:
-        self._stream, self._start, self._size, self._position = stream, start, size, 0
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = 0) -> int:
-        position = (0, self._position, self._size)[whence] + offset
-        if position < 0:
-            raise OSError(errno.EINVAL, "seek before the start of the file")
-        self._position = position
-        return position
+        super().__init__(size)
+        self._stream, self._start = stream, start
 
     def readinto(self, buffer: Any) -> int:
         view = memoryview(buffer).cast("B")[: max(0, self._size - self._position)]

@@ -8,18 +8,9 @@ from core.arrays import Array
 from core.errors import InputError
 from core.formats.base.parts import Part
 from core.formats.notices import METADATA_IGNORED
-from core.formats.vendors import thresholds
+from core.formats.vendors import stated, thresholds
 from core.formats.vendors.sheet import Sheet
-from core.formats.vendors.stated import (
-    Stated,
-    Vendor,
-    beside,
-    checked_pitch,
-    distances,
-    even_angles,
-    stem,
-    unconfirmed_row,
-)
+from core.formats.vendors.stated import Stated, Vendor, beside, distances, even_angles, stem
 from core.formats.vendors.text import ini_entries, named_rows
 
 
@@ -28,7 +19,7 @@ def _read(part: Part) -> Stated:
     origin, detector = distances(sheet, "Object to Source (mm)", "Camera to Source (mm)|Camera to Source")
     binning = re.match(r"\d{1,2}", sheet.text("Camera binning"))
     camera = sheet.number("Camera Pixel Size (um)", unit="um")
-    pitch = checked_pitch(
+    pitch = stated.checked_pitch(
         sheet,
         "Image Pixel Size (um)",
         sheet.number("Image Pixel Size (um)", unit="um") * detector / origin,
@@ -53,7 +44,7 @@ def _read(part: Part) -> Stated:
         # Open readers disagree. This is Tomviz's sense, found by trying both on a measured scan.
         angles=-angles if sheet.text("Rotation Direction").upper() == "CW" else angles,
         centre_offset=sheet.number("Postalignment"),
-        row_offset=unconfirmed_row(sheet, "Optical Axis (line)", row_offset, rows),
+        row_offset=stated.unconfirmed_row(sheet, "Optical Axis (line)", row_offset, rows),
         shifts=_shifts(part, sheet, prefixes, len(angles)),
         white_level=sheet.number("Reference Intensity"),
         prefixes=prefixes,

@@ -4,20 +4,9 @@ import math
 import re
 
 from core.formats.base.parts import Part
+from core.formats.vendors import stated
 from core.formats.vendors.sheet import Sheet
-from core.formats.vendors.stated import (
-    Stated,
-    Vendor,
-    beside,
-    check_slant,
-    checked_pitch,
-    distances,
-    even_angles,
-    logged_angles,
-    native_voxels,
-    stem,
-    unconfirmed_row,
-)
+from core.formats.vendors.stated import Stated, Vendor, beside, distances, even_angles, stem
 from core.formats.vendors.text import ini_entries
 
 
@@ -26,8 +15,8 @@ def _read(part: Part) -> Stated:
     unit = sheet.unit("Units")
     origin, detector = distances(sheet, "SrcToObject", "SrcToDetector")
     rows, columns = sheet.number("DetectorPixelsY"), sheet.number("DetectorPixelsX")
-    voxels = native_voxels(sheet.number("VoxelSizeX", unit=unit), sheet.number("VoxelsX"), columns)
-    pitch = checked_pitch(
+    voxels = stated.native_voxels(sheet.number("VoxelSizeX", unit=unit), sheet.number("VoxelsX"), columns)
+    pitch = stated.checked_pitch(
         sheet,
         "DetectorPixelSizeX",
         sheet.number("DetectorPixelSizeX", unit=unit),
@@ -43,8 +32,8 @@ def _read(part: Part) -> Stated:
     step = sheet.need("AngularStep", "angles", signed=True)
     angles = -even_angles(sheet.views("Projections"), step, sheet.number("InitialAngle", 0))
     own = "|".join(map(re.escape, (stem(part), sheet.text("Name"))))
-    angles = logged_angles(sheet, angles, beside(part, rf"({own})?_ctdata\.txt"), -1)
-    angles = logged_angles(sheet, angles, beside(part, rf"({own})\.ang"), 1)
+    angles = stated.logged_angles(sheet, angles, beside(part, rf"({own})?_ctdata\.txt"), -1)
+    angles = stated.logged_angles(sheet, angles, beside(part, rf"({own})\.ang"), 1)
     is_helical = part.extension == ".xtekhelixct" or sheet.text("XTekHelixCT/SrcToObject")
     return Stated(
         sheet,
@@ -55,12 +44,12 @@ def _read(part: Part) -> Stated:
         shape=(rows, columns),
         angles=angles,
         centre_offset=(aside + sheet.number("DetectorOffsetX", 0, unit)) / pitch,
-        row_offset=unconfirmed_row(sheet, "DetectorOffsetY", row_offset, rows),
+        row_offset=stated.unconfirmed_row(sheet, "DetectorOffsetY", row_offset, rows),
         tilt=roll,
         white_level=sheet.number("WhiteLevel"),
         refusal="a helical scan"
         if is_helical
-        else check_slant(sheet, "ObjectTilt", sheet.number("ObjectTilt")),
+        else stated.check_slant(sheet, "ObjectTilt", sheet.number("ObjectTilt")),
         prefixes=(sheet.text("InputName"), sheet.text("Name"), stem(part)),
         folder=sheet.text("InputFolderName"),
         first_number=1,

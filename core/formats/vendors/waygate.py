@@ -3,19 +3,9 @@
 import re
 
 from core.formats.base.parts import Part
+from core.formats.vendors import stated
 from core.formats.vendors.sheet import Sheet
-from core.formats.vendors.stated import (
-    Stated,
-    Vendor,
-    beside,
-    check_slant,
-    checked_pitch,
-    distances,
-    even_angles,
-    logged_angles,
-    stem,
-    unconfirmed_row,
-)
+from core.formats.vendors.stated import Stated, Vendor, beside, distances, even_angles, stem
 from core.formats.vendors.text import ini_entries
 
 
@@ -24,7 +14,7 @@ def _read(part: Part) -> Stated:
     origin, detector = distances(sheet, "FOD", "FDD")
     # Binning, in the detector or after it, is in the voxel but not always in the detector's pixel.
     pixel, binned = sheet.number("PixelsizeX", unit="mm"), 2 ** min(sheet.number("Detector/Binning", 0), 4)
-    pitch = checked_pitch(
+    pitch = stated.checked_pitch(
         sheet,
         "VoxelSizeX",
         sheet.number("VoxelSizeX", unit="mm") * detector / origin,
@@ -35,7 +25,7 @@ def _read(part: Part) -> Stated:
     views = sheet.views("CT/NumberImages")
     angles = even_angles(views, sheet.need("RotationSector", "angles", signed=True) / max(views, 1))
     middle = (columns - 1) / 2
-    refusal = check_slant(sheet, "Tilt", sheet.number("Geometry/Tilt"))
+    refusal = stated.check_slant(sheet, "Tilt", sheet.number("Geometry/Tilt"))
     if sheet.is_on("Trajectory/Active"):
         refusal = "a helical scan, or another that is not a circle (Trajectory is active)"
     return Stated(
@@ -44,9 +34,9 @@ def _read(part: Part) -> Stated:
         detector,
         pitch=pitch,
         shape=(rows, columns),
-        angles=logged_angles(sheet, angles, beside(part, rf"{re.escape(stem(part))}\.pcp"), 1),
+        angles=stated.logged_angles(sheet, angles, beside(part, rf"{re.escape(stem(part))}\.pcp"), 1),
         centre_offset=sheet.number("cx", middle) - middle + sheet.number("Geometry/CalibValue", 0),
-        row_offset=unconfirmed_row(sheet, "cy", sheet.number("cy") - (rows - 1) / 2, rows),
+        row_offset=stated.unconfirmed_row(sheet, "cy", sheet.number("cy") - (rows - 1) / 2, rows),
         white_level=sheet.number("Image/FreeRay", 0) or sheet.number("CT/Level"),
         refusal=refusal,
         prefixes=(stem(part),),

@@ -9,7 +9,8 @@ from pydantic import Field
 from core.arrays import Array
 from core.methods.fbp.back import VIEWS_AT_ONCE, by_slices, feldkamp
 from core.methods.fbp.ramp import Filter, Ramp
-from core.methods.method import Dictionaries, MethodOptions, SolverRun, projection_seconds
+from core.methods.inputs import Dictionaries, SolverRun
+from core.methods.method import MethodOptions, projection_seconds
 from core.methods.strategy import Strategy
 from core.progress import Progress, silent
 from core.projection import Layout, Scan

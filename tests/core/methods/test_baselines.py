@@ -69,6 +69,6 @@ def test_negative_attenuation_is_warned_about_until_the_bound_is_lifted():
     bounded, free = (
         reconstruct(scan(truth, views=32), TotalVariation(bounds=(low, None))) for low in (0, None)
     )
-    assert "bounds [null, null]" in bounded.warnings[0]
+    assert "bounds [null, null]" in {each.code: each.message for each in bounded.notices}["misfit_rows"]
     assert not free.warnings
     assert relative_error(free.image, truth) < 0.15

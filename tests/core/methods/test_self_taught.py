@@ -14,7 +14,7 @@ from core.methods.auto import Auto
 from core.methods.dictionary import DictionaryMethod
 from core.methods.fbp import FBP
 from core.methods.fbp.ramp import Filter
-from core.methods.method import SearchInputs
+from core.methods.inputs import SearchInputs
 from core.methods.tv import TotalVariation
 from core.progress import silent
 from core.quality import relative_error

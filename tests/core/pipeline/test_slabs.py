@@ -13,7 +13,7 @@ from core import pipeline
 from core.compute import set_threads, threads
 from core.learning import learn
 from core.methods import Method, reconstruct
-from core.methods.method import SearchInputs, SolverRun, with_self_trained
+from core.methods.inputs import SearchInputs, SolverRun, with_self_trained
 from core.methods.running import choose_parameters, solve
 from core.pipeline.cutting import Cutter
 from core.preparation import scan_from_arrays

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter, gaussian_filter1d
 from benchmarks.volumes import thin
 from core.methods import reconstruct
 from core.methods.auto import Auto
-from core.methods.method import SearchInputs
+from core.methods.inputs import SearchInputs
 from core.methods.tv import TotalVariation
 from core.progress import silent
 from core.quality import relative_error

@@ -131,7 +131,7 @@ def test_warnings_go_to_standard_error_once(run):
         ("-o image.doc", "cannot tell the format"),
         ("-o image.tiff --no-wait", "--no-wait: cannot go with"),
         ("--filter sharp", "--filter: should be 'ramp'"),
-        ("--sharpness 1", "--sharpness: is not an option of the method fbp"),
+        ("--weight 1", "--weight: is not an option of the method fbp"),
     ],
 )
 def test_a_mistake_is_refused_before_any_job(run, more, message):
