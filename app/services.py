@@ -30,9 +30,7 @@ class Services:
         self.limits = LimitSettings()
         self.publisher = Publisher(store.settings)
         self.inspector = Inspector(store.settings)
-        self.previewer = Inspector(
-            store.settings, "app.sandbox.previewing"
-        )  # its children start when first needed
+        self.previewer = Inspector(store.settings, "app.sandbox.previewing")  # it starts when first needed
         self.previewing: defaultdict[str, asyncio.Lock] = defaultdict(asyncio.Lock)  # by member
         self.lanes = Lanes()
         self.finishing: dict[str, asyncio.Task[None]] = {}  # resumable uploads that are being stored

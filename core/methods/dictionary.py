@@ -76,7 +76,7 @@ class UsingDictionaries(LinkingMethod):
 
 
 class DictionaryMethod(PaperOptions, UsingDictionaries):
-    """A dictionary of the material's patches: one that you name, or else one that the scan teaches itself."""
+    """A dictionary of the material's patches: one that you name, or else one learned from the scan itself."""
 
     type: Literal["dictionary"] = "dictionary"
     dictionary: References | None = Field(
@@ -94,8 +94,8 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
         None,
         ge=0,
         le=10,
-        description="The weight of a TV step after a mixture's denoiser, which suits even phases. Searched "
-        "for if the dictionary is self-taught, and else 0.",
+        description="The weight of a TV post-step after a mixture's denoiser, which suits even phases. "
+        "Searched for if the dictionary is self-taught, and else 0.",
     )
     gain: float | None = Field(
         None,

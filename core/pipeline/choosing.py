@@ -51,16 +51,16 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
     job.check_support()
     kinds = running.kinds_of(job.method, job.dictionaries)
     method = job.method.for_slices(choices.related and plan.slices > 1, plan.layout.is_cone, kinds)
-    cutter = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory)
+    cutter = job.cutter(choices, method)
     is_linked_by_default = method.strategy is not job.method.strategy and not plan.layout.cone
     if is_linked_by_default and cutter.least_memory() > cutter.room:
         method = job.method.for_slices(False, False, kinds)
-        cutter, notices = Cutter.of(plan, job.reader.layout(choices), choices, method, job.memory), [UNLINKED]
+        cutter, notices = job.cutter(choices, method), [UNLINKED]
     sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
     share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.strategy.is_iterative else 0)
     chosen, normalisation = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
 
-    cutter = Cutter.of(plan, job.reader.layout(choices), choices, chosen.method, job.memory)
+    cutter = job.cutter(choices, chosen.method)
     parameters = Parameters(
         choices=choices,
         method=chosen.method.model_dump(),

@@ -13,7 +13,7 @@ from pydantic import BaseModel
 
 from core.methods.method import MethodOptions
 from core.methods.strategy import Strategy
-from core.preparation import Choices, Plan
+from core.preparation import Plan
 from core.projection import Layout
 from core.projection.geometry import within
 
@@ -62,11 +62,6 @@ class Cutter:
     method: MethodOptions
     room: int
     is_widened: bool = False
-
-    @classmethod
-    def of(cls, plan: Plan, layout: Layout, choices: Choices, method: MethodOptions, memory: int) -> "Cutter":
-        layout = layout.with_margin(choices.margin if method.strategy.is_iterative else 0)
-        return cls(plan, layout, method, memory - IDLE_MEMORY - plan.memory, any(choices.added))
 
     @property
     def apart(self) -> bool:

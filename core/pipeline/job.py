@@ -15,6 +15,7 @@ from core.learning import Dictionary
 from core.methods.method import MethodOptions
 from core.notices import Notice, messages
 from core.options import Report
+from core.pipeline.cutting import IDLE_MEMORY, Cutter
 from core.preparation import Choices, ScanReader, Slab, Slice
 from core.progress import Progress
 from core.steps import Step
@@ -36,6 +37,12 @@ class Job:
             raise InputError(
                 f"the image has shape {shape}; give a mask of that shape, or set image.shape", "support"
             )
+
+    def cutter(self, choices: Choices, method: MethodOptions) -> Cutter:
+        """Give what cuts this job's volume into slabs for `method`."""
+        plan, layout = self.reader.plan, self.reader.layout(choices)
+        layout = layout.with_margin(choices.margin if method.strategy.is_iterative else 0)
+        return Cutter(plan, layout, method, self.memory - IDLE_MEMORY - plan.memory, any(choices.added))
 
     def slice(self, choices: Choices, index: int) -> Slice:
         """Prepare one slice of a parallel or fan beam, as a (view, ray) scan."""

@@ -9,7 +9,7 @@ from core.learning import Dictionary, load_dictionary
 from core.methods import Method
 from core.notices import StoredNotices
 from core.options import Report
-from core.pipeline.cutting import Cut, Cutter, Span
+from core.pipeline.cutting import Cut, Span
 from core.pipeline.job import Attempt, Job
 from core.preparation import Choices
 from core.solver.problem import Normalisation
@@ -39,11 +39,6 @@ class Parameters(BaseModel):
         parameters = cls.model_validate(first.report)
         job.reader.follow(parameters.choices.amendments)
         return parameters, _dictionary_in(first.fetch()) if parameters.is_taught else None
-
-    def cutter(self, job: Job) -> Cutter:
-        return Cutter.of(
-            job.reader.plan, job.reader.layout(self.choices), self.choices, self.method, job.memory
-        )
 
     def typical_slice(self, job: Job) -> int:
         """In the whole volume's numbering."""

@@ -59,7 +59,7 @@ class _Slab:
     def slice_by_slice(self) -> Iterator[Array]:
         """A thread for each slice scales better than all threads on one."""
         job, method, core = self.job, self.parameters.method, range(*self.piece.core)
-        cutter, done = self.parameters.cutter(job), 0
+        cutter, done = job.cutter(self.parameters.choices, method), 0
         at_once = max(1, min(threads(), cutter.room // method.memory(cutter.layout.as_slice()) // 2))
         # Several slices are short work, and one solver's state would not say which slice it is of.
         run = SolverRun(checkpoint=self.attempt.checkpoint if len(core) == 1 else None)
@@ -72,21 +72,19 @@ class _Slab:
         def solve(piece: Slice) -> Reconstruction:
             return self._solve(replace(piece.scan, support=job.support), run, progress)
 
-        slices = job.reader.slices(self.parameters.choices, core.start, core.stop)
+        slices, window = job.reader.slices(self.parameters.choices, *self.piece.core), job.reader.plan.window
         while batch := list(islice(slices, at_once)):
             for piece, result in zip(batch, each(solve, batch), strict=True):
                 self._note(result, range(piece.index, piece.index + 1), [piece.index])
                 self._keep_missed(result, piece.index)
                 self.bad_rays += piece.bad_rays
                 self.zingers += piece.zingers
-                yield (
-                    job.reader.plan.window.cut(result.image) if method.strategy.is_iterative else result.image
-                )
+                yield window.cut(result.image) if method.strategy.is_iterative else result.image
             done += len(batch)
 
     def row_blocks(self) -> Iterator[Array]:
         slices, rows = range(*self.piece.slices), range(*self.piece.rows)
-        size, image = self.parameters.cutter(self.job).block(self.piece), None
+        size, image = self.job.cutter(self.parameters.choices, self.parameters.method).block(self.piece), None
         for first in range(0, len(rows), size):
             block = rows[first : first + size]
             slab = self.job.slab(self.parameters.choices, slices, block)

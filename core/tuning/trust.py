@@ -93,10 +93,8 @@ def judge(pairs: Sequence[ErrorPair], name: str | None, is_explained: bool) -> t
 
     A self-trained dictionary has no name.
     """
-    ours, theirs = (
-        fmean(each.split.relative(each.error) for each in pairs),
-        fmean(each.split.relative(each.tv_error) for each in pairs),
-    )
+    ours = fmean(each.split.relative(each.error) for each in pairs)
+    theirs = fmean(each.split.relative(each.tv_error) for each in pairs)
     lead = 20 * math.log10(theirs / ours)
     figures = f"the dictionary is off by {ours:.1%} and TV by {theirs:.1%}"
     if not is_explained:

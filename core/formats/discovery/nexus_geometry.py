@@ -212,9 +212,8 @@ class Entry:
         slant = abs((carried @ (turning[0].axis if turning else np.array([0, 1, 0])))[2])
         for name in self.members:
             if re.search(r"lamino[a-z_]*(angle|tilt)|sample/tilt_angle$", name[len(self.root) :].lower()):
-                slant = max(
-                    slant, abs(np.sin(2 * np.median(self._radians(name)))) / 2
-                )  # counted from 0° or 90°
+                # It may be counted from 0° or from 90°.
+                slant = max(slant, abs(np.sin(2 * np.median(self._radians(name)))) / 2)
         # An axis along z is that of a writer for whom z is up.
         if (
             thresholds.LEAST_SLANT < slant < 0.9999

@@ -15,7 +15,5 @@ LONGEST_STEP = 2.5  # in steps between views; a piece that starts further on is 
 # nexus_geometry
 DISTANT_SOURCE = 5000  # mm; a laboratory's is nearer, and a beamline's is farther
 STILL_STAGE = 0.25  # pixels by which an encoder's reading may wander with no real shift
-LEAST_SLANT = math.sin(
-    math.radians(2)
-)  # an axis or a detector that is turned less towards the beam is upright
+LEAST_SLANT = math.sin(math.radians(2))  # an axis or a detector turned less towards the beam is upright
 STEADY_CLIMB = 0.99  # the correlation of height and view above which a stage draws a helix
