@@ -174,8 +174,8 @@ def test_a_report_repeats_its_image_on_the_service(owner, release, name):
     then = THEN[release]["jobs"][name]["result"]
     now = owner.run("reconstruct", request_in(then["report"]))
     assert worst_slice(*(owner.download(result["files"]["image"]) for result in (now, then))) < SAME_IMAGE
-    settled = then["report"]["method"]
-    assert as_then(now["report"]["method"], settled) == settled
+    chosen = then["report"]["method"]
+    assert as_then(now["report"]["method"], chosen) == chosen
 
 
 @pytest.mark.slow

@@ -12,7 +12,7 @@ from core.pipeline.numbering import about_slices
 from core.preparation import Preparation, scan_from_arrays
 from core.progress import silent
 from core.projection import Geometry, ImageGrid
-from core.tuning import trust
+from core.tuning import thresholds
 from tests.core import volumes
 from tests.core.materials import SMALL
 
@@ -90,7 +90,7 @@ def test_slices_count_as_in_the_result(slices, wanted, text):
 
 
 def test_a_failed_trust_check_names_its_slice(tmp_path, monkeypatch):
-    monkeypatch.setattr(trust, "_CLEARLY_WORSE_DB", 100)  # so that any dictionary fails
+    monkeypatch.setattr(thresholds, "CLEARLY_WORSE_DB", 100)  # so that any dictionary fails
     views, options = volumes.request(OBJECT[:3] * np.array([0.1, 0.1, 1])[:, None, None], 13)
     dictionaries = {"foam": learn(list(OBJECT), SMALL).dictionary}
     method = {"type": "dictionary", "dictionary": "foam", "across_slices": False, "strength": 1, "gain": 1}
