@@ -1,62 +1,35 @@
 """What every method provides. A new method is one subclass and one line in `registry`.
 
-A method works in two parts. `settle` makes its automatic choices, once for a volume. `solve` then gives the
-image of any slab.
+A method works in two parts. `choose_parameters` makes its automatic choices, once for a volume. `solve` then
+gives the image of any slab.
 """
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Self
 
 from pydantic import Field
 
-from core.arrays import Array
-from core.iteration import Checkpoint
 from core.learning import Dictionary
+from core.methods.inputs import Dictionaries, SearchInputs, SolverRun
+from core.methods.strategy import Strategy
 from core.notices import Notice
 from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
-from core.projection.region import Window
-from core.solver.prior import Prior, Solution
-from core.solver.problem import Gauge, Problem
+from core.solver.prior import Solution
 
 
 @dataclass(frozen=True, eq=False)
-class Aids:
-    """What a method may draw on, beside its scan."""
-
-    dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
-    taught: Dictionary | None = None  # what `settle` learned from the scan itself
-    gauge: Gauge | None = None
-    start: Array | None = None  # the slab's image from the round before
-    rough: bool = False  # whether another round will follow, so that a draft will do
-    checkpoint: Checkpoint | None = None
-    samples: Sequence[Callable[[], Scan]] = ()  # other slabs of a large volume, to learn from
-    window: Window | None = None  # a method that fits nothing gives only this; a fit needs the whole object
-
-    def solved(self, prior: Prior, problem: Problem, strength: float, progress: Progress) -> Solution:
-        """The problem's solution in this round, in the scan's units."""
-        start = None if self.start is None else problem.from_scan_units(self.start)
-        if self.rough:
-            solution = prior.draft(problem, strength, None) if start is None else Solution(start)
-            progress(0.5 * (start is None), "reconstructing")
-            solution = prior.draft(problem, strength, solution)
-        else:
-            solution = prior.solve(problem, strength, progress, start, self.checkpoint)
-        return Solution(problem.in_scan_units(solution.image), solution.report)
-
-
-@dataclass(frozen=True, eq=False)
-class Settlement:
+class ChosenParameters:
     """`method` has every automatic choice fixed. As a request, it gives the same image with no search."""
 
     method: "MethodOptions"
     report: Report = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list)  # about the sample that the choices were made on
-    taught: Dictionary | None = None
+    self_trained: Dictionary | None = None
 
 
 Sharpness = Annotated[
@@ -70,47 +43,46 @@ Sharpness = Annotated[
 class MethodOptions(Options):
     """The options of one method, and the method itself."""
 
-    fits_data: ClassVar[bool] = True
-
     type: str
 
     def dictionary_names(self) -> tuple[str, ...]:
-        """The stored dictionaries that it needs."""
+        """List the stored dictionaries that it needs."""
         return ()
 
     def saves_as(self) -> str | None:
-        """The name under which to keep the dictionary that it teaches itself."""
+        """Give the name under which to keep its self-trained dictionary, if it has one."""
         return None
 
     def for_slices(self, related: bool, cone: bool, kinds: Mapping[str, str]) -> Self:
-        """With the defaults that depend on whether the slices are `related`: neighbours in one object.
+        """Fill in the defaults that depend on whether the slices are `related`: neighbours in one object.
 
         `kinds` has the model's type for each of the dictionaries that it names.
         """
         return self
 
     @property
-    def solves_slabs(self) -> bool:
-        """Whether `solve` should get many slices at once. A cone's always come that way."""
-        return False
+    def strategy(self) -> Strategy:
+        """How the pipeline should give it a volume. A cone's slices never come one by one."""
+        return Strategy.SLICE_BY_SLICE
 
     def memory(self, layout: Layout) -> int:
-        """About how many bytes `solve` needs, with its scan."""
+        """Estimate how many bytes `solve` needs, with its scan."""
         traced = 90 * math.prod(layout.shape) + 120 * layout.views * layout.rays
         # A cone traces no rays, but holds its image from the round before.
         own = 8 * math.prod(layout.volume_shape) if layout.cone else traced
         return own + 68 * math.prod(layout.volume_shape) + 72 * math.prod(layout.data_shape)
 
     def work(self, layout: Layout) -> float:
-        """About how many seconds `solve` takes on one core."""
+        """Estimate how many seconds `solve` takes on one core."""
         return 200 * projection_seconds(layout) + 2e-6 * math.prod(layout.volume_shape)
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
-        return Settlement(self)
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
+        """Make every automatic choice on this scan, which may be a sample of a volume."""
+        return ChosenParameters(self)
 
     @abstractmethod
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
-        """The (slice, y, x) image, in attenuation per length unit. The method has been settled."""
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
+        """Reconstruct (slice, y, x), in attenuation per length unit. The parameters have been chosen."""
 
 
 class LinkingMethod(MethodOptions):
@@ -129,11 +101,11 @@ class LinkingMethod(MethodOptions):
         return self.model_copy(update={"across_slices": usual}) if self.across_slices is None else self
 
     @property
-    def solves_slabs(self) -> bool:
-        return bool(self.across_slices)
+    def strategy(self) -> Strategy:
+        return Strategy.JOINT_FIT if self.across_slices else Strategy.SLICE_BY_SLICE
 
 
 def projection_seconds(layout: Layout) -> float:
-    """About how long one core takes to project once."""
+    """Estimate how many seconds one core takes to project once."""
     rate = 1e9 if layout.cone or layout.slices == 1 else 4e9
     return math.prod(layout.volume_shape) * layout.views / rate + 1e-8 * math.prod(layout.data_shape)

@@ -2,13 +2,15 @@
 
 from abc import abstractmethod
 
-from core.methods.method import Aids, MethodOptions, Settlement, Sharpness
+from core.methods.inputs import Dictionaries, SearchInputs, SolverRun
+from core.methods.method import ChosenParameters, MethodOptions, Sharpness
 from core.progress import Progress
 from core.projection import Scan
 from core.solver.prior import Prior, Solution
 from core.solver.problem import Problem, pose
 from core.tuning.journal import Journal
 from core.tuning.search import search_weight
+from core.tuning.trials import TrialFit
 from core.tuning.trust import about_prediction
 from core.tuning.validation import split_views
 
@@ -19,27 +21,27 @@ class WeightedMethod(MethodOptions):
 
     @abstractmethod
     def prior(self, problem: Problem) -> tuple[Prior, float]:
-        """The prior, and the weight that its strength 1 stands for if pixels have side 1."""
+        """Give the prior, and the weight that its strength 1 stands for if pixels have side 1."""
 
     def at_strength(self, strength: float, problem: Problem, scan: Scan) -> "WeightedMethod":
-        """The method with the weight that `strength` stands for, unless it has one."""
+        """Fix the weight at what `strength` stands for, unless the user gave one."""
         weight = self.weight or self.prior(problem)[1] * scan.layout.pixel_size**2 * strength
         return self.model_copy(update={"weight": weight / 2**self.sharpness, "sharpness": 0.0})
 
-    def settle(self, scan: Scan, aids: Aids, progress: Progress) -> Settlement:
+    def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
         progress(0, "choosing the strength")
         problem = pose(scan)
         # With too few views to leave any out, the first guess stands.
-        trial = None if self.weight else split_views(problem, journal=Journal(aids.checkpoint))
-        if not trial:
-            return Settlement(self.at_strength(1.0, problem, scan))
-        found = search_weight(self.prior(problem)[0], trial, progress)
+        split = None if self.weight else split_views(problem, journal=Journal(inputs.checkpoint))
+        if not split:
+            return ChosenParameters(self.at_strength(1.0, problem, scan))
+        found = search_weight(TrialFit(self.prior(problem)[0], split, 1.0), progress)
         notices = about_prediction(found.best.unexplained_share())
-        return Settlement(self.at_strength(found.strength, problem, scan), notices=notices)
+        return ChosenParameters(self.at_strength(found.strength, problem, scan), notices=notices)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         assert self.weight
-        problem = pose(scan, aids.gauge)
+        problem = pose(scan, run.normalisation)
         prior, usual = self.prior(problem)
         strength = self.weight / (usual * scan.layout.pixel_size**2)
-        return aids.solved(prior, problem, strength, progress)
+        return run.solve(prior, problem, strength, progress)

@@ -26,22 +26,22 @@ UNMAPPED = Notice.warning(
 
 def join(job: Job, attempt: Attempt) -> Volume:
     """Run the last step, on the last round's slabs."""
-    parameters, taught = Parameters.of(job, attempt)
-    return joined(job, parameters, attempt.earlier[1:], taught, attempt.progress)
+    parameters, self_trained = Parameters.of(job, attempt)
+    return joined(job, parameters, attempt.earlier[1:], self_trained, attempt.progress)
 
 
-def taught_provenance(volume: Volume) -> Report:
+def self_trained_provenance(volume: Volume) -> Report:
     """Describe where the volume's self-trained dictionary came from."""
-    assert volume.taught
+    assert volume.self_trained
     request = {name: volume.report[name] for name in ("scan", "image", "length_unit")}
-    return {"self_taught": True, "model": volume.taught.model.model_dump(mode="json"), **request}
+    return {"self_taught": True, "model": volume.self_trained.model.model_dump(mode="json"), **request}
 
 
 def joined(
     job: Job,
     parameters: Parameters,
     slabs: Sequence[EarlierOutput],
-    taught: Dictionary | None,
+    self_trained: Dictionary | None,
     progress: Progress,
 ) -> Volume:
     """Join the slabs, and their reports and notices. Slices are read only as they are taken."""
@@ -70,7 +70,7 @@ def joined(
         for notice in slab.notices:
             where = slab.report.get("warned", {}).get(notice.message, range(*piece.core))
             warned.setdefault(notice, []).extend(where)
-        is_unmapped = parameters.method.fits_data and "missed" not in slab.report
+        is_unmapped = parameters.method.strategy.is_iterative and "missed" not in slab.report
         if is_unmapped and np.isin(plan.wanted, range(*piece.core)).any():
             warned.setdefault(UNMAPPED, []).extend(range(*piece.core))
     solving = sum(slab.report["seconds"] for slab in slabs)
@@ -86,9 +86,11 @@ def joined(
     if plan.layout.cone and (np.diff(plan.wanted) == 1).all():
         report |= {"first_slice": int(plan.wanted[0]), "detector_rows": plan.projections.shape[0]}
     parts = [(slab, Packed.model_validate(slab.report.get("missed", {}))) for slab in slabs]
-    missed = unpacked(parts, plan.wanted, shape) if parameters.method.fits_data else None
+    missed = unpacked(parts, plan.wanted, shape) if parameters.method.strategy.is_iterative else None
     if lacking := [z for _, packed in parts for z in packed.lacking]:
         warned[DETAIL_LOST] = lacking
     located = (each.saying(about_slices(each.message, where, plan.wanted)) for each, where in warned.items())
     notices = distinct(notices, parameters.notices, located)
-    return Volume(slices(), read(typical), report, notices, parameters.seconds + solving, taught, missed)
+    return Volume(
+        slices(), read(typical), report, notices, parameters.seconds + solving, self_trained, missed
+    )

@@ -9,22 +9,22 @@ from core.learning import Dictionary, load_dictionary
 from core.methods import Method
 from core.notices import StoredNotices
 from core.options import Report
-from core.pipeline.cutting import Cut, Cutter, Span
+from core.pipeline.cutting import Cut, Span
 from core.pipeline.job import Attempt, Job
 from core.preparation import Choices
-from core.solver.problem import Gauge
+from core.solver.problem import Normalisation
 
 
 class Parameters(BaseModel):
     """Every automatic choice, and the slabs.
 
-    The step's file holds the scan's `decoded` rows, and after them the self-taught dictionary. That is a zip
-    archive, which is read from its end. Either may be missing.
+    The step's file holds the scan's `decoded` rows, and after them the self-trained dictionary. That is a
+    zip archive, which is read from its end. Either may be missing.
     """
 
     choices: Choices
     method: Method
-    gauge: Gauge | None
+    gauge: Normalisation | None  # stored jobs have this name, and is_taught
     cut: Cut
     report: Report
     notices: StoredNotices
@@ -39,11 +39,6 @@ class Parameters(BaseModel):
         parameters = cls.model_validate(first.report)
         job.reader.follow(parameters.choices.amendments)
         return parameters, _dictionary_in(first.fetch()) if parameters.is_taught else None
-
-    def cutter(self, job: Job) -> Cutter:
-        return Cutter.of(
-            job.reader.plan, job.reader.layout(self.choices), self.choices, self.method, job.memory
-        )
 
     def typical_slice(self, job: Job) -> int:
         """In the whole volume's numbering."""

@@ -19,6 +19,17 @@ class Solution:
     state: Any = None
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """Where a solver starts: from its own checkpoint, else from this image, else from its own guess."""
+
+    image: Array | None = None  # that of an earlier round, whose data differed a little
+    checkpoint: Checkpoint | None = None
+
+
+COLD = Start()
+
+
 class Prior(Protocol):
     """A way to solve a problem, with one number for how far the prior outweighs the data.
 
@@ -29,17 +40,11 @@ class Prior(Protocol):
     def name(self) -> str:
         """What tells it from the other priors of one job."""
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        """A quick solution, good enough to compare strengths. `start` is a draft of the same problem, or
-        just an image.
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        """Make a few iterations, enough to compare strengths.
+
+        `start` is a rough solution of the same problem, or just an image.
         """
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
-        """The finished solution. `start` is that of an earlier round, whose data differed a little."""
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+        """Iterate to the end, and give the (slice, y, x) image on the problem's grey scale."""

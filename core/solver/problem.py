@@ -17,8 +17,8 @@ from core.solver.noise import estimate_noise
 _SAMPLED_RAYS = 2**20
 
 
-class Gauge(BaseModel):
-    """What `pose` measures on a scan. Slabs of one volume share it, so that no seam shows between them."""
+class Normalisation(BaseModel):
+    """The scales that `pose` measures on a scan. Slabs share them, so that no step shows between two."""
 
     scale: float  # of the data
     weight: float  # the mean, over the rays in use
@@ -80,7 +80,7 @@ class Problem:
         """Roughly the image's standard deviation, by Parseval's theorem over the views' lower frequencies."""
         if self.given_contrast:
             return self.given_contrast * abs(self.gain)
-        layout, rows = self.layout, slice(None, None, 1 + self.data.size // _SAMPLED_RAYS)
+        layout, rows = self.layout, sampled_rows(self.data)
         texture = self.data[rows] - np.float32(self.level) * self.chords[rows]
         power = np.mean(np.abs(fft.rfft(texture, 2 * layout.rays)) ** 2, axis=(0, 1), dtype=float)
         frequency = fft.rfftfreq(2 * layout.rays)
@@ -95,22 +95,28 @@ class Problem:
         return self.projector.back(self.weigh(self.data))
 
     def weigh(self, sinogram: Array) -> Array:
+        """Multiply a (row, view, ray) array by the rays' weights W."""
         return sinogram if self.weights is None else sinogram * self.weights
 
     def normal(self, image: Array) -> Array:
-        """AᵀWAx."""
+        """Apply AᵀWA to a (slice, y, x) image."""
         return self.projector.back(self.weigh(self.projector.forward(image)))
 
+    def residual(self, image: Array) -> Array:
+        """Compute Ax − b as (row, view, ray), for a (slice, y, x) image."""
+        return np.asarray(self.projector.forward(image) - self.data)
+
     def misfit(self, image: Array) -> float:
-        residual = self.projector.forward(image) - self.data
+        """Evaluate the data term for a (slice, y, x) image."""
+        residual = self.residual(image)
         return dot(residual, self.weigh(residual)) / 2
 
     def confine(self, image: Array) -> Array:
-        """`image`, empty outside the support."""
+        """Empty a (slice, y, x) image outside the support."""
         return image if self.support is None else np.where(self.support, image, np.float32(self.offset))
 
-    def regraded(self, gain: float, offset: float) -> "Problem":
-        """The same problem on another grey scale."""
+    def rescaled(self, gain: float, offset: float) -> "Problem":
+        """Pose the same problem on the grey scale `gain` × attenuation + `offset`."""
         factor = gain / self.gain
         data = np.float32(factor) * self.data + np.float32(offset - factor * self.offset) * self.chords
         return replace(self, data=data, noise=abs(factor) * self.noise, gain=gain, offset=offset)
@@ -121,24 +127,29 @@ class Problem:
         return replace(self, projector=projector, data=self.data[:, chosen], weights=weights)
 
     def slice_at(self, index: int) -> "Problem":
-        """One slice of a parallel or fan beam, as a problem of its own."""
+        """Pose one slice of a parallel or fan beam as a problem of its own."""
         weights = None if self.weights is None else self.weights[index, None]
         projector = Projector(self.layout.as_slice())
         return replace(self, projector=projector, data=self.data[index, None], weights=weights)
 
     def from_scan_units(self, image: Array) -> Array:
+        """Convert an image from attenuation per length unit to this problem's grey scale."""
         scaled = np.multiply(image, self.gain, np.empty(self.shape, np.float32), dtype=float)
         return self.confine(np.add(scaled, np.float32(self.offset), scaled))
 
     def in_scan_units(self, image: Array) -> Array:
+        """Convert an image from this problem's grey scale to attenuation per length unit."""
         above_air = self.confine(image) - np.float32(self.offset)
         return np.divide(above_air, self.gain, above_air, dtype=float)
 
 
-def pose(scan: Scan, gauge: Gauge | None = None) -> Problem:
-    """The problem of a scan, scaled so that no choice of units can overflow single precision."""
+def pose(scan: Scan, normalisation: Normalisation | None = None) -> Problem:
+    """Pose a scan's problem, scaled so that no choice of units can overflow single precision.
+
+    The scales are the scan's own, unless a `normalisation` is given.
+    """
     layout, pixel = scan.layout, scan.layout.pixel_size
-    scale, mean_weight = (gauge.scale, gauge.weight) if gauge else _scales(scan)
+    scale, mean_weight = (normalisation.scale, normalisation.weight) if normalisation else _scales(scan)
 
     def scaled(values: Array, unit: float) -> Array:
         return np.divide(values, unit, np.empty(values.shape, np.float32), dtype=float).reshape(
@@ -147,20 +158,26 @@ def pose(scan: Scan, gauge: Gauge | None = None) -> Problem:
 
     data = scaled(scan.sinogram, scale)
     weights = None if scan.weights is None else scaled(scan.weights, mean_weight)
-    if gauge:
-        noise = gauge.noise
+    if normalisation:
+        noise, contrast = normalisation.noise, normalisation.contrast
     else:
-        rows = slice(None, None, 1 + data.size // _SAMPLED_RAYS)
+        rows, contrast = sampled_rows(data), None
         noise = estimate_noise(data[rows], None if weights is None else weights[rows])
     projector = Projector(layout.in_units_of(pixel))
-    return Problem(
-        projector, data, noise, weights, scan.support, pixel / scale, 0.0, gauge.contrast if gauge else None
+    return Problem(projector, data, noise, weights, scan.support, pixel / scale, given_contrast=contrast)
+
+
+def measure_normalisation(scan: Scan) -> Normalisation:
+    """Measure the scales on a sample, for all slabs of its volume."""
+    (scale, weight), problem = _scales(scan), pose(scan)
+    return Normalisation(
+        scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain
     )
 
 
-def gauge_of(scan: Scan) -> Gauge:
-    (scale, weight), problem = _scales(scan), pose(scan)
-    return Gauge(scale=scale, weight=weight, noise=problem.noise, contrast=problem.contrast / problem.gain)
+def sampled_rows(data: Array) -> slice:
+    """Choose evenly spread rows of a (row, view, ray) array, enough for an estimate."""
+    return slice(None, None, 1 + data.size // _SAMPLED_RAYS)
 
 
 def _scales(scan: Scan) -> tuple[float, float]:

@@ -14,11 +14,10 @@ from scipy.ndimage import gaussian_filter
 from core.arrays import Array
 from core.compute import dot
 from core.solver.problem import Problem
+from core.tuning import thresholds
 
 # In cycles per voxel. Beam hardening and scatter lie below this band, and little but noise above it.
 _LOWEST, _HIGHEST = 0.05, 0.25
-# Matter is where the smoothed image is above this share of its typical value.
-_MATTER = 0.25
 
 
 def band(frequency: Array) -> Array:
@@ -29,9 +28,8 @@ def band(frequency: Array) -> Array:
 def residual_halves(problem: Problem, residual: Array) -> tuple[Array, Array]:
     """Estimate the image's (slice, y, x) error within the `band` twice, from its (row, view, ray) Ax − b."""
     layout = problem.layout
-    height = layout.pitch * layout.cone.spacing / layout.spacing if layout.cone else 1
     frequency = np.arange(layout.rays) / (2 * layout.rays * layout.pitch)
-    ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * height
+    ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * layout.row_pitch
     residual = problem.weigh(residual)
     # What all views share is a fault of the detector, and would come out as rings.
     spectrum = fft.dct(residual - residual.mean(axis=1, keepdims=True), overwrite_x=True)
@@ -50,14 +48,12 @@ def typical_value(image: Array) -> float:
 def matter(problem: Problem, image: Array) -> Array:
     """Mask the object in the image's well-seen slices."""
     smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
-    return np.asarray(smooth > _MATTER * typical_value(smooth))
+    return np.asarray(smooth > thresholds.MATTER * typical_value(smooth))
 
 
 def halves_correlation(problem: Problem, image: Array) -> float:
     """Correlate the halves inside the object: copied noise lowers this, and lost detail raises it."""
     is_matter = matter(problem, image)
-    first, second = (
-        half[problem.well_seen][is_matter]
-        for half in residual_halves(problem, problem.projector.forward(image) - problem.data)
-    )
+    halves = residual_halves(problem, problem.residual(image))
+    first, second = (half[problem.well_seen][is_matter] for half in halves)
     return dot(first, second) / (math.sqrt(dot(first, first) * dot(second, second)) or 1)

@@ -1,7 +1,7 @@
 """The method's options, and its two parts put together."""
 
 import math
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,7 +9,9 @@ from pydantic import Field
 from core.arrays import Array
 from core.methods.fbp.back import VIEWS_AT_ONCE, by_slices, feldkamp
 from core.methods.fbp.ramp import Filter, Ramp
-from core.methods.method import Aids, MethodOptions, projection_seconds
+from core.methods.inputs import Dictionaries, SolverRun
+from core.methods.method import MethodOptions, projection_seconds
+from core.methods.strategy import Strategy
 from core.progress import Progress, silent
 from core.projection import Layout, Scan
 from core.projection.region import Window
@@ -20,8 +22,6 @@ from core.vectors import LANES
 class FBP(MethodOptions):
     """Filtered back projection, or FDK on a cone: quick, and right for dense scans with little noise."""
 
-    fits_data: ClassVar[bool] = False
-
     type: Literal["fbp"] = "fbp"
     filter: Filter = Field("shepp-logan", description="From the sharpest, ramp, to the smoothest, hann.")
     sharpness: float = Field(
@@ -29,8 +29,8 @@ class FBP(MethodOptions):
     )
 
     @property
-    def solves_slabs(self) -> bool:
-        return True
+    def strategy(self) -> Strategy:
+        return Strategy.ROW_BLOCKS
 
     def memory(self, layout: Layout) -> int:
         block = min(layout.views, VIEWS_AT_ONCE) * layout.rays * layout.rows if layout.cone else 0
@@ -43,9 +43,9 @@ class FBP(MethodOptions):
     def work(self, layout: Layout) -> float:
         return 2 * projection_seconds(layout) + 1e-7 * math.prod(layout.data_shape)
 
-    def solve(self, scan: Scan, aids: Aids, progress: Progress) -> Solution:
+    def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         sinograms = scan.sinogram.reshape(scan.layout.data_shape)
-        window = aids.window or Window.of(scan.layout.shape)
+        window = scan.window or Window.of(scan.layout.shape)
         image = filtered_back_projection(
             sinograms, scan.layout, self.filter, progress, window, self.sharpness
         )
@@ -62,7 +62,7 @@ def filtered_back_projection(
     window: Window | None = None,
     sharpness: float = 0.0,
 ) -> Array:
-    """From (row, view, ray) to (slice, y, x), in attenuation per length unit."""
+    """Reconstruct (row, view, ray) line integrals as (slice, y, x), in attenuation per length unit."""
     progress(0, "back projecting")
     ramp = Ramp(layout, filter, max(float(sinograms.max()), -float(sinograms.min())) or 1.0, sharpness)
     window = window or Window.of(layout.shape)

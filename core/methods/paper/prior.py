@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Array
-from core.iteration import Checkpoint, Resumption, iterate
+from core.iteration import Resumption, iterate
 from core.learning.paper import PaperModel
 from core.learning.paper.coder import Coder
 from core.methods.paper.fista import FistaSolver
@@ -15,13 +15,13 @@ from core.methods.paper.options import PaperOptions
 from core.methods.paper.split import SplitSolver
 from core.progress import Progress, portion, silent
 from core.quality.sparsity import compressibility, density
-from core.solver.prior import Solution
+from core.solver.prior import COLD, Solution, Start
 from core.solver.problem import Problem
 
 _ITERATIONS = {"split": 200, "fista": 20_000}
 _TOLERANCE = {"split": 1e-3, "fista": 1e-7}
-_DRAFT_ITERATIONS = 12
-_DRAFT_TOLERANCE = 5e-3
+_TRIAL_ITERATIONS = 12
+_TRIAL_TOLERANCE = 5e-3
 # Fitted to the weights with the least error on the images and scenarios of benchmarks/suite.py.
 _CODE_WEIGHT = {"sparse": 2.8, "sparse_nuclear": 2.0}
 _BORDER_WEIGHT = 0.35
@@ -44,25 +44,18 @@ class PaperPrior:
         """False when τ and δ are both given, so that there is nothing to search for."""
         return self._options.tau is None or self._options.delta is None
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        """A slab's slices are drafted one by one, so that a dictionary can compete with linked priors."""
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+        """Try a slab's slices one by one, so that a dictionary can compete with linked priors."""
         images, states = [], []
         for index in range(problem.layout.slices):
             objective = self.objective(problem.slice_at(index), strength)
             solver = SplitSolver(objective, self._coder, start.state[index] if start else None)
-            iterate(solver.steps(_DRAFT_TOLERANCE), _DRAFT_ITERATIONS, silent, "reconstructing")
+            iterate(solver.steps(_TRIAL_TOLERANCE), _TRIAL_ITERATIONS, silent, "reconstructing")
             images.append(objective.image(solver.state.patches))
             states.append(solver.state)
         return Solution(np.concatenate(images), state=states)
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
         """The report is that of the middle slice."""
         count = problem.layout.slices
         solutions = [
@@ -70,7 +63,7 @@ class PaperPrior:
                 problem.slice_at(index),
                 strength,
                 portion(progress, index / count, (index + 1) / count),
-                Resumption(checkpoint if count == 1 else None, self._options.solver),
+                Resumption(start.checkpoint if count == 1 else None, self._options.solver),
             )
             for index in range(count)
         ]

@@ -8,8 +8,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from core.arrays import Array
-from core.iteration import Checkpoint, Resumption, Step, iterate
+from core.iteration import Resumption, Step, iterate
 from core.methods.method import LinkingMethod
 from core.methods.tv.denoiser import Bounds, Denoiser
 from core.methods.weighted import WeightedMethod
@@ -17,13 +16,13 @@ from core.progress import Progress, silent
 from core.projection import Layout
 from core.projection.coverage import arc
 from core.solver.consensus import Consensus, State
-from core.solver.prior import Prior, Solution
+from core.solver.prior import COLD, Prior, Solution, Start
 from core.solver.problem import Problem
 
 # The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer. It starts
 # at a factor times the root of TV's own weight, within these limits.
 _STEP_FACTOR, _LEAST_STEP, _GREATEST_STEP = 0.25, 0.03, 0.5
-_DRAFT_ITERATIONS = 8
+_TRIAL_ITERATIONS = 8
 # With a third direction in the gradient, the best weight is this much lower.
 _LINKED = 0.8
 # Across slices, and with views from all sides, iterations can be over-relaxed. The error then stops falling
@@ -74,26 +73,16 @@ class TVPrior:
         noise, factor = problem.noise / problem.contrast, _LINKED if self._links(problem) else 1
         return float(1.8 * factor * problem.contrast * noise**1.4 * (problem.layout.views / 25) ** 0.3)
 
-    def draft(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
+    def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         state = start.state or (State.at(start.image), self._denoiser(problem, strength)) if start else None
-        return self._run(problem, strength, state, _DRAFT_ITERATIONS, silent)
+        return self._run(problem, strength, state, _TRIAL_ITERATIONS, silent)
 
-    def solve(
-        self,
-        problem: Problem,
-        strength: float,
-        progress: Progress,
-        start: Array | None = None,
-        checkpoint: Checkpoint | None = None,
-    ) -> Solution:
-        resumption, denoise = Resumption(checkpoint, self.name), self._denoiser(problem, strength)
-        state = None if start is None else State.at(start)
+    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+        resumption, denoise = Resumption(start.checkpoint, self.name), self._denoiser(problem, strength)
+        state = None if start.image is None else State.at(start.image)
         if saved := resumption.state:
-            state, denoise.field, denoise.step = (
-                State.from_arrays(saved),
-                saved["field"],
-                float(saved["step"]),
-            )
+            state = State.from_arrays(saved)
+            denoise.field, denoise.step = saved["field"], float(saved["step"])
         solution = self._run(
             problem, strength, (state, denoise), self._options.iterations, progress, resumption
         )
@@ -121,7 +110,7 @@ class TVPrior:
         weight = strength * self.usual_weight(problem)
         given, denoise = start or (None, self._denoiser(problem, strength))
         state, denoise = given or consensus.start(), denoise.with_step_times(1)
-        is_warm = state.pull is not None and not (resumption and resumption.done)
+        is_warm = state.correction is not None and not (resumption and resumption.done)
 
         def steps() -> Iterator[Step]:
             nonlocal state, denoise

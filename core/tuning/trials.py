@@ -1,0 +1,88 @@
+"""Trial reconstructions: a few iterations on a split's fitted views, scored on its left-out ones."""
+
+import math
+import threading
+from collections.abc import Callable, Sequence
+from typing import Self, TypeVar
+
+from core.compute import each
+from core.solver.prior import Prior, Solution
+from core.tuning import thresholds
+from core.tuning.validation import ValidationSplit
+
+Item = TypeVar("Item")
+
+_MOST_CONTINUATIONS = 10
+# Up to this many voxels, one trial cannot keep several threads busy, but several trials can.
+_SMALL = 400**2
+
+
+class TrialFit:
+    """A trial reconstruction at one strength. Searches compare its `tuning_error`, which is never zero.
+
+    Where the journal has the error, the solution is computed only if another trial starts from it.
+    """
+
+    def __init__(
+        self, prior: Prior, split: ValidationSplit, strength: float, start: Self | None = None
+    ) -> None:
+        self.prior, self.split, self.strength, self._start = prior, split, strength, start
+        self._lock = threading.Lock()
+        self._solution: Solution | None = None
+        grey_scale = (split.fitted.gain, split.fitted.offset)
+        self.name: str = f"{prior.name} {split.name} {grey_scale} {strength} ({start and start.name})"
+        self.tuning_error: float = split.journal.recall(
+            self.name, lambda: split.error(self.solution.image) + 1e-9 * split.noise_floor
+        )
+
+    def continued(self, strength: float) -> Self:
+        """Go on from this trial for more iterations, at this strength."""
+        return type(self)(self.prior, self.split, strength, self)
+
+    def converged(self) -> Self:
+        """Go on until the error has stopped falling."""
+        trial = self
+        for _ in range(_MOST_CONTINUATIONS):
+            before, trial = trial, trial.continued(trial.strength)
+            before._solution = None  # to save memory
+            if trial.tuning_error > (1 - thresholds.STILL_FALLING) * before.tuning_error:
+                break
+        return trial
+
+    def with_prior(self, prior: Prior) -> Self:
+        """Repeat the trial from the same start, with another prior."""
+        return type(self)(prior, self.split, self.strength, self._start)
+
+    def validation_error(self) -> float:
+        """Measure the error by which methods are compared: that on `ValidationSplit.for_comparison`."""
+        if (split := self.split.for_comparison()) is self.split:
+            return self.tuning_error
+        # Checkpoints of earlier releases hold the error under this name.
+        return split.journal.recall(
+            f"verdict on {self.name}", lambda: split.error(self.solution.image) + 1e-9 * split.noise_floor
+        )
+
+    def unexplained_share(self) -> float:
+        """Measure its `ValidationSplit.unexplained_share`."""
+        split = self.split
+        return split.journal.recall(
+            f"coarse {self.name}", lambda: split.unexplained_share(self.solution.image)
+        )
+
+    @property
+    def solution(self) -> Solution:
+        with self._lock:
+            if self._solution is None:
+                self._solution = self.solve_at(self.strength, self._start)
+            return self._solution
+
+    def solve_at(self, strength: float, start: Self | None) -> Solution:
+        """Solve the fitted views roughly with this trial's prior, and score nothing."""
+        return self.prior.solve_roughly(self.split.fitted, strength, start.solution if start else None)
+
+
+def run_trials(
+    split: ValidationSplit, trial: Callable[[Item], TrialFit], items: Sequence[Item]
+) -> list[TrialFit]:
+    """Run `trial` on each item: side by side if they are small, and else in turn, to save memory."""
+    return each(trial, items) if math.prod(split.fitted.shape) <= _SMALL else [trial(item) for item in items]
