@@ -15,10 +15,10 @@ from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
 from core.pipeline.joining import joined
 from core.pipeline.numbering import about_slices
 from core.pipeline.parameters import Parameters
+from core.pipeline.sampling import sample_rows, sample_scan
 from core.pipeline.slabs import solved
 from core.preparation import Choices
 from core.progress import Progress, portion
-from core.projection import Scan
 from core.solver.problem import Normalisation, Problem, measure_normalisation, pose
 from core.steps import SlabSlices, Step
 from core.tuning.trust import NARROW_ARC
@@ -28,8 +28,6 @@ _ONE_STEP = 60.0
 # Choosing the parameters takes about as long as solving its sample twice.
 _CHOOSING = 2.0
 _JOINING = 0.02
-# Another sample to learn from may have this many times the slices of the first.
-_THICKEST_OTHER = 1.25
 UNLINKED = Notice.warning(
     "slices_unlinked",
     "preparation.binning",
@@ -94,29 +92,23 @@ def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
     return StepOutput(parameters.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
 
-def _sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
-    if cutter.apart:
-        return job.slice(choices, row).scan
-    sample = cutter.sample(row)
-    return job.slab(choices, range(*sample.slices), range(*sample.rows)).scan
-
-
 def _choose(
     job: Job, choices: Choices, cutter: Cutter, attempt: Attempt, progress: Progress
 ) -> tuple[ChosenParameters, Normalisation | None]:
     method = cutter.method
     if not method.strategy.is_iterative:
         return ChosenParameters(method, {"method": method.model_dump(mode="json")}), None
-    scan = _sample_scan(job, choices, cutter, choices.typical)
+    row, *other_rows = sample_rows(job, choices, cutter)
+    scan = sample_scan(job, choices, cutter, row)
     normalisation = None if cutter.apart else measure_normalisation(running.enlarged(scan))
 
     def other(row: int) -> Problem:
-        return pose(running.enlarged(_sample_scan(job, choices, cutter, row)), normalisation)
+        return pose(running.enlarged(sample_scan(job, choices, cutter, row)), normalisation)
 
-    others = [partial(other, row) for row in _other_rows(cutter, choices.typical)]
+    others = [partial(other, row) for row in other_rows]
     inputs = SearchInputs(job.dictionaries, others, attempt.checkpoint)
     chosen = running.choose_parameters(scan, method, inputs, progress)
-    first = choices.typical if cutter.apart else cutter.sample(choices.typical).slices[0]
+    first = row if cutter.apart else cutter.sample(row).slices[0]
     judged = [first + z for z in scan.layout.slices_well_seen()]
     checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
     notices = [
@@ -124,25 +116,6 @@ def _choose(
         for notice in chosen.notices
     ]
     return replace(chosen, notices=notices), normalisation
-
-
-def _other_rows(cutter: Cutter, typical: int) -> list[int]:
-    """Where else to learn from: the middle of each large part that the first sample leaves."""
-    used = cutter.used_rows
-    start, stop = (typical, typical + 1) if cutter.apart else cutter.sample(typical).rows
-    middles = [
-        part[len(part) // 2]
-        for part in (range(used.start, start), range(stop, used.stop))
-        if len(part) >= 2 * (stop - start)
-    ]
-    if cutter.apart:
-        return middles
-
-    def is_worthwhile(other: Piece) -> bool:
-        is_thick = len(range(*other.slices)) > _THICKEST_OTHER * len(range(*cutter.sample(typical).slices))
-        return not is_thick and not start <= sum(other.rows) // 2 < stop
-
-    return [row for row in middles if is_worthwhile(cutter.sample(row))]
 
 
 def _steps(cut: Cut, cutter: Cutter, share: float) -> list[Step]:

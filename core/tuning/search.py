@@ -29,8 +29,8 @@ _FACTOR = 3.0
 _LIMITS = (-6, 8)
 # The noise estimate is too low for a measured scan, whose search starts this much higher.
 _MEASURED_GUESS = 2.0
-# Under systematic errors: the best strength over that with the least left-out error.
-_UNDERRATED = 2.0
+# The best strength over that with the least left-out error: in any volume, and under systematic errors.
+_UNDERRATED_IN_VOLUME, _UNDERRATED = 1.25, 2.0
 _MOST_HALVINGS = 4  # of a strength that erases detail
 
 
@@ -67,18 +67,22 @@ def search(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
     return SearchResult(_keeping_detail(found.best, found.strength, None), found.best)
 
 
-def _walk(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
-    """Walk downhill from the `guess`. All trials go on from the `first`, so none has had more iterations."""
-    split = first.split
+def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = False) -> SearchResult:
+    """Walk downhill from the `guess`. All trials go on from the `first`, alike or until they `converge`."""
+    split, underrated = first.split, _UNDERRATED**guess.mismatch.systematic
+
+    def attempt(step: int) -> TrialFit:
+        trial = first.continued(guess.strength * _FACTOR**step)
+        return trial.converged() if converge else trial
+
     noisy = split.noise_floor / max(first.tuning_error, split.noise_floor)
     clean, in_noise = thresholds.SIGNIFICANCE, thresholds.SIGNIFICANCE_IN_NOISE
     tolerance = max(guess.tolerance, (clean + (in_noise - clean) * noisy) / math.sqrt(split.rays))
     if split.fitted.layout.slices > 1:
         tolerance = max(tolerance, thresholds.VOLUME_TOLERANCE * (1 - noisy))
-    step, best = descend(
-        split, lambda step: first.continued(guess.strength * _FACTOR**step), _LIMITS, tolerance, progress
-    )
-    strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch.systematic
+        underrated = max(underrated, _UNDERRATED_IN_VOLUME)
+    step, best = descend(split, attempt, _LIMITS, tolerance, progress)
+    strength = guess.strength * _FACTOR**step * underrated
     return SearchResult(float(f"{strength:.3g}"), best)
 
 
@@ -91,8 +95,8 @@ def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
     found = _walk(first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch), portion(progress, 0, 0.8))
     best = found.best.converged()
     if best.tuning_error < thresholds.UNFINISHED * found.best.tuning_error:
-        found = _walk(best, Guess(best.strength, mismatch), portion(progress, 0.8, 0.9))
-        best = found.best.converged()
+        found = _walk(best, Guess(best.strength, mismatch), portion(progress, 0.8, 0.9), converge=True)
+        best = found.best
     strength = found.strength
     progress(0.9, "trying settings on left-out views")
     if mismatch.systematic:

@@ -1,0 +1,66 @@
+"""Which parts of a volume its choices are made on, and its dictionary is learned from."""
+
+from core.methods import running
+from core.pipeline.cutting import Cutter
+from core.pipeline.job import Job
+from core.preparation import Choices
+from core.projection import Scan
+from core.solver.problem import pose
+
+# Another sample may have this many times the slices of the first. A cone's thicken towards its ends.
+_THICKEST_OTHER = 2.25
+# The fullest rows are untypical if they have this many times the noise of both other samples, as those
+# through a plate do. The others must have this share of their contrast, or they may be mostly air.
+_NOISIER, _LEAST_CONTRAST = 1.5, 0.6
+
+
+def sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
+    """Read the sample about a detector row."""
+    if cutter.apart:
+        return job.slice(choices, row).scan
+    sample = cutter.sample(row)
+    return job.slab(choices, range(*sample.slices), range(*sample.rows)).scan
+
+
+def sample_rows(job: Job, choices: Choices, cutter: Cutter) -> list[int]:
+    """List the row of the sample to make the choices on, and then up to two more to learn from.
+
+    A strength that suits untypically noisy rows would teach the dictionary to blur all others.
+    """
+    rows = [choices.typical, *_other_rows(cutter, choices.typical)]
+    if len(rows) < 3:
+        return rows
+
+    def levels(row: int) -> tuple[float, float, int]:
+        problem = pose(running.enlarged(sample_scan(job, choices, cutter, row)))
+        return problem.noise / problem.gain, problem.contrast / problem.gain, row
+
+    (noise, contrast, _), *others = map(levels, rows)
+    if all(noise > _NOISIER * each[0] and each[1] > _LEAST_CONTRAST * contrast for each in others):
+        return [row for *_, row in sorted(others, reverse=True)]
+    return rows
+
+
+def _other_rows(cutter: Cutter, typical: int) -> list[int]:
+    """In each large part that the first sample leaves, the most central row with a thin enough sample."""
+    used = cutter.used_rows
+    start, stop = (typical, typical + 1) if cutter.apart else cutter.sample(typical).rows
+    parts = [
+        part for part in (range(used.start, start), range(stop, used.stop)) if len(part) >= 2 * (stop - start)
+    ]
+    if cutter.apart:
+        return [part[len(part) // 2] for part in parts]
+    thickest = _THICKEST_OTHER * len(range(*cutter.sample(typical).slices))
+
+    def is_worthwhile(row: int) -> bool:
+        other = cutter.sample(row)
+        return len(range(*other.slices)) <= thickest and not start <= sum(other.rows) // 2 < stop
+
+    # Rows half a sample apart are enough to try.
+    stride = max(1, (stop - start) // 2)
+    inwards = (
+        range(part[len(part) // 2], *((stop, -stride) if part.start == stop else (start, stride)))
+        for part in parts
+    )
+    found = (next(filter(is_worthwhile, rows), None) for rows in inwards)
+    return [row for row in found if row is not None]
