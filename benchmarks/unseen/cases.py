@@ -122,7 +122,7 @@ DEVELOPMENT = (
     Case("walnut128", "Walnut 128, 25 views", _walnut, _spread(25, 240), _COARSE_WALNUT),
     Case("savu", "Savu, 30 views", _savu, _spread(30, 90), _rows(84, 116)),
     Case("wood63", "Wood 0200, 63 views", partial(_wood, "0200"), _spread(63, 625)),
-    Case("wood313", "Wood 0200, 313 views", partial(_wood, "0200"), np.arange(313)),
+    Case("wood313", "Wood 0200, 313 views", partial(_wood, "0200"), np.arange(0, 625, 2)),
     Case("wood125", "Wood 0100, 125 views", partial(_wood, "0100"), _spread(125, 625)),
     Case("tooth", "Tooth, 36 views", _tooth, _spread(36, 181), {"rows": 0}),
     Case("rods", "Rods, 57 views", _rods, _spread(57, 458)),

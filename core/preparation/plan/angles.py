@@ -110,6 +110,9 @@ def _in_order_of(numbers: Array, angles: Array) -> Array | None:
             matched = np.argsort(listed, kind="stable")[np.argsort(np.argsort(named, kind="stable"))]
             if np.abs(named - listed[matched]).max() <= rounding:
                 return np.asarray(angles[matched])
+            # The files' own angles with the other sign, as a report lists them if the scan turns that way.
+            if np.abs(named + listed).max() <= rounding:
+                return None
     return None
 
 

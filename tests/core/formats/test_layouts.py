@@ -214,6 +214,13 @@ def test_each_file_gets_its_own_angle_whatever_the_order_of_the_list(labels, lis
     assert_allclose(read.projections, counts(read.degrees), atol=1)
 
 
+def test_a_full_turn_listed_with_the_other_sign_keeps_its_order(scan):
+    """A report lists the angles so, if the data show that the scan turns the other way."""
+    angles = np.arange(0, 360, 15.0)
+    members = named("{}.tif", [f"rock{angle:g}" for angle in angles], counts(angles))
+    scan(members | {"rock.rawtlt": lines(-angles)}).has(counts(angles), degrees=-angles)
+
+
 def test_a_counter_is_not_taken_for_the_angle(scan):
     shuffled = np.random.default_rng(0).permutation(24).astype(float)
     members = named("rock_{}.tif", range(24), counts(shuffled))
