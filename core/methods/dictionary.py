@@ -1,6 +1,7 @@
 """Reconstruction with a learned dictionary: choose it or train it, tune it, check it, and solve."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,7 +12,7 @@ from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
 from core.methods.candidates import Candidate, SelfTraining
 from core.methods.inputs import UNNAMED, Dictionaries, SearchInputs, SolverRun
-from core.methods.method import ChosenParameters, LinkingMethod, Sharpness, projection_seconds
+from core.methods.method import ChosenParameters, LinkingMethod, RevisedMethod, Sharpness, projection_seconds
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior
@@ -75,7 +76,7 @@ class UsingDictionaries(LinkingMethod):
         )
 
 
-class DictionaryMethod(PaperOptions, UsingDictionaries):
+class DictionaryMethod(RevisedMethod, PaperOptions, UsingDictionaries):
     """A dictionary of the material's patches: one that you name, or else one learned from the scan itself."""
 
     type: Literal["dictionary"] = "dictionary"
@@ -197,6 +198,8 @@ class DictionaryMethod(PaperOptions, UsingDictionaries):
             prior = MixturePrior(
                 dictionary, linked=linked, self_trained=True, flattening=self.flattening or 0
             )
+        if isinstance(prior, MixturePrior):
+            prior = replace(prior, revision=self.revision)
         unit = dictionary.training.unit
         problem = pose(scan, run.normalisation).rescaled((self.gain or 1) / unit, (self.offset or 0) / unit)
         return run.solve(prior, problem, self.strength, progress)

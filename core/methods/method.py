@@ -8,9 +8,9 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from core.learning import Dictionary
 from core.methods.inputs import Dictionaries, SearchInputs, SolverRun
@@ -20,6 +20,13 @@ from core.options import Options, Report
 from core.progress import Progress
 from core.projection import Layout, Scan
 from core.solver.prior import Solution
+
+# Revision 2 fits TV's steps to its weight, and the length of a mixture's run to the scan.
+REVISION = 2
+_IN_REPORTS = (
+    {"bounds", "iterations", "tolerance", "sharpness"},
+    {"invert", "rescale", "trust_check", "sharpness"},
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +110,26 @@ class LinkingMethod(MethodOptions):
     @property
     def strategy(self) -> Strategy:
         return Strategy.JOINT_FIT if self.across_slices else Strategy.SLICE_BY_SLICE
+
+
+class RevisedMethod(MethodOptions):
+    """A method whose iterations have changed between releases."""
+
+    revision: int = Field(
+        REVISION,
+        ge=1,
+        le=REVISION,
+        description="Which release's iterations to use. It lets an older report repeat its image.",
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_in_old_reports(cls, given: Any) -> Any:
+        """Those have a fixed weight or strength, spell out every default, and name no revision."""
+        if not isinstance(given, dict) or not (given.get("weight") or given.get("strength")):
+            return given
+        is_report = any(names <= given.keys() for names in _IN_REPORTS)
+        return {"revision": 1} | given if is_report else given
 
 
 def projection_seconds(layout: Layout) -> float:

@@ -94,7 +94,8 @@ def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
     mismatch = measure_mismatch(first)
     found = _walk(first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch), portion(progress, 0, 0.8))
     best = found.best.converged()
-    if best.tuning_error < thresholds.UNFINISHED * found.best.tuning_error:
+    ratio = best.tuning_error / found.best.tuning_error
+    if ratio < thresholds.UNFINISHED or (ratio > thresholds.FLATTERED and not mismatch.excess):
         found = _walk(best, Guess(best.strength, mismatch), portion(progress, 0.8, 0.9), converge=True)
         best = found.best
     strength = found.strength

@@ -19,6 +19,7 @@ VOLUME_TOLERANCE = 0.025  # the least share in a volume, whose rays do not avera
 COPIES_NOISE = -0.05  # the halves' correlation is lower while an image copies noise; near 0, detail is lost
 ERASED = 0.01  # a strength erases detail if more than this share of the object is marked as missed
 UNFINISHED = 0.85  # if converging leaves less of a trial's error, the search compared unfinished images
+FLATTERED = 1.05  # so it did if converging raises the error this much: stopping early had helped a weak prior
 
 # baseline
 MIXTURE_TOLERANCE = 0.06  # the share that a step must gain under a mismatch, where the error is flat

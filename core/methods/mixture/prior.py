@@ -19,6 +19,7 @@ from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.learning import Dictionary
 from core.learning.adaptation import adapt
 from core.learning.mixture.spectra import SIDE
+from core.methods.method import REVISION
 from core.methods.mixture.bank import Bank, bank_of
 from core.methods.tv import TotalVariation, TVPrior
 from core.methods.tv.denoiser import Denoiser as TVDenoiser
@@ -102,6 +103,7 @@ class MixturePrior:
     linked: bool = False
     self_trained: bool = False
     flattening: float = 0.0
+    revision: int = REVISION
 
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         if start is None:
@@ -111,8 +113,8 @@ class MixturePrior:
     def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
         levels: Sequence[int] = _LINKED_FULL if self._links(problem) else _FULL
         levels, state = (levels, None) if start.image is None else (levels[_AGAIN:], State.at(start.image))
-        levels = _DENSE_FULL if is_dense(problem) else levels
-        more = _MOST_BLOCKS * _BLOCK if self._links(problem) else 0
+        levels = _DENSE_FULL if is_dense(problem) and self.revision > 1 else levels
+        more = _MOST_BLOCKS * _BLOCK if self._links(problem) and self.revision > 1 else 0
         solution = self._run(problem, strength, levels, state, progress, start.checkpoint, more)
         image = (
             restored(problem, solution.image, strength)
@@ -134,7 +136,11 @@ class MixturePrior:
         """
         training, layout = self.dictionary.training, problem.layout
         if (layout.cone or self._links(problem)) and not is_narrow(layout):
-            rough = TVPrior(TotalVariation(iterations=_ROUGH_ITERATIONS, across_slices=self.linked))
+            rough = TVPrior(
+                TotalVariation(
+                    iterations=_ROUGH_ITERATIONS, across_slices=self.linked, revision=self.revision
+                )
+            )
             unshifted = problem.rescaled(problem.gain, 0.0) if problem.offset else problem
             return rough.solve(unshifted, strength**0.5, silent).image + np.float32(problem.offset)
         if not is_narrow(layout):
@@ -150,7 +156,10 @@ class MixturePrior:
         if (upper_bound := (grey_levels(training).bright - problem.offset) / problem.gain) <= 0:
             return flat_image(problem, inside)
         bounded = TotalVariation(
-            bounds=(0, upper_bound), iterations=_TV_ITERATIONS, across_slices=self.linked
+            bounds=(0, upper_bound),
+            iterations=_TV_ITERATIONS,
+            across_slices=self.linked,
+            revision=self.revision,
         )
         return TVPrior(bounded).solve(replace(problem, support=inside), 1.0, silent).image
 

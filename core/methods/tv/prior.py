@@ -9,7 +9,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from core.iteration import Resumption, Step, iterate
-from core.methods.method import LinkingMethod
+from core.methods.method import LinkingMethod, RevisedMethod
 from core.methods.tv.denoiser import Bounds, Denoiser
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
@@ -30,7 +30,7 @@ _LINKED = 0.8
 _RELAXATION, _LINKED_TOLERANCE, _SHORT_STEP = 1.5, 5, 0.05
 
 
-class TotalVariation(LinkingMethod, WeightedMethod):
+class TotalVariation(RevisedMethod, LinkingMethod, WeightedMethod):
     """Total variation: flat regions with sharp edges. It assumes no material."""
 
     type: Literal["tv"] = "tv"
@@ -93,7 +93,7 @@ class TVPrior:
 
     def _denoiser(self, problem: Problem, strength: float) -> Denoiser:
         step = _STEP_FACTOR * math.sqrt(strength * self.usual_weight(problem) / problem.contrast)
-        step = min(max(step, _LEAST_STEP), _GREATEST_STEP)
+        step = min(max(step, _LEAST_STEP), _GREATEST_STEP) if self._options.revision > 1 else _GREATEST_STEP
         return Denoiser(problem, self._options.bounds, step * problem.contrast, self._links(problem))
 
     def _run(
@@ -106,7 +106,8 @@ class TVPrior:
         resumption: Resumption | None = None,
     ) -> Solution:
         is_quick = self._links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
-        consensus = Consensus(problem, relaxation=_RELAXATION if is_quick else 1.0)
+        is_relaxed = is_quick and self._options.revision > 1
+        consensus = Consensus(problem, relaxation=_RELAXATION if is_relaxed else 1.0)
         weight = strength * self.usual_weight(problem)
         given, denoise = start or (None, self._denoiser(problem, strength))
         state, denoise = given or consensus.start(), denoise.with_step_times(1)
@@ -120,10 +121,11 @@ class TVPrior:
                 )
                 change = math.hypot(state.moved, state.gap) / problem.contrast
                 step = denoise.step / problem.contrast
-                leeway = min(max(step / _SHORT_STEP, 1), _LINKED_TOLERANCE) if is_quick else 1
+                leeway: float = _LINKED_TOLERANCE if is_quick else 1
+                leeway = min(max(step / _SHORT_STEP, 1), leeway) if is_relaxed else leeway
                 # Data that no image fits well keep the two steps apart, and a higher penalty closes the gap.
                 is_apart = state.gap > state.moved and step > _LEAST_STEP
-                if is_apart and iteration % 2 == 0 and 2 < iteration < limit:
+                if is_apart and iteration % (2 if is_relaxed else 4) == 0 and 2 < iteration < limit:
                     state, denoise = state.for_penalty_times(1.5), denoise.with_step_times(1 / 1.5)
                 own = {"field": denoise.field, "step": denoise.step}
                 has_converged = change <= leeway * self._options.tolerance

@@ -72,3 +72,10 @@ def test_negative_attenuation_is_warned_about_until_the_bound_is_lifted():
     assert "bounds [null, null]" in {each.code: each.message for each in bounded.notices}["misfit_rows"]
     assert not free.warnings
     assert relative_error(free.image, truth) < 0.15
+
+
+def test_only_a_report_with_no_revision_gets_the_first():
+    report = TotalVariation(weight=1).model_dump()
+    assert TotalVariation(**report).revision == TotalVariation(weight=1, iterations=9).revision == 2
+    del report["revision"]
+    assert TotalVariation(**report).revision == 1
