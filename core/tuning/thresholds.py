@@ -11,6 +11,7 @@ MOST_NOISE = 0.6  # the largest share of an error that is put down to noise, whi
 
 # trials
 STILL_FALLING = 0.01  # a trial has converged when going on lowers its error by less than this share
+WEAK = 0.4  # below this strength, a trial converges slowly
 
 # search. A significance, over the root of the number of left-out rays, is the share that a step must gain.
 SIGNIFICANCE = 0.2  # where noise explains none of the error

@@ -40,13 +40,19 @@ class TrialFit:
         return type(self)(self.prior, self.split, strength, self)
 
     def converged(self) -> Self:
-        """Go on until the error has stopped falling."""
-        trial = self
+        """Go on until the error has stopped falling.
+
+        Under a weak prior it can pause at a minimum and then rise, so there it must stay level twice running.
+        """
+        trial, is_weak, was_level = self, self.strength < thresholds.WEAK, False
         for _ in range(_MOST_CONTINUATIONS):
             before, trial = trial, trial.continued(trial.strength)
             before._solution = None  # to save memory
-            if trial.tuning_error > (1 - thresholds.STILL_FALLING) * before.tuning_error:
+            fall = 1 - trial.tuning_error / before.tuning_error
+            is_level = (abs(fall) if is_weak else fall) < thresholds.STILL_FALLING
+            if is_level and (was_level or not is_weak):
                 break
+            was_level = is_level
         return trial
 
     def with_prior(self, prior: Prior) -> Self:

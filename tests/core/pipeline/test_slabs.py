@@ -67,6 +67,8 @@ def run(reader, method, folder, memory=AMPLE, progress=silent):
 def test_slabs_give_what_the_whole_gives(beam, name, tmp_path):
     reader, fractions = reader_of(*measured(beam)), []
     options = {"dictionary": "foam", "trust_check": False} if name == "dictionary" else {}
+    if name == "tv":  # near enough to the minimum that the two paths to it do not matter
+        options = {"tolerance": 2e-4}
     whole, report, _ = run(reader, method_of(type=name, **options), tmp_path / "a")
     method = method_of(**report["method"])
     memory = memory_for(reader, method, 5 if name == "fbp" else 24)
