@@ -60,6 +60,9 @@ def _coverage(problem: Problem) -> Array | np.float32:
 class TikhonovPrior:
     name = "tikhonov"
 
+    def links(self, problem: Problem) -> bool:
+        return False
+
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         return self._run(problem, strength, start.image if start else None, 1, silent, None)
 

@@ -40,6 +40,9 @@ class Prior(Protocol):
     def name(self) -> str:
         """What tells it from the other priors of one job."""
 
+    def links(self, problem: Problem) -> bool:
+        """Say whether the prior reaches across this problem's slices."""
+
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         """Make a few iterations, enough to compare strengths.
 

@@ -29,8 +29,9 @@ _FACTOR = 3.0
 _LIMITS = (-6, 8)
 # The noise estimate is too low for a measured scan, whose search starts this much higher.
 _MEASURED_GUESS = 2.0
-# The best strength over that with the least left-out error: in any volume, and under systematic errors.
-_UNDERRATED_IN_VOLUME, _UNDERRATED = 1.25, 2.0
+# The best strength over that with the least left-out error: across slices under white noise, and under
+# systematic errors.
+_UNDERRATED_IF_LINKED, _UNDERRATED = 1.25, 2.0
 _MOST_HALVINGS = 4  # of a strength that erases detail
 
 
@@ -80,7 +81,8 @@ def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = Fa
     tolerance = max(guess.tolerance, (clean + (in_noise - clean) * noisy) / math.sqrt(split.rays))
     if split.fitted.layout.slices > 1:
         tolerance = max(tolerance, thresholds.VOLUME_TOLERANCE * (1 - noisy))
-        underrated = max(underrated, _UNDERRATED_IN_VOLUME)
+    if first.prior.links(split.fitted):
+        underrated = max(underrated, _UNDERRATED_IF_LINKED ** (1 - guess.mismatch.excess))
     step, best = descend(split, attempt, _LIMITS, tolerance, progress)
     strength = guess.strength * _FACTOR**step * underrated
     return SearchResult(float(f"{strength:.3g}"), best)

@@ -111,10 +111,10 @@ class MixturePrior:
         return self._run(problem, strength, _WARM_TRIAL, start.state or State.at(start.image), silent)
 
     def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
-        levels: Sequence[int] = _LINKED_FULL if self._links(problem) else _FULL
+        levels: Sequence[int] = _LINKED_FULL if self.links(problem) else _FULL
         levels, state = (levels, None) if start.image is None else (levels[_AGAIN:], State.at(start.image))
         levels = _DENSE_FULL if is_dense(problem) and self.revision > 1 else levels
-        more = _MOST_BLOCKS * _BLOCK if self._links(problem) and self.revision > 1 else 0
+        more = _MOST_BLOCKS * _BLOCK if self.links(problem) and self.revision > 1 else 0
         solution = self._run(problem, strength, levels, state, progress, start.checkpoint, more)
         image = (
             restored(problem, solution.image, strength)
@@ -123,7 +123,7 @@ class MixturePrior:
         )
         return Solution(image, solution.report)
 
-    def _links(self, problem: Problem) -> bool:
+    def links(self, problem: Problem) -> bool:
         return self.linked and problem.layout.slices > 1
 
     def _first_image(
@@ -135,7 +135,7 @@ class MixturePrior:
         A volume always starts from TV, whose iterations cost far less.
         """
         training, layout = self.dictionary.training, problem.layout
-        if (layout.cone or self._links(problem)) and not is_narrow(layout):
+        if (layout.cone or self.links(problem)) and not is_narrow(layout):
             rough = TVPrior(
                 TotalVariation(
                     iterations=_ROUGH_ITERATIONS, across_slices=self.linked, revision=self.revision
@@ -175,7 +175,7 @@ class MixturePrior:
     ) -> Solution:
         """Iterate at these `levels`, then up to `more` times at the last, until the misfit stops falling."""
         inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
-        linked = self._links(problem)
+        linked = self.links(problem)
         bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.self_trained)
         loop = Loop(problem, strength, linked, self.flattening)
         if saved := resumption.state:

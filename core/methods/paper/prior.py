@@ -44,6 +44,9 @@ class PaperPrior:
         """False when τ and δ are both given, so that there is nothing to search for."""
         return self._options.tau is None or self._options.delta is None
 
+    def links(self, problem: Problem) -> bool:
+        return False
+
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         """Try a slab's slices one by one, so that a dictionary can compete with linked priors."""
         images, states = [], []

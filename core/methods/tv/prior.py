@@ -70,7 +70,7 @@ class TVPrior:
 
     def usual_weight(self, problem: Problem) -> float:
         """A power law fitted to the best weights over textures, noise levels and numbers of views."""
-        noise, factor = problem.noise / problem.contrast, _LINKED if self._links(problem) else 1
+        noise, factor = problem.noise / problem.contrast, _LINKED if self.links(problem) else 1
         return float(1.8 * factor * problem.contrast * noise**1.4 * (problem.layout.views / 25) ** 0.3)
 
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
@@ -88,13 +88,13 @@ class TVPrior:
         )
         return replace(solution, state=None)
 
-    def _links(self, problem: Problem) -> bool:
+    def links(self, problem: Problem) -> bool:
         return bool(self._options.across_slices) and problem.layout.slices > 1
 
     def _denoiser(self, problem: Problem, strength: float) -> Denoiser:
         step = _STEP_FACTOR * math.sqrt(strength * self.usual_weight(problem) / problem.contrast)
         step = min(max(step, _LEAST_STEP), _GREATEST_STEP) if self._options.revision > 1 else _GREATEST_STEP
-        return Denoiser(problem, self._options.bounds, step * problem.contrast, self._links(problem))
+        return Denoiser(problem, self._options.bounds, step * problem.contrast, self.links(problem))
 
     def _run(
         self,
@@ -105,7 +105,7 @@ class TVPrior:
         progress: Progress,
         resumption: Resumption | None = None,
     ) -> Solution:
-        is_quick = self._links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
+        is_quick = self.links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
         is_relaxed = is_quick and self._options.revision > 1
         consensus = Consensus(problem, relaxation=_RELAXATION if is_relaxed else 1.0)
         weight = strength * self.usual_weight(problem)
