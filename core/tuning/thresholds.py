@@ -50,6 +50,7 @@ LOST_VOXELS = 8  # a slice with fewer marked voxels gets no notice
 # trust. Left-out views understate how far a wrong dictionary is behind TV, and a right one seldom is at all.
 CLEARLY_WORSE_DB = -0.25  # the lead over TV at or below which a dictionary is distrusted
 LUCK_DB = 7.0  # over the root of the number of left-out rays, the lead that their noise can give
+FEW_RAYS_DB = 350.0  # over their number, the same for a few hundred rays, where a few edges decide the error
 CLOSE_DB, FEW_VIEWS = 1.5, 4  # so near to clearly worse, so few views could have decided by luck
 MOSTLY_ERROR = 0.5  # above this share of the left-out views, an error is too large for a lead to mean much
 UNEXPLAINED_SHARE = 0.3  # of the large shapes; good scans left up to 0.2, and most with wrong angles more

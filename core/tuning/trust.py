@@ -72,7 +72,7 @@ def advantage_db(pairs: Sequence[ErrorPair]) -> float:
 def beats_tv(pairs: Sequence[ErrorPair]) -> bool:
     """Tell whether the dictionary leads by more than the luck of the left-out rays' noise."""
     rays = sum(each.split.rays for each in pairs)
-    return advantage_db(pairs) > thresholds.LUCK_DB / math.sqrt(rays)
+    return advantage_db(pairs) > max(thresholds.LUCK_DB / math.sqrt(rays), thresholds.FEW_RAYS_DB / rays)
 
 
 def is_close(pairs: Sequence[ErrorPair]) -> bool:
