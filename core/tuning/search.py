@@ -29,8 +29,8 @@ _FACTOR = 3.0
 _LIMITS = (-6, 8)
 # The noise estimate is too low for a measured scan, whose search starts this much higher.
 _MEASURED_GUESS = 2.0
-# The best strength over that with the least left-out error: across slices under white noise, and under
-# systematic errors.
+# The best strength over that with the least left-out error: for TV across slices under white noise, and
+# under systematic errors.
 _UNDERRATED_IF_LINKED, _UNDERRATED = 1.25, 2.0
 _MOST_HALVINGS = 4  # of a strength that erases detail
 
@@ -70,7 +70,7 @@ def search(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
 
 def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = False) -> SearchResult:
     """Walk downhill from the `guess`. All trials go on from the `first`, alike or until they `converge`."""
-    split, underrated = first.split, _UNDERRATED**guess.mismatch.systematic
+    split = first.split
 
     def attempt(step: int) -> TrialFit:
         trial = first.continued(guess.strength * _FACTOR**step)
@@ -81,10 +81,8 @@ def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = Fa
     tolerance = max(guess.tolerance, (clean + (in_noise - clean) * noisy) / math.sqrt(split.rays))
     if split.fitted.layout.slices > 1:
         tolerance = max(tolerance, thresholds.VOLUME_TOLERANCE * (1 - noisy))
-    if first.prior.links(split.fitted):
-        underrated = max(underrated, _UNDERRATED_IF_LINKED ** (1 - guess.mismatch.excess))
     step, best = descend(split, attempt, _LIMITS, tolerance, progress)
-    strength = guess.strength * _FACTOR**step * underrated
+    strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch.systematic
     return SearchResult(float(f"{strength:.3g}"), best)
 
 
@@ -101,6 +99,8 @@ def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
         found = _walk(best, Guess(best.strength, mismatch), portion(progress, 0.8, 0.9), converge=True)
         best = found.best
     strength = found.strength
+    if first.prior.links(first.split.fitted):
+        strength *= _UNDERRATED_IF_LINKED ** (1 - mismatch.excess)
     progress(0.9, "trying settings on left-out views")
     if mismatch.systematic:
         strength *= (_past_noise(best, strength) / strength) ** mismatch.systematic
