@@ -1,4 +1,4 @@
-"""Gains over TV that is tuned against the truth. Constants were set on cortex and sand."""
+"""Gains over TV that is tuned against the truth. The mixture's constants were set on cortex and sand."""
 
 import numpy as np
 from skimage import data as skimage_data
