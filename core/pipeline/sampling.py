@@ -58,9 +58,10 @@ def _other_rows(cutter: Cutter, typical: int) -> list[int]:
 
     # Rows half a sample apart are enough to try.
     stride = max(1, (stop - start) // 2)
-    inwards = (
-        range(part[len(part) // 2], *((stop, -stride) if part.start == stop else (start, stride)))
-        for part in parts
-    )
-    found = (next(filter(is_worthwhile, rows), None) for rows in inwards)
+
+    def inwards(part: range) -> range:
+        middle = part[len(part) // 2]
+        return range(middle, stop, -stride) if part.start == stop else range(middle, start, stride)
+
+    found = (next(filter(is_worthwhile, inwards(part)), None) for part in parts)
     return [row for row in found if row is not None]

@@ -17,7 +17,7 @@ from core.solver.problem import Problem
 from core.tuning import thresholds
 
 # In cycles per voxel. Beam hardening and scatter lie below this band, and little but noise above it.
-_LOWEST, _HIGHEST = 0.05, 0.25
+_LOWEST, _HIGHEST = 0.05, thresholds.NOISE_FREQUENCY
 
 
 def band(frequency: Array) -> Array:

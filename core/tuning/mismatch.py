@@ -32,7 +32,7 @@ class Mismatch:
 def model_mismatch(problem: Problem, weak_fit: Array) -> Mismatch:
     """Rate a scan by the residual of a (slice, y, x) image that was fitted with a weak prior."""
     weights = problem.weigh((problem.chords > 0).astype(np.float32))
-    residual = (problem.residual(weak_fit)) * np.sqrt(weights)
+    residual = problem.residual(weak_fit) * np.sqrt(weights)
     across, along = (np.arange(side) / (2 * side) for side in residual.shape[::2])
     coarse = fft.dctn(residual, axes=(0, 2), norm="ortho")[..., (along > _BAND[0]) & (along < _BAND[1])]
     if not coarse.any():

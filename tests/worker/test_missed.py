@@ -18,12 +18,6 @@ VIEWS, OPTIONS = lattices.request(6, [1, 2])
 
 
 @pytest.fixture(scope="module")
-def client(service):
-    with tomolex.Client(service.url, service.key) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
 def erased(client):
     return client.reconstruct(VIEWS, method=ERASING, pixel_size=1, length_unit="mm", **OPTIONS).wait()
 

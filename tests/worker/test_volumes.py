@@ -14,12 +14,6 @@ TRUTH = volumes.foam()
 
 
 @pytest.fixture(scope="module")
-def client(service):
-    with tomolex.Client(service.url, service.key) as client:
-        yield client
-
-
-@pytest.fixture(scope="module")
 def simulated(client):
     return client.simulate(TRUTH, geometry=volumes.geometry(15, volumes.CONE), noise=0.01).wait()
 
