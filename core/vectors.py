@@ -1,41 +1,50 @@
-"""Eight floats as one value inside kernels, for loops that LLVM would not vectorise by itself.
+"""Several floats as one value inside kernels, for loops that LLVM would not vectorise by itself.
+
+A vector has `LANES` floats, or `WIDE` if it comes from `load_wide` or `repeated_wide`. The other instructions
+take either kind, but do not mix them.
 
 They compile to whatever vector instructions the processor has. Only `interpolated` needs AVX2 to be fast, and
 has a portable form for other processors. No index is checked. None of these can be called from Python.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
 
+# What Numba compiles for, which NUMBA_CPU_FEATURES can make less than the processor has.
+_FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
+
 LANES = 8
+WIDE = 16 if "+avx512f" in _FEATURES else LANES  # the processor's widest vector
 
 _INTEGER = ir.IntType(32)
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INTEGER, LANES)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("vector")
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"vector{lanes}")
 
 
-_VECTOR = _VectorType()
+_VECTOR, _WIDE_VECTOR = _VectorType(LANES), _VectorType(WIDE)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _FLOATS)
+        super().__init__(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.lanes))
 
 
-def padded(count: int) -> int:
+def padded(count: int, lanes: int = LANES) -> int:
     """`count`, rounded up to whole vectors."""
-    return -(-count // LANES) * LANES
+    return -(-count // lanes) * lanes
 
 
 def _instruction(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -46,37 +55,59 @@ def _address(context: Any, builder: Any, array_type: Any, array: Any, index: Any
     return builder.gep(context.make_array(array_type)(context, builder, array).data, [index])
 
 
-def _loaded(builder: Any, address: Any, offset: int = 0) -> Any:
-    pointer = builder.bitcast(builder.gep(address, [_INTEGER(offset)]), _FLOATS.as_pointer())
-    return builder.load(pointer, align=4)
+def _loaded(builder: Any, address: Any, offset: int = 0, lanes: int = LANES) -> Any:
+    kind = ir.VectorType(ir.FloatType(), lanes)
+    return builder.load(builder.bitcast(builder.gep(address, [_INTEGER(offset)]), kind.as_pointer()), align=4)
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    empty = ir.VectorType(value.type, LANES)(ir.Undefined)
-    return builder.shuffle_vector(builder.insert_element(empty, value, _INTEGER(0)), empty, _INTEGERS(None))
+def _shuffled(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.VectorType(_INTEGER, len(lanes))(list(lanes)))
+
+
+def _repeated(builder: Any, value: Any, lanes: int) -> Any:
+    empty = ir.VectorType(value.type, lanes)(ir.Undefined)
+    return _shuffled(builder, builder.insert_element(empty, value, _INTEGER(0)), empty, [0] * lanes)
 
 
 def _is_floats(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-@_instruction
-def load(typing: Any, array: Any, index: Any) -> Any:
-    """The values from `index` on, of a float32 array taken as flat."""
+def _are_alike(first: Any, *others: Any) -> bool:
+    return isinstance(first, _VectorType) and all(other == first for other in others)
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _loaded(builder, _address(context, builder, array, *arguments))
 
-    return (_VECTOR(array, types.int64), emit) if _is_floats(array) else None
+def _makers(kind: _VectorType) -> tuple[Callable[..., Any], Callable[..., Any]]:
+    """The instructions that make a vector, and so decide its width."""
+
+    def load(typing: Any, array: Any, index: Any) -> Any:
+        """The values from `index` on, of a float32 array taken as flat."""
+
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            return _loaded(builder, _address(context, builder, array, *arguments), lanes=kind.lanes)
+
+        return (kind(array, types.int64), emit) if _is_floats(array) else None
+
+    def repeated(typing: Any, value: Any) -> Any:
+        """One number in every lane."""
+        return kind(types.float32), lambda _, builder, __, given: _repeated(builder, given[0], kind.lanes)
+
+    return _instruction(load), _instruction(repeated)
+
+
+load, repeated = _makers(_VECTOR)
+load_wide, repeated_wide = _makers(_WIDE_VECTOR)
 
 
 @_instruction
 def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, array, *arguments[:2])
-        builder.store(arguments[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), align=4)
 
-    return (types.void(array, types.int64, _VECTOR), emit) if _is_floats(array) else None
+    return (
+        (types.void(array, types.int64, vector), emit) if _is_floats(array) and _are_alike(vector) else None
+    )
 
 
 @_instruction
@@ -100,12 +131,6 @@ def transpose_block(typing: Any, source: Any, at: Any, step: Any, target: Any, t
 
 
 @_instruction
-def repeated(typing: Any, value: Any) -> Any:
-    """One number in every lane."""
-    return _VECTOR(types.float32), lambda _, builder, __, arguments: _repeated(builder, arguments[0])
-
-
-@_instruction
 def counting(typing: Any) -> Any:
     """0, 1, 2 and so on."""
     return _VECTOR(), lambda *_: _FLOATS([float(lane) for lane in range(LANES)])
@@ -118,19 +143,19 @@ def clipped(typing: Any, vector: Any, low: Any, high: Any) -> Any:
         value = builder.select(builder.fcmp_ordered(">", value, least), value, least)
         return builder.select(builder.fcmp_ordered("<", value, most), value, most)
 
-    return _VECTOR(_VECTOR, _VECTOR, _VECTOR), emit
+    return (vector(vector, low, high), emit) if _are_alike(vector, low, high) else None
 
 
 @_instruction
 def summed(typing: Any, vector: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value = arguments[0]
-        for apart in (4, 2, 1):
-            swapped = _INTEGERS([lane ^ apart for lane in range(LANES)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, swapped))
+        value, apart = arguments[0], vector.lanes
+        while apart := apart // 2:
+            swapped = [lane ^ apart for lane in range(vector.lanes)]
+            value = builder.fadd(value, _shuffled(builder, value, value, swapped))
         return builder.extract_element(value, _INTEGER(0))
 
-    return types.float32(_VECTOR), emit
+    return (types.float32(vector), emit) if _are_alike(vector) else None
 
 
 @_instruction
@@ -138,10 +163,10 @@ def at_most(typing: Any, vector: Any, limits: Any) -> Any:
     """A bit for each lane that is not above its limit."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        bits = builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(LANES))
+        bits = builder.bitcast(builder.fcmp_ordered("<=", *arguments), ir.IntType(vector.lanes))
         return builder.zext(bits, ir.IntType(64))
 
-    return types.int64(_VECTOR, _VECTOR), emit
+    return (types.int64(vector, limits), emit) if _are_alike(vector, limits) else None
 
 
 @_instruction
@@ -162,7 +187,7 @@ def interpolated(typing: Any, table: Any, start: Any, places: Any, reach: Any) -
         origin = _address(context, builder, table, *arguments[:2])
         cells = builder.fptosi(arguments[2], _INTEGERS)
         share = builder.fsub(arguments[2], builder.sitofp(cells, _FLOATS))
-        if reach.literal_value and "+avx2" in context.codegen().magic_tuple()[2]:
+        if reach.literal_value and "+avx2" in _FEATURES:
             low, high = _permuted(builder, origin, cells, reach.literal_value)
         else:
             low, high = (_gathered(builder, origin, cells, offset) for offset in (0, 1))
@@ -206,13 +231,13 @@ def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
         def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             return getattr(builder, name)(*arguments, flags=["contract"])
 
-        return _VECTOR(_VECTOR, _VECTOR), emit
+        return first(first, second), emit
 
     def choose(first: Any, second: Any) -> Any:
         def applied(first: Any, second: Any) -> Any:
             return apply(first, second)
 
-        return applied if first == second == _VECTOR else None
+        return applied if _are_alike(first, second) else None
 
     overload(operation, strict=False)(choose)
 
