@@ -18,6 +18,7 @@ from sqlalchemy import (
     Table,
     Text,
     UniqueConstraint,
+    false,
 )
 
 metadata = MetaData(
@@ -133,6 +134,8 @@ jobs = Table(
     Column("result", Document),
     Column("reserved", BigInteger),  # bytes of the owner's quota, until it ends
     Column("overview", Document),
+    Column("bytes_read", BigInteger),  # by its steps, of each other's files
+    Column("bytes_written", BigInteger),
     UniqueConstraint("owner", "idempotency_key"),
     Index(None, "owner", "id"),
     Index(None, "state", "id"),
@@ -149,12 +152,12 @@ labels = Table(
     Column("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True, index=True),
 )
 
-# What a worker claims. A job has one step, a volume several. They go when the job succeeds.
+# What a worker claims. A job has one step, a volume up to thousands. They go when the job succeeds.
 steps = Table(
     "steps",
     metadata,
     Column("id", Text, primary_key=True),
-    _required("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE"), index=True),
+    _required("job_id", Text, ForeignKey("jobs.id", ondelete="CASCADE")),
     _required("position", Integer),
     _required("phase", Integer),
     _required("kind", Text),
@@ -173,6 +176,12 @@ steps = Table(
     Column("outcome", Document),
     Column("started_at", Double),  # of the latest attempt
     Column("ended_at", Double),
+    _required("lasting", Boolean, server_default=false()),
+    _required("has_slices", Boolean, server_default=false()),  # in its arguments
+    Index(None, "job_id", "phase", "has_slices"),
+    Index(None, "job_id", "state", "phase"),
+    Index(None, "job_id", "lasting", "phase"),
+    Index(None, "job_id", "sha256"),
 )
 
 files = Table(

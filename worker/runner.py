@@ -97,6 +97,8 @@ class Runner:
                 self._publisher.wake(len(queued))
 
     def _commit(self, claim: Claim, outcome: Outcome) -> list[str] | None:
+        if outcome.anew:
+            return lifecycle.start_anew(self.store.database, claim, outcome.anew)
         if outcome.lost:
             return lifecycle.start_again(self.store.database, claim, self.store.settings.max_attempts)
         return lifecycle.commit(self.store.database, claim, outcome)

@@ -80,10 +80,16 @@ class Cuts:
     async def of_slab(self, slab: SlabSlices, sha256: str, index: int, max_side: int) -> Array:
         def read() -> Array:
             artifacts = self._store.artifacts
-            planes = StoredPlanes(artifacts, artifacts.find(sha256), slab.shape)
-            return planes.rows(slab.planes[index - slab.first], *slab.rows)[:, slice(*slab.columns)]
+            planes = StoredPlanes(artifacts, artifacts.find(sha256), slab.shape, dtype=slab.dtype)
+            rows, columns = (
+                np.arange(start, stop, math.ceil((stop - start) / max_side)) // slab.shrink
+                for start, stop in (slab.rows, slab.columns)
+            )
+            stored = planes.rows(slab.planes[index - slab.first], int(rows[0]), int(rows[-1]) + 1)
+            plane = stored[np.ix_(rows - rows[0], columns)].astype(np.float32)
+            return np.asarray(plane * np.float32(slab.scale) + np.float32(slab.offset))
 
-        return _thinned(await self._lanes.cutting.run(read), max_side)
+        return await self._lanes.cutting.run(read)
 
     async def _sparse(self, volume: StoredPlanes, slices: range, axis: int, index: int) -> Array:
         def line(z: int) -> Array:

@@ -1,4 +1,4 @@
-"""Planes of float32 inside an artifact, read by range, so that S3 is asked for no more."""
+"""Planes of floats inside an artifact, read by range, so that S3 is asked for no more."""
 
 import io
 import math
@@ -26,16 +26,18 @@ class StoredPlanes:
     artifact: Stored
     shape: tuple[int, ...]  # of one plane
     offset: int = 0
+    dtype: str = "<f4"
 
     def rows(self, plane: int, start: int, stop: int) -> Array:
-        first = self.offset + 4 * (plane * self.shape[0] + start) * self.shape[1]
-        pieces = self.artifacts.read(self.artifact, first, first + 4 * (stop - start) * self.shape[1])
-        return np.frombuffer(b"".join(pieces), "<f4").reshape(-1, self.shape[1])
+        row = np.dtype(self.dtype).itemsize * self.shape[1]
+        first = self.offset + row * (plane * self.shape[0] + start)
+        pieces = self.artifacts.read(self.artifact, first, first + row * (stop - start))
+        return np.frombuffer(b"".join(pieces), self.dtype).reshape(-1, self.shape[1])
 
     def planes(self, numbers: range) -> Iterator[Array]:
-        size = 4 * math.prod(self.shape)
+        size = np.dtype(self.dtype).itemsize * math.prod(self.shape)
         for content in self._spans([(self.offset + size * number, size) for number in numbers]):
-            yield np.frombuffer(content, "<f4").reshape(self.shape)
+            yield np.frombuffer(content, self.dtype).reshape(self.shape)
 
     def _spans(self, spans: Sequence[Sequence[int]]) -> Iterator[bytearray]:
         """Give the bytes of each (offset, size), in ascending order, from one read of the artifact."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from core.arrays import Array
 from core.errors import InputError
@@ -58,22 +59,47 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class EarlierOutput:
-    """What an earlier step passed on. Its file is fetched only if it is needed."""
+    """What an earlier step passed on, and that step's `kind` and `arguments`.
+
+    `fetch` gives its whole file, which a worker must check and may have to download. `read` costs only the
+    bytes that it asks for. It has `fill` put those from an offset on into a buffer, or else uses `fetch`.
+    """
 
     report: Report
     notices: list[Notice]
     fetch: Callable[[], Path]
+    kind: str = ""
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    fill: Callable[[int, memoryview], None] | None = None
+
+    def read(self, offset: int, count: int, dtype: DTypeLike) -> Array:
+        """A new array of the `count` values that begin `offset` bytes into the file."""
+        values = np.empty(count, dtype)
+        if count and self.fill:
+            self.fill(int(offset), values.view(np.uint8).data)
+        elif count:
+            fill_from(self.fetch(), int(offset), values.view(np.uint8).data)
+        return values
 
     def planes(self, shape: tuple[int, ...], start: int, stop: int, skipped: int = 0) -> Array:
         """Some planes of an array of bare float32, which follows `skipped` other values in the file."""
         size = int(np.prod(shape))
-        values = np.fromfile(self.fetch(), "<f4", (stop - start) * size, offset=4 * (skipped + start * size))
-        return values.reshape(-1, *shape)
+        return self.read(4 * (skipped + start * size), (stop - start) * size, "<f4").reshape(-1, *shape)
+
+
+def fill_from(path: Path, offset: int, buffer: memoryview) -> None:
+    with path.open("rb") as file:
+        file.seek(offset)
+        if file.readinto(buffer) < len(buffer):
+            raise EOFError(f"a step's file ends before byte {offset + len(buffer)}")
 
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    """One run of a step. `earlier` is the job's first step, and then the steps of the phase before."""
+    """One run of a step. `earlier` is the first step, the lasting ones, and the rest of the phase before.
+
+    `progress` counts the step's own work, but in the first step the whole job's.
+    """
 
     arguments: Mapping[str, Any]
     earlier: Sequence[EarlierOutput]
@@ -89,7 +115,11 @@ class Attempt:
 
 @dataclass(frozen=True, eq=False)
 class StepOutput:
-    """For later steps. The first step says what those are, in `then`."""
+    """For later steps. The first step says what those are, in `then`, and keeps the share that they leave.
+
+    One step of any later phase may give `then` too. It replaces the phases after that step's own, and its
+    shares are scaled to the sum of theirs. Only the order of the phases in `then` matters.
+    """
 
     report: Report
     notices: list[Notice] = field(default_factory=list)

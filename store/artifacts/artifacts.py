@@ -76,6 +76,14 @@ class Artifacts:
         """A range of bytes. It raises in place of the first that are damaged."""
         return artifact.read(partial(self.storage.read, artifact.name), start, stop)
 
+    def fill(self, artifact: Stored, offset: int, buffer: memoryview) -> None:
+        """Read the bytes from `offset` on into `buffer`. Only their own blocks are read and checked."""
+        if (stop := offset + len(buffer)) > artifact.size:
+            raise EOFError(f"artifact {artifact.sha256} ends before byte {stop}")
+        for piece in artifact.read(partial(self.storage.read, artifact.name), offset, stop, is_hashed=False):
+            buffer[: len(piece)] = piece
+            buffer = buffer[len(piece) :]
+
     def copy(self, artifact: Stored, target: Path) -> None:
         require_space(target.parent, artifact.size)
         with target.open("wb") as copy:

@@ -57,10 +57,10 @@ class Sealed(Artifact):
         if found != self._sums[first : first + len(found)]:
             raise DamagedError(self.sha256)
 
-    def read(self, read: Read, start: int, stop: int) -> Iterator[bytes]:
+    def read(self, read: Read, start: int, stop: int, *, is_hashed: bool = True) -> Iterator[bytes]:
         """A range. No byte is given before its block is checked, nor a whole's last before its hash is."""
         position, end = self.around(start, stop)
-        is_whole, digest = (start, stop) == (0, self.size), hashlib.sha256()
+        is_whole, digest = is_hashed and (start, stop) == (0, self.size), hashlib.sha256()
         try:
             # One more byte of a whole shows whether it has grown.
             for piece in _pieces(read(position, end + is_whole), self.block):

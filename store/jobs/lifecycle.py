@@ -8,16 +8,16 @@ import secrets
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Row, delete, false, func, insert, select, true, update
 from sqlalchemy.exc import IntegrityError
 
 from core.notices import Notice, messages
-from core.steps import Step
+from core.steps import Step, following
 from store import dictionaries, files, members
 from store.database import Database, Now
 from store.errors import Failure, ServiceError
 from store.jobs import slabs
-from store.jobs.models import Claim, Inputs, Outcome, Result, State
+from store.jobs.models import Claim, Earlier, Inputs, Outcome, Result, State
 from store.jobs.overview import overview_of
 from store.settings import Settings
 from store.tables import UNFINISHED, artifacts, jobs, pins, steps
@@ -57,7 +57,8 @@ def start(connection: Connection, job_id: str, inputs: Inputs) -> list[str]:
 
 def add_steps(connection: Connection, job_id: str, plan: Sequence[Step], first: int = 0) -> None:
     rows = [
-        {**step.model_dump(), "id": f"{job_id}.{position}", "position": position}
+        step.model_dump()
+        | {"id": f"{job_id}.{position}", "position": position, "has_slices": "slices" in step.arguments}
         for position, step in enumerate(plan, first)
     ]
     if rows:
@@ -149,8 +150,6 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
         _set(
             connection, job_id, state="running", started_at=started, attempts=max(job.attempts, step.attempts)
         )
-        phases = (steps.c.phase < step.phase) & steps.c.phase.in_((0, step.phase - 1))
-        before = select(steps.c.outcome).where(steps.c.job_id == job_id, phases)
         return Claim(
             job_id=job_id,
             step_id=step_id,
@@ -162,7 +161,7 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
             request=job.request,
             inputs=job.inputs,
             checkpoint=step.sha256,
-            earlier=list(connection.scalars(before.order_by(steps.c.position))),
+            earlier=_earlier(connection, job_id, step.phase),
         )
 
 
@@ -181,19 +180,27 @@ def heartbeat(
 def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | None:
     """Record a step's outcome, and return the steps that can start. None means that the claim had lapsed."""
     with database.writing() as connection:
+        job_id = claim.job_id
         made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json", exclude={"then"})}
         if not _change(connection, claim, state="done", progress=1.0, ended_at=Now(), **made, **_UNHELD):
             return None
-        if outcome.then is not None:
-            _replace_others(connection, claim, outcome.then)
-        left = set(connection.scalars(select(steps.c.state).where(_unfinished(claim.job_id)).distinct()))
-        if not left:
+        if moved := outcome.moved:
+            read, written = (func.coalesce(own, 0) for own in (jobs.c.bytes_read, jobs.c.bytes_written))
+            _set(connection, job_id, bytes_read=read + moved.read, bytes_written=written + moved.written)
+        if outcome.then:
+            _plan(connection, claim, outcome.then)
+        is_phase_over = not _has(connection, job_id, "queued", "running")
+        if outcome.then == [] or (is_phase_over and not _has(connection, job_id, "waiting")):
             _succeed(connection, claim, outcome)
             return []
-        _set(connection, claim.job_id, progress=_progress(claim.job_id))
-        slabs.note_time_left(connection, claim.job_id)
-        slabs.note_slices(connection, claim.job_id)
-        return _queue_next_phase(connection, claim.job_id) if left == {"waiting"} else []
+        queued = _queue_next_phase(connection, job_id) if is_phase_over else []
+        _set(connection, job_id, progress=_progress(job_id))
+        slabs.note_time_left(connection, job_id)
+        if is_phase_over or outcome.then:
+            slabs.note_round(connection, job_id)
+        if "slices" in claim.arguments or outcome.then:
+            slabs.note_slices(connection, job_id)
+        return queued
 
 
 def start_again(database: Database, claim: Claim, max_attempts: int) -> list[str]:
@@ -211,6 +218,17 @@ def start_again(database: Database, claim: Claim, max_attempts: int) -> list[str
         error = Failure(code="corrupted_artifact", detail=detail)
         _end(connection, claim.job_id, "failed", error=error.model_dump())
         return []
+
+
+def start_anew(database: Database, claim: Claim, plan: Sequence[Step]) -> list[str] | None:
+    """An earlier release planned the job's steps. Drop them and their work, and count no attempt."""
+    with database.writing() as connection:
+        if not _change(connection, claim, **_UNHELD):
+            return None
+        _replace(connection, claim.job_id, true(), plan)
+        slabs.change_overview(connection, claim.job_id, slabs.NOTHING_YET)
+        _set(connection, claim.job_id, state="queued", progress=0, stage="starting again after an upgrade")
+        return _queue_next_phase(connection, claim.job_id)
 
 
 def fail(database: Database, claim: Claim, failure: Failure) -> None:
@@ -289,29 +307,67 @@ def _progress(job_id: str) -> ColumnElement[Any]:
     return select(mean).where(steps.c.job_id == job_id).scalar_subquery()
 
 
+def _has(connection: Connection, job_id: str, *states: str) -> bool:
+    found = select(steps.c.id).where(steps.c.job_id == job_id, steps.c.state.in_(states))
+    return connection.scalar(found.limit(1)) is not None
+
+
+def _earlier(connection: Connection, job_id: str, phase: int) -> list[Earlier]:
+    """A query for each group, so that each has an index and none reads the job's other steps."""
+    groups = (
+        steps.c.phase == 0,
+        (steps.c.lasting == true()) & steps.c.phase.between(1, phase - 1),
+        (steps.c.lasting == false()) & (steps.c.phase == phase - 1),
+    )
+    given = select(steps.c.position, steps.c.kind, steps.c.arguments, steps.c.outcome)
+    return [
+        Earlier(**row.outcome, kind=row.kind, arguments=row.arguments)
+        for group in groups[: phase if phase < 2 else None]
+        for row in sorted(connection.execute(given.where(steps.c.job_id == job_id, group)))
+    ]
+
+
 def _forget_work(connection: Connection, job_id: str) -> None:
-    nothing = {"state": "waiting", "progress": 0, "sha256": None, "outcome": None, **_UNHELD}
-    connection.execute(update(steps).where(steps.c.job_id == job_id).values(nothing | {"started_at": None}))
+    """Only the first step is left, which plans the others anew."""
+    _replace(connection, job_id, steps.c.phase > 0, [])
+    nothing = {"state": "waiting", "progress": 0, "sha256": None, "outcome": None, "started_at": None}
+    connection.execute(update(steps).where(steps.c.job_id == job_id).values(**nothing, **_UNHELD, share=1))
     slabs.change_overview(connection, job_id, slabs.NOTHING_YET)
 
 
-def _replace_others(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
-    """The claim's step becomes the job's first. A worker that holds one of the others loses its claim."""
-    own = steps.c.job_id == claim.job_id
+def _plan(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
+    """Put `plan` in place of the phases after the claim's. The job's progress does not move."""
+    this = steps.c.id == claim.step_id
+    phase = connection.execute(select(steps.c.phase).where(this)).scalar_one()
+    later, share = steps.c.phase > phase, None
+    if phase:
+        share = connection.scalar(
+            select(func.sum(steps.c.share)).where(steps.c.job_id == claim.job_id, later)
+        )
+    else:
+        connection.execute(update(steps).where(this).values(share=1 - sum(step.share for step in plan)))
+    _replace(connection, claim.job_id, later, following(plan, phase, (share or 0.0) if phase else None))
+
+
+def _replace(connection: Connection, job_id: str, which: ColumnElement[bool], plan: Sequence[Step]) -> None:
+    """A worker that holds one of the replaced steps loses its claim."""
+    own = steps.c.job_id == job_id
     last = connection.execute(select(func.max(steps.c.position)).where(own)).scalar_one()
-    connection.execute(delete(steps).where(own, steps.c.id != claim.step_id))
-    connection.execute(update(steps).where(own).values(phase=0, share=1 - sum(step.share for step in plan)))
-    add_steps(connection, claim.job_id, plan, last + 1)
+    connection.execute(delete(steps).where(own, which))
+    add_steps(connection, job_id, plan, last + 1)
 
 
 def _queue_next_phase(connection: Connection, job_id: str) -> list[str]:
-    phase = connection.execute(select(func.min(steps.c.phase)).where(_unfinished(job_id))).scalar_one()
-    # No step will be given these any more, so their artifacts may be collected.
-    spent = (steps.c.job_id == job_id) & steps.c.phase.between(1, phase - 2)
-    connection.execute(update(steps).where(spent).values(sha256=None))
+    is_waiting = (steps.c.job_id == job_id) & (steps.c.state == "waiting")
+    phase = connection.execute(select(func.min(steps.c.phase)).where(is_waiting)).scalar_one()
+    # No step will be given these any more, and no preview shows them, so their artifacts may be collected.
+    kept = select(steps.c.id, steps.c.phase, steps.c.lasting).where(slabs.has_file(job_id))
+    old = {row.id for row in connection.execute(kept) if 0 < row.phase < phase - 1 and not row.lasting}
+    if spent := old and old - slabs.shown(connection, job_id):
+        connection.execute(update(steps).where(steps.c.id.in_(spent)).values(sha256=None))
     rows = connection.execute(
         update(steps)
-        .where(_unfinished(job_id), steps.c.phase == phase)
+        .where(is_waiting, steps.c.phase == phase)
         .values(state="queued", queued_at=Now())
         .returning(steps.c.id, steps.c.position)
     )
@@ -321,8 +377,7 @@ def _queue_next_phase(connection: Connection, job_id: str) -> list[str]:
 def _requeue(connection: Connection, job_id: str, step_id: str, stage: str, delay: float = 0) -> None:
     values = {"state": "queued", "queued_at": Now() + delay, **_UNHELD}
     connection.execute(update(steps).where(steps.c.id == step_id).values(values))
-    running = select(steps.c.id).where(steps.c.job_id == job_id, steps.c.state == "running")
-    if not connection.execute(running).first():
+    if not _has(connection, job_id, "running"):
         _set(connection, job_id, state="queued", stage=stage)
 
 
@@ -350,17 +405,20 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
             raise
         # A volume is not thrown away for the name of its by-product.
         notices = [*notices, NAME_TAKEN]
+    kind, *moved = connection.execute(
+        select(jobs.c.type, jobs.c.bytes_read, jobs.c.bytes_written).where(jobs.c.id == claim.job_id)
+    ).one()
+    counted = {"store_bytes": dict(zip(("read", "written"), moved, strict=True))} if outcome.moved else {}
     result = Result(
         files={
             role: files.add(connection, claim.owner, f, claim.job_id).id for role, f in outcome.files.items()
         },
         dictionary=reference,
-        report=outcome.report,
+        report=outcome.report | counted,
         warnings=messages(notices),
         notices=notices,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
-    kind = connection.execute(select(jobs.c.type).where(jobs.c.id == claim.job_id)).scalar_one()
     stored = result.model_dump(mode="json")
     overview = overview_of(kind, claim.request, stored)
     _end(connection, claim.job_id, "succeeded", progress=1.0, result=stored, overview=overview)

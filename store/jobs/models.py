@@ -7,7 +7,7 @@ from sqlalchemy import Row
 
 from core.notices import StoredNotices
 from core.options import Report
-from core.steps import Step
+from core.steps import Step, StoreBytes
 from store.dictionaries import NewDictionary
 from store.errors import Failure
 from store.files import NewFile
@@ -84,7 +84,18 @@ class Outcome(BaseModel):
     dictionary: NewDictionary | None = None
     sha256: str | None = Field(None, description="An artifact for a later phase.")
     lost: bool = Field(False, description="What an earlier step made is damaged, so the job starts again.")
-    then: list[Step] | None = Field(None, description="Steps that take the place of all the job's others.")
+    anew: list[Step] | None = Field(None, description="The job's steps are outdated. It starts with these.")
+    then: list[Step] | None = Field(
+        None, description="Steps that take the place of the later phases. With none, the job ends here."
+    )
+    moved: StoreBytes | None = Field(None, description="Added up for the result's report.")
+
+
+class Earlier(Outcome):
+    """What a step made, as a later one is given it."""
+
+    kind: str
+    arguments: dict[str, Any]
 
 
 class Claim(BaseModel):
@@ -100,4 +111,4 @@ class Claim(BaseModel):
     request: dict[str, Any]
     inputs: Inputs
     checkpoint: str | None
-    earlier: list[Outcome]
+    earlier: list[Earlier]

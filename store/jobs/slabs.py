@@ -1,13 +1,14 @@
 """How far a volume has got, and where the slices are that it has made so far."""
 
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import ColumnElement, Connection, func, select, update
 
 from core.steps import SlabSlices
 from store.database import Database, Now
 from store.jobs.pace import TimedStep, seconds_left
-from store.tables import jobs, steps
+from store.tables import UNFINISHED, jobs, steps
 
 _ESTIMATE_SECONDS = 1
 NOTHING_YET: dict[str, Any] = {
@@ -17,6 +18,13 @@ NOTHING_YET: dict[str, Any] = {
     "round": None,
     "rounds": None,
 }
+
+
+class _Slab(NamedTuple):
+    step_id: str
+    phase: int
+    slices: SlabSlices
+    sha256: str
 
 
 def change_overview(connection: Connection, job_id: str, changes: dict[str, Any]) -> None:
@@ -38,46 +46,75 @@ def note_time_left(connection: Connection, job_id: str) -> None:
         change_overview(connection, job_id, {"seconds_left": left and round(left, 1), "timed_at": now})
 
 
-def note_slices(connection: Connection, job_id: str) -> None:
-    if not (slabs := _slabs(connection, job_id)):
+def note_round(connection: Connection, job_id: str) -> None:
+    """Each phase that makes slices is a round."""
+    if not (phases := _rounds(connection, job_id)):
         return
-    rounds = slabs[-1][0]
-    runs: list[list[int]] = []
-    for start, stop in sorted({(own.first, own.stop) for _, own, sha256 in slabs if sha256 and own.planes}):
-        if runs and runs[-1][1] == start:
-            runs[-1][1] = stop
-        else:
-            runs.append([start, stop])
-    changes = {
-        "slices_done": sum(len(own.planes) for turn, own, sha256 in slabs if sha256 and turn == rounds),
-        "slices_ready": runs,
-        "round": _round(connection, job_id, rounds),
-        "rounds": rounds,
-    }
+    unfinished = (steps.c.job_id == job_id) & steps.c.state.in_(UNFINISHED)
+    now = connection.scalar(select(func.min(steps.c.phase)).where(unfinished)) or 0
+    changes = {"round": max(1, sum(phase <= now for phase in phases)), "rounds": len(phases)}
     change_overview(connection, job_id, changes)
 
 
+def note_slices(connection: Connection, job_id: str) -> None:
+    if not (slabs := _slabs(connection, job_id)) and not _rounds(connection, job_id):
+        return
+    final = [slab for slab in slabs if slab.slices.is_final]
+    # Release 0.1.0 did not say which are final: they were those of the last round.
+    if any("is_final" not in slab.slices.model_fields_set for slab in final):
+        last = max(_rounds(connection, job_id))
+        final = [slab for slab in final if "is_final" in slab.slices.model_fields_set or slab.phase == last]
+    done = sum(stop - start for start, stop in _runs(final))
+    change_overview(connection, job_id, {"slices_done": done, "slices_ready": _runs(slabs)})
+
+
 def latest_with(database: Database, job_id: str, index: int) -> tuple[SlabSlices, str] | None:
-    """The slab of the latest round that has made this slice, and its artifact."""
+    """The newest slab that has this slice, and its artifact."""
     with database.reading() as connection:
-        for _, own, sha256 in reversed(_slabs(connection, job_id)):
-            if sha256 and own.first <= index < own.stop:
-                return own, sha256
+        for slab in _slabs(connection, job_id):
+            if slab.slices.first <= index < slab.slices.stop:
+                return slab.slices, slab.sha256
     return None
 
 
-def _slabs(connection: Connection, job_id: str) -> list[tuple[int, SlabSlices, str | None]]:
-    """Each slab's round, its slices, and its artifact if it is done and that is still kept."""
-    query = select(steps.c.phase, steps.c.arguments, steps.c.state, steps.c.sha256)
+def shown(connection: Connection, job_id: str) -> set[str]:
+    """The steps whose files have the newest version of some slice."""
+    found, seen = set(), set[int]()
+    for slab in _slabs(connection, job_id):
+        if not seen.issuperset(own := range(slab.slices.first, slab.slices.stop)):
+            found.add(slab.step_id)
+            seen.update(own)
+    return found
+
+
+def has_file(job_id: str) -> ColumnElement[bool]:
+    """The job's steps that keep a file or a checkpoint, in the form that has an index."""
+    return (steps.c.job_id == job_id) & (steps.c.sha256 > "")
+
+
+def _slabs(connection: Connection, job_id: str) -> list[_Slab]:
+    """Those that are done and still kept, the newest first."""
+    query = select(
+        steps.c.position, steps.c.id, steps.c.phase, steps.c.state, steps.c.arguments, steps.c.sha256
+    )
     return [
-        (phase, SlabSlices.model_validate(arguments["slices"]), sha256 if state == "done" else None)
-        for phase, arguments, state, sha256 in connection.execute(
-            query.where(steps.c.job_id == job_id, steps.c.phase > 0).order_by(steps.c.position)
-        )
-        if "slices" in arguments
+        _Slab(row.id, row.phase, SlabSlices.model_validate(row.arguments["slices"]), row.sha256)
+        for row in sorted(connection.execute(query.where(has_file(job_id))), reverse=True)
+        if row.state == "done" and "slices" in row.arguments
     ]
 
 
-def _round(connection: Connection, job_id: str, rounds: int) -> int:
-    unfinished = select(steps.c.phase).where(steps.c.job_id == job_id, steps.c.state != "done")
-    return min(connection.scalar(unfinished.order_by(steps.c.phase).limit(1)) or 1, rounds)
+def _rounds(connection: Connection, job_id: str) -> list[int]:
+    query = select(steps.c.phase).where(steps.c.job_id == job_id, steps.c.has_slices).distinct()
+    return list(connection.scalars(query))
+
+
+def _runs(slabs: Iterable[_Slab]) -> list[list[int]]:
+    """The start and stop of each run of slices that these slabs have."""
+    runs: list[list[int]] = []
+    for start, stop in sorted((slab.slices.first, slab.slices.stop) for slab in slabs):
+        if runs and start <= runs[-1][1]:
+            runs[-1][1] = max(runs[-1][1], stop)
+        elif start < stop:
+            runs.append([start, stop])
+    return runs

@@ -16,6 +16,7 @@ from app.cuts.bricks import Bricks
 from app.lanes import Lanes
 from core.formats import write_array
 from core.formats.writing import single
+from core.steps import SlabSlices
 from store.errors import ServiceError
 from tests.samples import HALF_TURN, refusal
 from tests.servers import eventually
@@ -168,4 +169,17 @@ def test_a_slow_reader_of_a_damaged_copy_does_not_delete_its_replacement(store, 
     along, _ = asyncio.run(together())
     np.testing.assert_array_equal(along, VOLUME[:, :, 0])
     assert written.count(0) == 1
+    lanes.close()
+
+
+def test_a_coarse_slab_in_half_precision_is_shown_as_the_result_would_be(store):  # noqa: F811
+    stored, lanes = np.random.default_rng(0).random((4, 6, 7)).astype("<f2"), Lanes()
+    planes = {"count": 6, "start": 1, "repeat": 3}
+    form = {"shape": (6, 7), "rows": (2, 16), "columns": (4, 21), "shrink": 3, "dtype": "<f2"}
+    slab = SlabSlices(first=10, planes=planes, **form, scale=2, offset=-1)
+    whole = stored.astype(np.float32).repeat(3, 0).repeat(3, 1).repeat(3, 2)[1:7, 2:16, 4:21] * 2 - 1
+    sha256 = put(store, stored.tobytes()).sha256
+    for index, side, step in ((10, 99, 1), (12, 99, 1), (15, 9, 2)):
+        shown = asyncio.run(cuts.Cuts(store, lanes).of_slab(slab, sha256, index, side))
+        np.testing.assert_array_equal(shown, whole[index - 10, ::step, ::step], strict=True)
     lanes.close()

@@ -1,17 +1,17 @@
 """A step of the reconstruction pipeline, with its files in the artifact store."""
 
-from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 from core import pipeline
 from core.details import Details
 from core.figures import preview_png
 from core.requests import ReconstructRequest
+from core.steps import OutdatedStepError
 from store.artifacts import DamagedError
 from store.jobs.models import Outcome
 from store.scratch import require_space
 from worker.handlers.checkpoints import StoredCheckpoint
+from worker.handlers.earlier import EarlierFiles
 from worker.handlers.learn import keep_dictionary
 from worker.handlers.scans import OpenScan, opened
 from worker.handlers.work import Work
@@ -24,50 +24,40 @@ KINDS = (*pipeline.STEPS, *_RESTARTING)
 
 
 def reconstruct_step(work: Work) -> Outcome:
-    verified: set[str] = set()
-    failures: list[Exception] = []
-
-    def fetch(sha256: str) -> Path:
-        try:
-            path = work.store.artifacts.fetch(sha256, verify=sha256 not in verified)
-        except Exception as error:
-            failures.append(error)
-            raise
-        verified.add(sha256)
-        return path
-
+    earlier = EarlierFiles(work)
     try:
-        return _run(work, fetch)
+        return _run(work, earlier).model_copy(update={"moved": earlier.moved})
+    except OutdatedStepError:
+        return Outcome(anew=[pipeline.FIRST])
     except Exception:
-        if not failures:
+        if not earlier.failures:
             raise
-    # The pipeline may have reworded it as a fault of the scan.
-    if isinstance(failures[0], DamagedError):
+    if isinstance(earlier.failures[0], DamagedError):
         return Outcome(lost=True)
-    raise failures[0]
+    raise earlier.failures[0]
 
 
-def _run(work: Work, fetch: Callable[[str], Path]) -> Outcome:
-    claim, request = work.claim, ReconstructRequest.model_validate(work.claim.request)
-    earlier = [
-        pipeline.EarlierOutput(each.report, each.notices, partial(fetch, str(each.sha256)))
-        for each in claim.earlier
-    ]
+def _run(work: Work, earlier: EarlierFiles) -> Outcome:
+    if (claim := work.claim).kind in _RESTARTING:
+        raise OutdatedStepError
+    request = ReconstructRequest.model_validate(claim.request)
     attempt = pipeline.Attempt(
         claim.arguments,
-        earlier,
+        earlier.outputs(),
         work.folder,
         work.progress,
         StoredCheckpoint(work, _LEASES),
         partial(require_space, work.folder),
     )
-    step = pipeline.STEPS[pipeline.FIRST.kind if claim.kind in _RESTARTING else claim.kind]
     with opened(work, request) as scan:
-        made = step(scan.job(request.method), attempt)
+        made = pipeline.STEPS[claim.kind](scan.job(request.method), attempt)
     if isinstance(made, pipeline.Volume):
         return _finish(scan, made, request.method.saves_as())
-    sha256 = work.put(made.path).sha256 if made.path else None
-    return Outcome(report=made.report, notices=made.notices, sha256=sha256, then=made.then)
+    file = work.put(made.path) if made.path else None
+    earlier.moved.written = file.size if file else 0
+    return Outcome(
+        report=made.report, notices=made.notices, sha256=file.sha256 if file else None, then=made.then
+    )
 
 
 def _finish(scan: OpenScan, volume: pipeline.Volume, save_as: str | None) -> Outcome:
