@@ -20,6 +20,7 @@ import scipy.linalg  # noqa: F401  # loads SciPy's BLAS, which kernels call, bef
 from threadpoolctl import ThreadpoolController
 
 from core.arrays import Array
+from core.kernel_cache import keep_on_disk
 
 P = ParamSpec("P")
 Item = TypeVar("Item")
@@ -35,8 +36,9 @@ _sharing = threading.local()
 
 def kernel(function: Callable[P, Result]) -> Callable[P, Result]:
     """Compile `function` on first use, and keep the machine code on disk."""
-    compiler = numba.njit(cache=True, nogil=True, fastmath=_FAST_MATH, error_model="numpy")
-    return cast(Callable[P, Result], compiler(function))
+    compiled = numba.njit(nogil=True, fastmath=_FAST_MATH, error_model="numpy")(function)
+    keep_on_disk(compiled)
+    return cast(Callable[P, Result], compiled)
 
 
 def inlined(function: Callable[P, Result]) -> Callable[P, Result]:
