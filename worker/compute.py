@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 
 from core.compute import set_threads
-from store.jobs.models import Claim, Outcome
+from store.jobs.models import Claim, JobType, Outcome
 from store.settings import Settings
 from store.store import Store
 from worker.handlers import learn, reconstruct, simulate, studies
@@ -14,10 +14,9 @@ from worker.runtime.child import Call, answer_calls
 from worker.runtime.logs import start_logging
 from worker.warm_up import warm_up
 
-# By the kind of step. Queued jobs hold these names, so they must never change.
-HANDLERS: dict[str, Callable[[Work], Outcome]] = {
+HANDLERS: dict[JobType, Callable[[Work], Outcome]] = {
     "learn": learn.learn_dictionary,
-    **dict.fromkeys(reconstruct.KINDS, reconstruct.reconstruct_step),
+    "reconstruct": reconstruct.reconstruct_step,
     "simulate": simulate.simulate_scan,
     "compare": studies.compare_methods,
     "sweep": studies.sweep_dictionaries,
@@ -48,7 +47,7 @@ def _compute(store: Store, call: Call) -> Outcome | None:
             work = Work(
                 store, claim, folder, inputs, progress, lambda sha256: call.note({"checkpoint": sha256})
             )
-            return HANDLERS[claim.kind](work)
+            return HANDLERS[claim.type](work)
     except _Stop:
         return None
 

@@ -136,7 +136,7 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
     """Take a queued step. None means that another worker was quicker."""
     job_id = step_id.partition(".")[0]
     with database.writing() as connection:
-        job = _lock(connection, job_id, jobs.c.request, jobs.c.inputs, jobs.c.attempts)
+        job = _lock(connection, job_id, jobs.c.type, jobs.c.request, jobs.c.inputs, jobs.c.attempts)
         step = connection.execute(
             update(steps)
             .where(steps.c.id == step_id, steps.c.state == "queued")
@@ -156,6 +156,7 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
             token=step.token,
             attempt=step.attempts,
             owner=job.owner,
+            type=job.type,
             kind=step.kind,
             arguments=step.arguments,
             request=job.request,
@@ -401,26 +402,24 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
             with connection.begin_nested():
                 reference = dictionaries.add(connection, claim.owner, outcome.dictionary)
     except ServiceError:
-        if claim.kind == "learn":
+        if claim.type == "learn":
             raise
         # A volume is not thrown away for the name of its by-product.
         notices = [*notices, NAME_TAKEN]
-    kind, *moved = connection.execute(
-        select(jobs.c.type, jobs.c.bytes_read, jobs.c.bytes_written).where(jobs.c.id == claim.job_id)
-    ).one()
-    counted = {"store_bytes": dict(zip(("read", "written"), moved, strict=True))} if outcome.moved else {}
+    moved = select(jobs.c.bytes_read.label("read"), jobs.c.bytes_written.label("written"))
+    total = connection.execute(moved.where(jobs.c.id == claim.job_id)).one()._asdict()
     result = Result(
         files={
             role: files.add(connection, claim.owner, f, claim.job_id).id for role, f in outcome.files.items()
         },
         dictionary=reference,
-        report=outcome.report | counted,
+        report=outcome.report | ({"store_bytes": total} if outcome.moved else {}),
         warnings=messages(notices),
         notices=notices,
     )
     connection.execute(delete(steps).where(steps.c.job_id == claim.job_id))
     stored = result.model_dump(mode="json")
-    overview = overview_of(kind, claim.request, stored)
+    overview = overview_of(claim.type, claim.request, stored)
     _end(connection, claim.job_id, "succeeded", progress=1.0, result=stored, overview=overview)
 
 

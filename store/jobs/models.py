@@ -106,6 +106,7 @@ class Claim(BaseModel):
     token: str
     attempt: int
     owner: str
+    type: JobType
     kind: str
     arguments: dict[str, Any]
     request: dict[str, Any]

@@ -1,1 +1,1 @@
-"""One function for each kind of step. They run in the compute child."""
+"""One function for each type of job. They run in the compute child."""

@@ -20,7 +20,6 @@ from worker.handlers.work import Work
 _RESTARTING = ("settle", "chunk", "assemble")
 # Between two checkpoints. A slab's state is several times as large as the slab.
 _LEASES = 3
-KINDS = (*pipeline.STEPS, *_RESTARTING)
 
 
 def reconstruct_step(work: Work) -> Outcome:
