@@ -8,11 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from core.arrays import Array
-from core.compute import kernel, split
-from core.learning.mixture.spectra import AREA, BLOCK, SIDE, Scorer, classify_blocks, scorer_of
+from core.compute import each, kernel, split
+from core.learning.mixture.scorer import Scorer, scorer_of, whitening
+from core.learning.mixture.shortlist import grouped, shortlist
+from core.learning.mixture.spectra import AREA, SIDE
+from core.vectors import WIDE, load_wide, repeated_wide, store
+from core.wide import scratch
 
 # A component's covariance is drawn towards the pooled one, as if by so many more patches.
 _POOLED_PATCHES = 2.0
+_PATCHES_PER_TASK = 2048
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +80,10 @@ class Mixture:
         groups = []
         for tube, chosen in enumerate(used.reshape(SIDE, SIDE)):
             if len(rows := np.flatnonzero(chosen)):
-                covariance = self.covariances[:, tube][:, rows[:, None], rows] + noise**2 * np.eye(len(rows))
-                groups.append((SIDE * tube + rows, self.means[:, tube, rows], covariance))
+                whitener = whitening(
+                    self.covariances[:, tube][:, rows[:, None], rows], np.full(len(rows), noise**2)
+                )
+                groups.append((SIDE * tube + rows, self.means[:, tube, rows], whitener))
         return scorer_of(self.weights, groups)
 
     def wiener_filters(self, noise: float) -> Array:
@@ -93,9 +100,15 @@ ARRAY_SHAPES = {"weights": (), "means": (SIDE, SIDE), "bases": (SIDE, SIDE, SIDE
 
 def classify(spectra: Array, scorer: Scorer) -> tuple[Array, Array]:
     """The most probable component of each spectrum, and its score."""
-    labels, costs = np.empty(len(spectra), np.int32), np.empty(len(spectra), np.float32)
+    labels, costs = np.zeros(len(spectra), np.int32), np.empty(len(spectra), np.float32)
     flat = spectra.reshape(-1, AREA)
-    split(classify_blocks, math.ceil(len(flat) / BLOCK), flat, scorer, labels, costs, grain=4)
+
+    def some(start: int) -> None:
+        own = slice(start, start + _PATCHES_PER_TASK)
+        best = shortlist(flat[own], scorer, 0.0)
+        labels[own][best.patches], costs[own] = best.components, best.least
+
+    each(some, range(0, len(flat), _PATCHES_PER_TASK))
     return labels, costs
 
 
@@ -119,7 +132,15 @@ def moments(
     """
     counts = np.bincount(labels)
     means, whole = np.zeros((len(counts), AREA), np.float32), np.zeros((len(counts), AREA, AREA), np.float32)
-    split(_moments, len(counts), spectra.reshape(-1, AREA), labels, means, whole, grain=32)
+    split(
+        _moments,
+        len(counts),
+        spectra.reshape(-1, AREA),
+        *grouped(labels, len(counts)),
+        means,
+        whole,
+        grain=32,
+    )
     kept = counts >= min(fewest, counts.max())
     counts, scatter = counts[kept], part(whole)[kept]
     scatter += _POOLED_PATCHES * (scatter.sum(axis=0) / int(counts.sum()))
@@ -128,26 +149,25 @@ def moments(
 
 
 @kernel
-def _moments(start: int, stop: int, spectra: Array, labels: Array, means: Array, scatter: Array) -> None:
-    """The mean, and the scatter about it, of the spectra with each label from `start` to `stop`."""
-    order = np.flatnonzero((labels >= start) & (labels < stop))
-    ends = np.zeros(stop - start + 1, np.int64)
-    for patch in order:
-        ends[labels[patch] - start + 1] += 1
-    ends = np.cumsum(ends)
-    members, filled = np.empty_like(order), ends.copy()
-    for patch in order:
-        members[filled[labels[patch] - start]] = patch
-        filled[labels[patch] - start] += 1
+def _moments(
+    start: int, stop: int, spectra: Array, order: Array, ends: Array, means: Array, scatter: Array
+) -> None:
+    """The mean, and the scatter about it, of the `grouped` spectra with each label from `start` to `stop`."""
     for label in range(start, stop):
-        own = spectra[members[ends[label - start] : ends[label - start + 1]]]
-        if len(own):
-            mean = np.zeros(AREA)
-            for member in range(len(own)):
-                for row in range(AREA):
-                    mean[row] += own[member, row] / len(own)
-            for member in range(len(own)):
-                for row in range(AREA):
-                    own[member, row] -= mean[row]
-            means[label] = mean
-            np.dot(own.T, own, scatter[label])
+        members = order[ends[label] : ends[label + 1]]
+        if not len(members):
+            continue
+        own = scratch(len(members) * AREA).reshape(-1, AREA)
+        for member, patch in enumerate(members):
+            for row in range(0, AREA, WIDE):
+                store(own, member * AREA + row, load_wide(spectra, patch * AREA + row))
+        for row in range(0, AREA, WIDE):
+            # Differences from one member are small, so single precision can sum them.
+            first, total = load_wide(own, row), repeated_wide(0)
+            for at in range(row, own.size, AREA):
+                total = total + (load_wide(own, at) - first)
+            mean = first + total * repeated_wide(1 / len(members))
+            store(means, label * AREA + row, mean)
+            for at in range(row, own.size, AREA):
+                store(own, at, load_wide(own, at) - mean)
+        np.dot(own.T, own, scatter[label])

@@ -15,7 +15,8 @@ from scipy.fft import dct, dctn
 from core.arrays import Array
 from core.compute import each
 from core.learning.mixture.components import Mixture, classify, first_labels, moments
-from core.learning.mixture.spectra import AREA, SIDE, Scorer, scorer_of, to_spectra
+from core.learning.mixture.scorer import Scorer, scorer_in_stages, whitening
+from core.learning.mixture.spectra import AREA, SIDE, to_spectra
 from core.learning.patches import draw_varied_patches
 
 SQUARE, CUBE = (1, SIDE, SIDE), (6, 6, 6)
@@ -27,6 +28,7 @@ _BATCHES = 4
 # Patches are grouped as if seen through this much noise, in standard deviations of the pixels.
 _NOISE = 0.1
 _COEFFICIENTS = 20
+_FILTERS_PER_TASK = 16
 _FIELDS = ("weights", "means", "covariances", "frequencies")
 
 
@@ -101,18 +103,21 @@ class Gaussians:
 
     def scorer(self, noise: Array, coefficients: int) -> Scorer:
         """Scores patches by their strongest coefficients. `noise` is the variance of each one's."""
-        used = np.sort(self.strongest(coefficients))
-        covariances = self.covariances[:, used[:, None], used] + np.diag(noise[used].astype(float))
-        return scorer_of(self.weights, [(used, self.means[:, used], covariances)])
+        rows = self.strongest(coefficients)
+        whitener = whitening(self.covariances[:, rows[:, None], rows], noise[rows])
+        return scorer_in_stages(self.weights, rows, self.means[:, rows], whitener)
 
     def wiener_filters(self, noise: Array) -> Array:
         """(component, input, output): from a noisy spectrum, less its mean, to the best guess at it."""
-        added, whole = np.diag(noise).astype(np.float32), np.eye(AREA, dtype=np.float32)
+        filters, whole = np.empty_like(self.covariances), np.eye(AREA, dtype=np.float32)
 
-        def some(start: int) -> Array:
-            return whole - np.linalg.inv(self.covariances[start : start + 64] + added) * added.diagonal()
+        def some(start: int) -> None:
+            own = slice(start, start + _FILTERS_PER_TASK)
+            whitener = whitening(self.covariances[own], noise).astype(np.float32)
+            filters[own] = whole - whitener.swapaxes(1, 2) @ (whitener * noise.astype(np.float32))
 
-        return np.concatenate(each(some, range(0, len(self.weights), 64)))
+        each(some, range(0, len(filters), _FILTERS_PER_TASK))
+        return filters
 
 
 def cosines(side: int) -> Array:

@@ -43,7 +43,7 @@ class Bank:
         with self._lock:
             if (level, patch) not in self._made:
                 self._made[level, patch] = self._denoiser(level, patch)
-        return self._made[level, patch](volume.transpose(axes), shift).transpose(np.argsort(axes))
+        return self._made[level, patch](volume, shift, axes)
 
     def _denoiser(self, level: int, patch: tuple[int, int, int]) -> Denoiser:
         noise = self.noises[level]

@@ -1,6 +1,6 @@
 """Kernels between a volume's patches and their spectra, which are (patch, coefficient)."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -8,15 +8,17 @@ from core.arrays import Array
 from core.compute import inlined, kernel
 from core.learning.mixture.gaussians import SQUARE, cosines
 from core.learning.mixture.spectra import AREA, SIDE
-from core.vectors import LANES, load, repeated, store
+from core.vectors import LANES, load, repeated, store, transpose_block
+
+_NEAR = 48  # so many spectra stay in the nearest cache
 
 
 class Patches(NamedTuple):
     """Patches overlap by half along each axis that they span, and are blended through a window.
 
-    A square is transformed one axis at a time, by (place, frequency) and (frequency, place) matrices.
-    A cube keeps too few coefficients for that to pay. Its matrices are (coefficient, value), with each line
-    of values padded to a vector.
+    A square is transformed one axis at a time, by (frequency, place) matrices. A cube keeps too few
+    coefficients for that to pay. Its matrices are (coefficient, value), with each line of values padded to a
+    vector.
     """
 
     shape: tuple[int, int, int]
@@ -29,7 +31,7 @@ class Patches(NamedTuple):
         """For a (coefficient, z, y, x) transform."""
         depth, height, width = shape = transform.shape[1:]
         if shape == SQUARE:
-            matrices = [cosines(SIDE).T, cosines(SIDE) * window(SIDE)]
+            matrices = [cosines(SIDE), cosines(SIDE) * window(SIDE)]
         else:
             windowed = transform * np.einsum("z,y,x->zyx", *map(window, shape))
             pads = [(0, 0)] * 3 + [(0, LANES - width)]
@@ -43,25 +45,43 @@ def window(side: int) -> Array:
 
 
 @inlined
-def _add_product(
-    left: Array, at: int, down: int, along: int, right: Array, out: Array, to: int, pitch: int
-) -> None:
-    """Add a product of two 8 × 8 matrices to the rows of `out` that are `pitch` apart from `to` on.
+def _four_lines(array: Array, at: int, pitch: int) -> tuple[Any, Any, Any, Any]:
+    return load(array, at), load(array, at + pitch), load(array, at + 2 * pitch), load(array, at + 3 * pitch)
 
-    The first matrix starts at `at` in the flat `left`, and has the strides `down` and `along`.
-    """
-    a, b, c, d = load(right, 0), load(right, 8), load(right, 16), load(right, 24)
-    e, f, g, h = load(right, 32), load(right, 40), load(right, 48), load(right, 56)
-    for row in range(SIDE):
-        first, step = np.uint64(at + row * down), np.uint64(along)
-        third = first + step + step
-        fifth = third + step + step
-        seventh = fifth + step + step
-        one = a * repeated(left[first]) + b * repeated(left[first + step])
-        two = c * repeated(left[third]) + d * repeated(left[third + step])
-        one = one + e * repeated(left[fifth]) + f * repeated(left[fifth + step])
-        two = two + g * repeated(left[seventh]) + h * repeated(left[seventh + step])
-        store(out, to + row * pitch, load(out, to + row * pitch) + one + two)
+
+@inlined
+def _mixed(lines: tuple[Any, Any, Any, Any], matrix: Array, at: int, step: int) -> Any:
+    """The sum of four lines, times the values that lie `step` apart from `at` on in the flat matrix."""
+    total = lines[0] * repeated(matrix[at]) + lines[1] * repeated(matrix[at + step])
+    return total + lines[2] * repeated(matrix[at + 2 * step]) + lines[3] * repeated(matrix[at + 3 * step])
+
+
+@inlined
+def _to_frequencies(matrix: Array, source: Array, at: int, pitch: int, target: Array, to: int) -> None:
+    """Transform down eight lines that lie `pitch` apart. Cosines are even or odd, which halves the work."""
+    a, b, c, d = _four_lines(source, at, pitch)
+    e, f, g, h = _four_lines(source, at + 7 * pitch, -pitch)
+    even, odd = (a + e, b + f, c + g, d + h), (a - e, b - f, c - g, d - h)
+    for row in range(0, AREA, 2 * SIDE):
+        store(target, to + row, _mixed(even, matrix, row, 1))
+        store(target, to + row + SIDE, _mixed(odd, matrix, row + SIDE, 1))
+
+
+@inlined
+def _add_places(matrix: Array, source: Array, at: int, target: Array, to: int, pitch: int) -> None:
+    """The way back, which adds to eight lines that lie `pitch` apart."""
+    even, odd = _four_lines(source, at, 2 * SIDE), _four_lines(source, at + SIDE, 2 * SIDE)
+    for place in range(SIDE // 2):
+        alike, opposed = _mixed(even, matrix, place, 2 * SIDE), _mixed(odd, matrix, SIDE + place, 2 * SIDE)
+        near, far = to + place * pitch, to + (SIDE - 1 - place) * pitch
+        store(target, near, load(target, near) + (alike + opposed))
+        store(target, far, load(target, far) + (alike - opposed))
+
+
+@inlined
+def _transpose_each(squares: Array, count: int) -> None:
+    for at in range(0, count * AREA, AREA):
+        transpose_block(squares, at, SIDE, squares, at, SIDE)
 
 
 @inlined
@@ -74,12 +94,14 @@ def _line_offsets(volume: Array, patches: Patches) -> Array:
 def analyse(volume: Array, corners: Array, patches: Patches, spectra: Array) -> None:
     """The spectra of the patches that start at these places of the flattened volume."""
     if patches.shape[0] == 1:
-        values, matrix, halves = volume.ravel(), patches.analysis.ravel(), np.zeros_like(spectra)
-        spectra[:] = 0
-        for patch, corner in enumerate(corners):
-            _add_product(values, corner, 1, volume.shape[2], matrix, halves, patch * AREA, SIDE)
-        for patch in range(len(corners)):
-            _add_product(matrix, 0, 1, SIDE, halves[patch], spectra, patch * AREA, SIDE)
+        matrix = patches.analysis.ravel()
+        for first in range(0, len(corners), _NEAR):
+            near, own = corners[first : first + _NEAR], spectra[first:]
+            for patch in range(len(near)):
+                _to_frequencies(matrix, volume, near[patch], volume.shape[2], own, patch * AREA)
+            _transpose_each(own, len(near))
+            for patch in range(len(near)):
+                _to_frequencies(matrix, own, patch * AREA, SIDE, own, patch * AREA)
         return
     offsets = _line_offsets(volume, patches)
     lines = np.empty((len(corners), len(offsets) * LANES), np.float32)
@@ -96,14 +118,16 @@ def add_windowed(spectra: Array, corners: Array, patches: Patches, total: Array)
     Neighbours are kept apart, since a load that overlaps the store before it has to wait.
     """
     if patches.shape[0] == 1:
-        values, halves = spectra.ravel(), np.zeros(spectra.size, np.float32)
-        for patch in range(len(corners)):
-            _add_product(values, patch * AREA, SIDE, 1, patches.synthesis, halves, patch * AREA, SIDE)
-        for parity in range(3):
-            for patch in range(parity, len(corners), 3):
-                _add_product(
-                    halves, patch * AREA, 1, SIDE, patches.synthesis, total, corners[patch], total.shape[2]
-                )
+        matrix, halves = patches.synthesis.ravel(), np.empty(_NEAR * AREA, np.float32)
+        for first in range(0, len(corners), _NEAR):
+            near = corners[first : first + _NEAR]
+            halves[:] = 0
+            for patch in range(len(near)):
+                _add_places(matrix, spectra, (first + patch) * AREA, halves, patch * AREA, SIDE)
+            _transpose_each(halves, len(near))
+            for parity in range(3):
+                for patch in range(parity, len(near), 3):
+                    _add_places(matrix, halves, patch * AREA, total, near[patch], total.shape[2])
         return
     offsets, lines = _line_offsets(total, patches), np.dot(spectra, patches.synthesis)
     for parity in range(3):

@@ -5,8 +5,9 @@ from scipy.stats import multivariate_normal
 
 from core.errors import InputError
 from core.learning import learn
-from core.learning.mixture import Mixture, MixtureModel
+from core.learning.mixture import Gaussians, Mixture, MixtureModel
 from core.learning.mixture.components import classify, fit_components
+from core.learning.mixture.shortlist import shortlist
 from core.learning.mixture.spectra import to_spectra
 from core.learning.patches import draw_patches, draw_varied_patches
 from core.notices import messages
@@ -48,6 +49,19 @@ def test_scores_are_the_gaussian_densities():
     labels, costs = classify(spectra, mixture.scorer(0.1, 64))
     assert np.mean(labels == np.argmax(densities, axis=0)) > 0.99
     assert np.allclose(costs, -2 * np.max(densities, axis=0) - 64 * np.log(2 * np.pi), atol=0.05)
+
+
+def test_the_shortlist_holds_every_full_component_within_the_margin():
+    model = Gaussians.from_tubes(Mixture.from_arrays(dictionary("grains").arrays))
+    spectra = to_spectra(draw_patches([IMAGE], (8, 8), 601, np.random.default_rng(0))).reshape(-1, 64)
+    scores = [
+        -2 * (np.log(weight) + multivariate_normal(mean, covariance + 0.01 * np.eye(64)).logpdf(spectra))
+        for weight, mean, covariance in zip(model.weights, model.means, model.covariances, strict=True)
+    ]
+    excess, found = scores - np.min(scores, axis=0), np.full(np.shape(scores), 6.0)
+    likely = shortlist(spectra, model.scorer(np.full(64, 0.01), 64), 6.0)
+    found[likely.components, likely.patches] = likely.excess
+    assert np.allclose(found, excess.clip(max=6), atol=0.05)
 
 
 def test_the_seed_decides_the_dictionary():

@@ -51,6 +51,16 @@ def test_tensor_components_denoise_alike_as_full_ones(monkeypatch):
     assert relative_error(full(noisy, 3), Denoiser.of_tubes(mixture, 0.1)(noisy, 3)) < 1e-4
 
 
+@pytest.mark.parametrize("axes", [(1, 0, 2), (2, 0, 1)])
+def test_upright_patches_are_those_of_the_turned_volume_however_it_is_tiled(axes, monkeypatch):
+    model = Gaussians.from_tubes(Mixture.from_arrays(dictionary("layers").arrays))
+    denoise = Denoiser.of_gaussians(model, np.full(SQUARE, 0.1**2))
+    noisy = (material("layers", 1) + np.random.default_rng(0).normal(0, 0.1, (21, 64, 64))).astype("f4")
+    turned = denoise(noisy.transpose(axes), 5)
+    monkeypatch.setattr("core.methods.mixture.tiles._PATCHES_PER_TILE", 100)
+    assert relative_error(denoise(noisy, 5, axes).transpose(axes), turned) < 1e-4
+
+
 def test_a_patch_sees_coloured_noise_as_predicted():
     white = np.random.default_rng(0).standard_normal((96, 96, 96))
     frequencies = np.ix_(*[fft.fftfreq(96)] * 3)
