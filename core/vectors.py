@@ -11,11 +11,15 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
+
+from core.arrays import Array
+from core.compute import inlined
 
 # What Numba compiles for, which NUMBA_CPU_FEATURES can make less than the processor has.
 _FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
@@ -25,6 +29,7 @@ WIDE = 16 if "+avx512f" in _FEATURES else LANES  # the processor's widest vector
 
 _INTEGER = ir.IntType(32)
 _FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INTEGER, LANES)
+_WIDE_FLOATS = ir.VectorType(ir.FloatType(), WIDE)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
@@ -47,6 +52,14 @@ def padded(count: int, lanes: int = LANES) -> int:
     return -(-count // lanes) * lanes
 
 
+@inlined
+def aligned_zeros(count: int) -> Array:
+    """Floats that begin on a cache line. A vector that straddles two lines costs twice as much to load."""
+    room = np.zeros(count + 16, np.float32)
+    first = -np.int64(room.ctypes.data) % 64 // 4
+    return room[first : first + count]
+
+
 def _instruction(function: Callable[..., Any]) -> Callable[..., Any]:
     return intrinsic(function)  # type: ignore[no-any-return]
 
@@ -67,6 +80,11 @@ def _shuffled(builder: Any, first: Any, second: Any, lanes: Sequence[int]) -> An
 def _repeated(builder: Any, value: Any, lanes: int) -> Any:
     empty = ir.VectorType(value.type, lanes)(ir.Undefined)
     return _shuffled(builder, builder.insert_element(empty, value, _INTEGER(0)), empty, [0] * lanes)
+
+
+def _call(builder: Any, name: str, result: Any, *given: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in given])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), given)
 
 
 def _is_floats(array: Any) -> bool:
@@ -111,6 +129,56 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 
 
 @_instruction
+def item(typing: Any, array: Any, index: Any) -> Any:
+    """One value of an array taken as flat. Indexing would first test for a negative index."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, array, *arguments))
+
+    return (array.dtype(array, types.int64), emit) if array.layout == "C" else None
+
+
+def _masked(builder: Any, address: Any, count: Any) -> tuple[Any, Any, Any]:
+    """The address of a wide vector, its alignment, and a mask of its first `count` lanes."""
+    lanes = ir.VectorType(_INTEGER, WIDE)(list(range(WIDE)))
+    mask = builder.icmp_signed("<", lanes, _repeated(builder, builder.trunc(count, _INTEGER), WIDE))
+    return builder.bitcast(address, _WIDE_FLOATS.as_pointer()), _INTEGER(4), mask
+
+
+@_instruction
+def load_first(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """A wide vector that touches only `count` values of the array, and has zeros after them."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        where = _masked(builder, _address(context, builder, array, *arguments[:2]), arguments[2])
+        return _call(builder, f"llvm.masked.load.v{WIDE}f32.p0", _WIDE_FLOATS, *where, _WIDE_FLOATS(None))
+
+    return (_WIDE_VECTOR(array, types.int64, types.int64), emit) if _is_floats(array) else None
+
+
+@_instruction
+def store_first(typing: Any, array: Any, index: Any, count: Any, vector: Any) -> Any:
+    """Store no more than `count` lanes of a wide vector."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        where = _masked(builder, _address(context, builder, array, *arguments[:2]), arguments[2])
+        _call(builder, f"llvm.masked.store.v{WIDE}f32.p0", ir.VoidType(), arguments[3], *where)
+
+    return (types.void(array, types.int64, types.int64, _WIDE_VECTOR), emit) if _is_floats(array) else None
+
+
+@_instruction
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Start to bring a value into the second cache. The index may lie outside the array."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, array, *arguments)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, *map(_INTEGER, (0, 2, 1)))
+
+    return (types.void(array, types.int64), emit) if _is_floats(array) else None
+
+
+@_instruction
 def transpose_block(typing: Any, source: Any, at: Any, step: Any, target: Any, to: Any, stride: Any) -> Any:
     """Eight vectors that lie `step` apart from `at` on become the lanes of eight that lie `stride` apart."""
 
@@ -131,9 +199,9 @@ def transpose_block(typing: Any, source: Any, at: Any, step: Any, target: Any, t
 
 
 @_instruction
-def counting(typing: Any) -> Any:
+def counting_wide(typing: Any) -> Any:
     """0, 1, 2 and so on."""
-    return _VECTOR(), lambda *_: _FLOATS([float(lane) for lane in range(LANES)])
+    return _WIDE_VECTOR(), lambda *_: _WIDE_FLOATS([float(lane) for lane in range(WIDE)])
 
 
 @_instruction
@@ -144,6 +212,14 @@ def clipped(typing: Any, vector: Any, low: Any, high: Any) -> Any:
         return builder.select(builder.fcmp_ordered("<", value, most), value, most)
 
     return (vector(vector, low, high), emit) if _are_alike(vector, low, high) else None
+
+
+@_instruction
+def square_root(typing: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.sqrt.v{vector.lanes}f32", arguments[0].type, *arguments)
+
+    return (vector(vector), emit) if _are_alike(vector) else None
 
 
 @_instruction
@@ -176,52 +252,51 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 
 @_instruction
-def interpolated(typing: Any, table: Any, start: Any, places: Any, reach: Any) -> Any:
-    """The table that begins at `start`, interpolated linearly at ascending places from 0 on.
-
-    `reach` is a literal: 1 or 2 if neighbouring places are less than that far apart, and else 0. Then the
-    values come from one or two short windows, which may reach two vectors past the last place.
-    """
+def differences(typing: Any, vector: Any) -> Any:
+    """The next lane less each lane, and zero in the last."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        origin = _address(context, builder, table, *arguments[:2])
-        cells = builder.fptosi(arguments[2], _INTEGERS)
-        share = builder.fsub(arguments[2], builder.sitofp(cells, _FLOATS))
-        if reach.literal_value and "+avx2" in _FEATURES:
-            low, high = _permuted(builder, origin, cells, reach.literal_value)
-        else:
-            low, high = (_gathered(builder, origin, cells, offset) for offset in (0, 1))
+        later = [min(lane + 1, vector.lanes - 1) for lane in range(vector.lanes)]
+        return builder.fsub(_shuffled(builder, arguments[0], arguments[0], later), arguments[0])
+
+    return (vector(vector), emit) if _are_alike(vector) else None
+
+
+@_instruction
+def interpolated(typing: Any, lower: Any, upper: Any, places: Any) -> Any:
+    """A table of two wide vectors, interpolated linearly at places from 0 to its last lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        cells = builder.fptosi(arguments[2], ir.VectorType(_INTEGER, WIDE))
+        share = builder.fsub(arguments[2], builder.sitofp(cells, arguments[2].type))
+        low, high = (
+            _picked(builder, arguments[0], arguments[1], own)
+            for own in (cells, builder.add(cells, cells.type(1)))
+        )
         rise = builder.fmul(share, builder.fsub(high, low), flags=["contract"])
         return builder.fadd(low, rise, flags=["contract"])
 
-    is_known = _is_floats(table) and isinstance(reach, types.IntegerLiteral)
-    return (_VECTOR(table, types.int64, _VECTOR, reach), emit) if is_known else None
+    return (places(lower, upper, places), emit) if _are_alike(_WIDE_VECTOR, lower, upper, places) else None
 
 
-def _gathered(builder: Any, origin: Any, cells: Any, offset: int) -> Any:
-    values = _FLOATS(ir.Undefined)
-    for lane in map(_INTEGER, range(LANES)):
-        cell = builder.add(builder.extract_element(cells, lane), _INTEGER(offset))
-        values = builder.insert_element(values, builder.load(builder.gep(origin, [cell])), lane)
-    return values
-
-
-def _permuted(builder: Any, origin: Any, cells: Any, windows: int) -> list[Any]:
-    """The values at `cells` and at the cells after them. A permute costs a tenth of a gather."""
-    kind = ir.FunctionType(_FLOATS, [_FLOATS, _INTEGERS])
-    permute = cgutils.get_or_insert_function(builder.module, kind, "llvm.x86.avx2.permps")
-    each = LANES // windows
-    leaders = builder.shuffle_vector(cells, cells, _INTEGERS([lane // each * each for lane in range(LANES)]))
-    within = builder.sub(cells, leaders)
-    starts = [
-        builder.gep(origin, [builder.extract_element(cells, _INTEGER(lane))])
-        for lane in range(0, LANES, each)
-    ]
-    halves = _INTEGERS([lane + LANES * (lane >= each) for lane in range(LANES)])
-    values = []
-    for offset in (0, 1):
-        parts = [builder.call(permute, [_loaded(builder, start, offset), within]) for start in starts]
-        values.append(builder.shuffle_vector(parts[0], parts[-1], halves))
+def _picked(builder: Any, lower: Any, upper: Any, cells: Any) -> Any:
+    """The lanes of two vectors that `cells` name, counting round. A permute costs a tenth of a gather."""
+    if "+avx512f" in _FEATURES:
+        return _call(builder, "llvm.x86.avx512.vpermi2var.ps.512", lower.type, lower, cells, upper)
+    if "+avx2" in _FEATURES:
+        is_upper = builder.icmp_signed("<", builder.shl(cells, cells.type(28)), cells.type(0))
+        halves = (_call(builder, "llvm.x86.avx2.permps", half.type, half, cells) for half in (upper, lower))
+        return builder.select(is_upper, *halves)
+    table, values = cgutils.alloca_once(builder, lower.type, 2), lower.type(ir.Undefined)
+    for offset, half in enumerate((lower, upper)):
+        builder.store(half, builder.gep(table, [_INTEGER(offset)]))
+    floats, cells = (
+        builder.bitcast(table, ir.FloatType().as_pointer()),
+        builder.and_(cells, cells.type(2 * WIDE - 1)),
+    )
+    for lane in map(_INTEGER, range(WIDE)):
+        value = builder.load(builder.gep(floats, [builder.extract_element(cells, lane)]))
+        values = builder.insert_element(values, value, lane)
     return values
 
 
@@ -245,3 +320,4 @@ def _define(operation: Callable[[Any, Any], Any], name: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")

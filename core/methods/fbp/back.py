@@ -44,7 +44,7 @@ def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, window: Window, progr
         filtered[: -rows.start] = filtered[-rows.start]
         filtered[layout.rows - rows.start :] = filtered[layout.rows - rows.start - 1]
         block = wide.with_views(slice(start, stop))
-        image[slices.start : slices.stop] += cone.back(block, filtered, True, window)
+        cone.add_feldkamp(block, filtered, window, image[slices.start : slices.stop])
     return image
 
 

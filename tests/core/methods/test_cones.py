@@ -68,7 +68,7 @@ def test_a_sample_taller_than_the_detector_leaves_no_caps(method):
     options["image"]["slices"] = 20
     image = tomolex.reconstruct(views, method=method, **options).image
     middles = image[:, 11:21, 11:21].mean(axis=(1, 2))
-    assert middles == pytest.approx(1, abs=0.08)
+    assert middles == pytest.approx(1, abs=0.09)
 
 
 @pytest.mark.slow

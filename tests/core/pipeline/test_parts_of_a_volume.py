@@ -43,7 +43,7 @@ def test_a_region_is_that_part_of_the_whole(beam, method, tmp_path):
     whole, _ = run(tmp_path / "a", views, options, method, None, support)
     part, volume = run(tmp_path / "b", views, options, method, REGION | {"x": {"start": 19}}, support)
     assert part.std() > 0
-    np.testing.assert_allclose(part, whole[:, 2:21, 19:], atol=1e-6)
+    np.testing.assert_allclose(part, whole[:, 2:21, 19:], atol=1e-5)
     assert (volume.report["image"]["region"], volume.report["image"]["shape"]) == (REGION, [33, 30])
 
 

@@ -1,0 +1,230 @@
+"""The back projection: the adjoint of the forward one, and Feldkamp's."""
+
+import numpy as np
+
+from core.arrays import Array
+from core.compute import inlined, kernel, split
+from core.projection.cone import shadows
+from core.projection.cone.orbit import Orbit, slants_from
+from core.projection.cone.shadows import SHARES, STEP, TAPS
+from core.projection.cone.tiles import (
+    COLUMNS,
+    RUN,
+    SIDE,
+    SLICES,
+    SLICES_AHEAD,
+    STRETCH,
+    Tile,
+    tile_at,
+    tile_count,
+    view_blocks,
+    views_for_a_thread,
+)
+from core.projection.geometry import Layout
+from core.projection.region import Window
+from core.vectors import (
+    LANES,
+    WIDE,
+    aligned_zeros,
+    clipped,
+    counting_wide,
+    interpolated,
+    item,
+    load_first,
+    load_wide,
+    padded,
+    prefetch,
+    repeated_wide,
+    store,
+    store_first,
+    transpose_block,
+)
+
+
+def back(layout: Layout, sinograms: Array, orbit: Orbit | None = None) -> Array:
+    """The adjoint of `forward`."""
+    volume = np.zeros(layout.volume_shape, np.float32)
+    _add(layout, orbit or Orbit.of(layout), sinograms, False, Window.of(layout.shape), volume)
+    return volume
+
+
+def add_feldkamp(layout: Layout, sinograms: Array, window: Window, volume: Array) -> None:
+    """Add to each voxel of a window its shadow's mean over its depth squared, which is 1 at the axis."""
+    _add(layout, Orbit.of(layout), sinograms, True, window, volume)
+
+
+def _add(
+    layout: Layout, orbit: Orbit, sinograms: Array, feldkamp: bool, window: Window, volume: Array
+) -> None:
+    tiles, grain = tile_count(volume.shape), views_for_a_thread(layout)
+    for views in view_blocks(0, layout.views):
+        count = views.stop - views.start
+        # The last view's columns are read two vectors past their end.
+        sums = np.zeros((count, padded(layout.rays + 2 * WIDE // LANES), padded(layout.rows + 1)), np.float32)
+        split(_sum_rows, count, orbit, views.start, sinograms, feldkamp, layout.pixel_size, sums, grain=grain)
+        given = orbit.with_views(views), sums, layout.rows, layout.rays, feldkamp, window.corner, volume
+        split(_spread, tiles, *given, grain=tiles * grain // count)
+
+
+@kernel
+def _sum_rows(
+    start: int,
+    stop: int,
+    orbit: Orbit,
+    first: int,
+    sinograms: Array,
+    feldkamp: bool,
+    voxel: float,
+    sums: Array,
+) -> None:
+    """Each view from `first` on as (column, row edge): the sum of the rows before the edge."""
+    (rows, views, rays), (_, wide, tall) = sinograms.shape, sums.shape
+    long = -(-rays // WIDE) * WIDE
+    lines = aligned_zeros(LANES * long)
+    for view in range(first + start, first + stop):
+        for column in range(0, rays, WIDE):
+            store(lines, column, repeated_wide(0))
+        for edge in range(1, rows + 1):
+            at, own, before = (
+                ((edge - 1) * views + view) * rays,
+                edge % LANES * long,
+                (edge - 1) % LANES * long,
+            )
+            for column in range(0, rays, WIDE):
+                prefetch(sinograms, at + 2 * views * rays + column)
+                values = load_first(sinograms, at + column, rays - column)
+                if not feldkamp:
+                    values = values * repeated_wide(voxel) * slants_from(orbit, view, edge - 1, column)
+                store(lines, own + column, load_wide(lines, before + column) + values)
+            if edge % LANES == LANES - 1 or edge == rows:
+                for column in range(0, rays, LANES):
+                    to = ((view - first) * wide + column) * tall + edge - edge % LANES
+                    transpose_block(lines, column, long, sums, to, tall)
+
+
+@kernel
+def _spread(
+    start: int,
+    stop: int,
+    orbit: Orbit,
+    sums: Array,
+    rows: int,
+    rays: int,
+    feldkamp: bool,
+    corner: tuple[float, float],
+    volume: Array,
+) -> None:
+    """Add to tiles `start` to `stop`. `corner` is the x and y of the volume's first column."""
+    views, wide, tall = sums.shape
+    faces = aligned_zeros(-(-min(len(volume), SLICES) // RUN) * COLUMNS * WIDE)  # (run, column, face)
+    planes, patch = aligned_zeros(WIDE * COLUMNS + WIDE), aligned_zeros((rays + TAPS) * 2 * WIDE)
+    table, starts = shadows.empty_tables()
+    for number in range(start, stop):
+        tile = tile_at(number, volume.shape)
+        shadows.place(tile, corner, table)
+        count = tile.down * tile.across
+        for view in range(views):
+            if feldkamp:
+                shadow = shadows.cast(orbit, view, tile, rays, True, False, table, starts)
+            else:
+                shadow = shadows.cast(orbit, view, tile, rays, False, False, table, starts)
+            level, centre = orbit.level[view] - tile.bottom, orbit.row[view]
+            coming = min(view + 1, views - 1)
+            middle, height = shadows.glance(orbit, coming, tile, table)
+            for tap in range(0, shadow.taps, TAPS):
+                shadows.share(tap, table, starts)
+                columns = min(shadow.last + min(TAPS, shadow.taps - tap), rays - tap) - shadow.first
+                for run, z in enumerate(range(0, tile.slices, RUN)):
+                    up = z - level
+                    lowest, highest = shadows.reach(
+                        centre, up, up + min(RUN, tile.slices - z), shadow.shortest, shadow.tallest, rows
+                    )
+                    ahead = (coming * wide + middle - columns // 2 - 1) * tall + int(
+                        orbit.row[coming] + (z + tile.bottom - orbit.level[coming]) * height
+                    )
+                    for column in range(columns + 2):
+                        prefetch(sums, ahead + column * tall + STRETCH)
+                        prefetch(sums, ahead + column * tall + RUN)
+                        if run == 0:
+                            prefetch(sums, ahead + column * tall)
+                    for row in range(lowest, highest, STRETCH):
+                        _copy_patch(
+                            sums, (view * wide + shadow.first + tap) * tall + row, tall, columns, patch
+                        )
+                        ends = up, centre - row, min(STRETCH, rows - row)
+                        if shadow.taps - tap > 2:
+                            _add_run(patch, shadow.first, count, table, starts, ends, 3, faces, run)
+                        else:
+                            _add_run(patch, shadow.first, count, table, starts, ends, 2, faces, run)
+        _empty_into(faces, planes, tile, volume)
+
+
+@inlined
+def _copy_patch(sums: Array, at: int, tall: int, columns: int, patch: Array) -> None:
+    """Two vectors of each column, less their first value: it would cancel, and small sums round less."""
+    for column in range(columns):
+        first = repeated_wide(item(sums, at + column * tall))
+        for half in range(2):
+            store(
+                patch, (2 * column + half) * WIDE, load_wide(sums, at + column * tall + half * WIDE) - first
+            )
+
+
+@inlined
+def _add_run(
+    patch: Array,
+    first: int,
+    count: int,
+    table: Array,
+    starts: Array,
+    ends: tuple[float, float, int],
+    taps: int,
+    faces: Array,
+    run: int,
+) -> None:
+    """Add the running sum under each column's shadow to one run of its faces."""
+    edges, origin = repeated_wide(ends[0]) + counting_wide(), repeated_wide(ends[1])
+    zero, last = repeated_wide(0), repeated_wide(ends[2])
+    for column in range(count):
+        places = clipped(origin + edges * repeated_wide(item(table, STEP + column)), zero, last)
+        at, to = (item(starts, column) - first) * 2 * WIDE, (run * COLUMNS + column) * WIDE
+        share = repeated_wide(item(table, SHARES + column))
+        lower, upper = share * load_wide(patch, at), share * load_wide(patch, at + WIDE)
+        for tap in range(1, taps):
+            share, cell = repeated_wide(item(table, SHARES + tap * COLUMNS + column)), at + tap * 2 * WIDE
+            lower, upper = (
+                lower + share * load_wide(patch, cell),
+                upper + share * load_wide(patch, cell + WIDE),
+            )
+        store(faces, to, load_wide(faces, to) + interpolated(lower, upper, places))
+
+
+@inlined
+def _empty_into(faces: Array, planes: Array, tile: Tile, volume: Array) -> None:
+    """Add the differences between faces to the tile's voxels, and leave the faces at zero."""
+    _, height, width = volume.shape
+    for run, first in enumerate(range(0, tile.slices, RUN)):
+        for column in range(0, tile.down * tile.across, LANES):
+            for face in range(0, WIDE, LANES):
+                transpose_block(
+                    faces,
+                    (run * COLUMNS + column) * WIDE + face,
+                    WIDE,
+                    planes,
+                    face * COLUMNS + column,
+                    COLUMNS,
+                )
+        for column in range(COLUMNS):
+            store(faces, (run * COLUMNS + column) * WIDE, repeated_wide(0))
+        for z in range(min(RUN, tile.slices - first)):
+            to = ((tile.bottom + first + z) * height + tile.top) * width + tile.left
+            for line in range(tile.down):
+                for along in range(0, SIDE, WIDE):
+                    at, cell, count = (
+                        z * COLUMNS + line * tile.across + along,
+                        to + line * width + along,
+                        tile.across - along,
+                    )
+                    prefetch(volume, cell + SLICES_AHEAD * height * width + WIDE - 1)
+                    values = load_wide(planes, at + COLUMNS) - load_wide(planes, at)
+                    store_first(volume, cell, count, load_first(volume, cell, count) + values)
