@@ -40,6 +40,16 @@ def scratch(size: int) -> Array:
 
 
 @inlined
+def copy_run(source: Array, at: int, target: Array, to: int, count: int) -> None:
+    """Copy so many values from one flat array to another."""
+    whole = count - count % WIDE
+    for index in range(0, whole, WIDE):
+        store(target, to + index, load_wide(source, at + index))
+    for index in range(whole, count):
+        target[np.uint64(to + index)] = source[np.uint64(at + index)]
+
+
+@inlined
 def load_pair(array: Array, index: int) -> Pair:
     return load_wide(array, index), load_wide(array, index + WIDE)
 
