@@ -9,13 +9,16 @@ from numpy.typing import ArrayLike
 from scipy import fft
 
 from core.arrays import Array
-from core.compute import threads
+from core.separable import Separable
 
 # In cycles per voxel: where the spectrum begins to fall, and where it is 1.
 _KNEE, _PIVOT = 0.15, 0.1
 _POWER = 1.5
 _STEEPER_ALONG_Z = 2.0
 _GRID = 32
+# The spectrum as a sum of Gaussians, weight × exp(−decay × frequency²), fitted to 0.5 % (root mean square).
+# Each has its weight, its decay, and how many voxels its filter reaches along z and along y and x.
+_GAUSSIANS = ((0.04515, 2.250, 8, 8), (0.2348, 10.91, 8, 8), (0.6688, 34.37, 7, 5), (0.7649, 102.4, 12, 8))
 
 
 def spectrum(z: ArrayLike, y: ArrayLike, x: ArrayLike) -> Array:
@@ -38,12 +41,21 @@ def patch_variances(shape: tuple[int, int, int]) -> Array:
 
 
 class Filter:
-    """Multiplies a volume by the errors' covariance."""
+    """Multiplies a volume by the errors' covariance. Short filters cost a fraction of a cosine transform."""
 
     def __init__(self, shape: tuple[int, int, int]) -> None:
-        self._gains = spectrum(*np.ix_(*(np.arange(side) / (2 * side) for side in shape)))
+        self._filter = Separable(
+            [
+                (weight * _taps(_STEEPER_ALONG_Z * decay, deep), _taps(decay, wide), _taps(decay, wide))
+                for weight, decay, deep, wide in _GAUSSIANS
+            ]
+        )
 
     def __call__(self, volume: Array) -> Array:
-        coefficients = fft.dctn(volume, workers=threads())
-        coefficients *= self._gains
-        return np.asarray(fft.idctn(coefficients, overwrite_x=True, workers=threads()))
+        return self._filter(volume)
+
+
+def _taps(decay: float, reach: int) -> Array:
+    """The filter of this `reach` whose response is nearest to exp(−decay × frequency²)."""
+    frequency, places = (np.arange(512) + 0.5) / 1024, np.arange(-reach, reach + 1)[:, None]
+    return np.asarray(np.mean(np.exp(-decay * frequency**2) * np.cos(2 * np.pi * places * frequency), axis=1))

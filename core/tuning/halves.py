@@ -9,10 +9,11 @@ import math
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter
 
 from core.arrays import Array
-from core.compute import dot
+from core.compute import dot, threads
+from core.projection import Projector
+from core.separable import Separable
 from core.solver.problem import Problem
 from core.tuning import thresholds
 
@@ -32,23 +33,32 @@ def residual_halves(problem: Problem, residual: Array) -> tuple[Array, Array]:
     ramp = frequency * band(frequency) * 2 * np.pi / layout.views * layout.pitch * layout.row_pitch
     residual = problem.weigh(residual)
     # What all views share is a fault of the detector, and would come out as rings.
-    spectrum = fft.dct(residual - residual.mean(axis=1, keepdims=True), overwrite_x=True)
+    spectrum = fft.dct(residual - residual.mean(axis=1, keepdims=True), overwrite_x=True, workers=threads())
     spectrum *= ramp.astype(np.float32)
-    filtered = fft.idct(spectrum, overwrite_x=True)
-    is_odd = (np.argsort(np.argsort(layout.angles % (2 * np.pi), kind="stable")) % 2 == 1)[:, None]
-    return problem.projector.back(filtered * is_odd), problem.projector.back(filtered * ~is_odd)
+    filtered = fft.idct(spectrum, overwrite_x=True, workers=threads())
+    is_odd = np.argsort(np.argsort(layout.angles % (2 * np.pi), kind="stable")) % 2 == 1
+
+    def back(chosen: Array) -> Array:
+        if layout.slices == 1 or not chosen.any():  # for one slice, tracing new rays costs more than it saves
+            return problem.projector.back(filtered * chosen[:, None])
+        return Projector(layout.with_views(chosen)).back(filtered.compress(chosen, axis=1))
+
+    return back(is_odd), back(~is_odd)
 
 
-def typical_value(image: Array) -> float:
+def typical_value(image: Array, air: float) -> float:
     """Give the object's usual height above air, which neither the air nor a few dense grains decide."""
-    matter = np.maximum(image, 0)
-    return float(matter.sum(dtype=float) / (np.sqrt(matter).sum(dtype=float) or 1)) ** 2
+    total = roots = 0.0
+    for plane in image:
+        matter = np.maximum(plane - np.float32(air), 0)
+        total, roots = total + matter.sum(dtype=float), roots + np.sqrt(matter).sum(dtype=float)
+    return float(total / (roots or 1)) ** 2
 
 
 def matter(problem: Problem, image: Array) -> Array:
     """Mask the object in the image's well-seen slices."""
-    smooth = gaussian_filter(image[problem.well_seen], (1, 3, 3)) - problem.offset
-    return np.asarray(smooth > thresholds.MATTER * typical_value(smooth))
+    smooth = Separable.gaussian(1, 3, 3)(image[problem.well_seen])
+    return np.asarray(smooth > problem.offset + thresholds.MATTER * typical_value(smooth, problem.offset))
 
 
 def halves_correlation(problem: Problem, image: Array) -> float:

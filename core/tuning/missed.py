@@ -8,11 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
-from scipy.ndimage import gaussian_filter, uniform_filter
 
 from core.arrays import Array
+from core.compute import each
 from core.notices import Notice
 from core.projection.region import Window
+from core.separable import Separable, by_bands
 from core.solver.problem import Problem
 from core.tuning import thresholds
 from core.tuning.halves import band, residual_halves, typical_value
@@ -47,29 +48,65 @@ class Missed:
 
 def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
     """Map what a (slice, y, x) image lacks, given its `residual` Ax − b as (row, view, ray)."""
-    first, second = residual_halves(problem, residual)
-    signal, noise, kept = ((first + second) / 2) ** 2, ((first - second) / 2) ** 2, _in_band(image) ** 2
+    lost, *others = missing = _missing_powers(problem, image, residual)
+    if any(power.any() for power in missing):
+        kept = _power_in_band(image)
+        for power, (width, _, _) in zip(missing, thresholds.MISSED_WINDOWS, strict=True):
+            _pass_over_softening(power, kept, width)
+        for power in others:
+            np.maximum(lost, power, out=lost)
+        np.divide(np.sqrt(lost, out=lost), np.float32(problem.gain), out=lost)
+    return Missed(
+        lost, [z for z, plane in enumerate(lost) if np.count_nonzero(plane) >= thresholds.LOST_VOXELS]
+    )
+
+
+def _missing_powers(problem: Problem, image: Array, residual: Array) -> list[Array]:
+    """For each window, the residual's power beyond the noise's, or 0 where that is chance or too faint.
+
+    All is done by bands of rows, so that no more than four volumes are held.
+    """
+    signal, noise = residual_halves(problem, residual)
+    for first, second in zip(signal, noise, strict=True):
+        first[:], second[:] = ((first + second) / 2) ** 2, ((first - second) / 2) ** 2
     del first, second
-    usual = uniform_filter(noise, _NOISE_BOX) + np.float32((1e-3 * problem.contrast) ** 2)
-    least = (thresholds.LOST_OF_OBJECT * typical_value(image[problem.well_seen] - problem.offset)) ** 2
-    lost = np.zeros_like(image)
-    for width, in_slice, in_slab in thresholds.MISSED_WINDOWS:
-        depth = min(1, (len(image) - 1) / (2.5 * width))
-        power, by_noise = gaussian_filter(signal, width), np.maximum(gaussian_filter(noise, width), usual)
-        missing = power - by_noise
-        by_chance = in_slice * (in_slab / in_slice) ** depth * by_noise
-        is_lost = (power > by_chance) & (missing > least)
-        is_lost &= missing > thresholds.LOST_OF_KEPT**2 * gaussian_filter(kept, width)
-        np.maximum(lost, missing * is_lost, out=lost)
-        # Or the wider window would spread one strong spot over its whole reach.
-        signal = np.minimum(power, by_chance)
-    lacking = np.count_nonzero(lost, axis=(1, 2)) >= thresholds.LOST_VOXELS
-    return Missed(np.sqrt(lost) / np.float32(problem.gain), np.flatnonzero(lacking).tolist())
+    floor, usual = np.float32((1e-3 * problem.contrast) ** 2), Separable.box(_NOISE_BOX)
+    least = (thresholds.LOST_OF_OBJECT * typical_value(image[problem.well_seen], problem.offset)) ** 2
+
+    def look(width: float, in_slice: float, in_slab: float, is_last: bool) -> Array:
+        nonlocal signal
+        window, depth = Separable.gaussian(width, width, width), min(1, (len(image) - 1) / (2.5 * width))
+        missing, capped = np.empty_like(signal), None if is_last else np.empty_like(signal)
+
+        def some(rows: slice) -> None:
+            power = window.band(signal, rows)
+            by_noise = np.maximum(window.band(noise, rows), usual.band(noise, rows) + floor)
+            excess, by_chance = power - by_noise, in_slice * (in_slab / in_slice) ** depth * by_noise
+            missing[:, rows] = np.where((power > by_chance) & (excess > least), excess, 0)
+            if capped is not None:  # or the wider window would spread one strong spot over its whole reach
+                np.minimum(power, by_chance, out=capped[:, rows])
+
+        by_bands(some, signal.shape)
+        signal = signal if capped is None else capped
+        return missing
+
+    return [look(*window, window == thresholds.MISSED_WINDOWS[-1]) for window in thresholds.MISSED_WINDOWS]
 
 
-def _in_band(image: Array) -> Array:
-    """The image as the halves would show it."""
+def _pass_over_softening(missing: Array, kept: Array, width: float) -> None:
+    """Clear the `missing` power wherever the image has `kept` much more."""
+    window = Separable.gaussian(width, width, width)
+
+    def some(rows: slice) -> None:
+        if (own := missing[:, rows]).any():
+            own *= own > thresholds.LOST_OF_KEPT**2 * window.band(kept, rows)
+
+    by_bands(some, missing.shape)
+
+
+def _power_in_band(image: Array) -> Array:
+    """The square of the image as the halves would show it."""
     down, across = (np.arange(side) / (2 * side) for side in image.shape[1:])
-    spectrum = fft.dctn(image, axes=(1, 2))
-    spectrum *= band(np.hypot(down[:, None], across)).astype(np.float32)
-    return np.asarray(fft.idctn(spectrum, axes=(1, 2), overwrite_x=True))
+    gains, power = band(np.hypot(down[:, None], across)).astype(np.float32), np.empty(image.shape, np.float32)
+    each(lambda z: np.square(fft.idctn(fft.dctn(image[z]) * gains), out=power[z]), range(len(image)))
+    return power
