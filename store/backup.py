@@ -35,9 +35,13 @@ def back_up(store: Store, folder: Path) -> tuple[int, list[Damage]]:
     (folder / "artifacts").mkdir(exist_ok=True)
     partial, copied, lacking = folder / f"{DUMP}.partial", 0, []
     with store.artifacts.ledger.holder() as holder, partial.open("w", encoding="utf-8") as dump:
+        # A running job's files go as soon as it is done with them, which may be before the dump ends.
+        with store.database.reading() as connection:
+            brief = set(connection.scalars(select(tables.steps.c.sha256).where(tables.steps.c.sha256 > "")))
+        store.artifacts.ledger.hold(brief, holder)
         with store.database.snapshot() as connection:
             needed = _dump(connection, dump)
-        store.artifacts.ledger.hold(needed, holder)
+        store.artifacts.ledger.hold(set(needed) - brief, holder)
         for sha256 in needed:
             if _is_sound(target := folder / "artifacts" / sha256):
                 continue

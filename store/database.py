@@ -79,10 +79,15 @@ class Database:
             yield connection
 
     @contextmanager
-    def writing(self) -> Iterator[Connection]:
-        """A transaction. SQLite has no row locks, so there it takes the one write lock from the start."""
+    def writing(self, *, is_durable: bool = True) -> Iterator[Connection]:
+        """A transaction. SQLite has no row locks, so there it takes the one write lock from the start.
+
+        A job that was accepted must survive a power cut. What only matters to running processes need not,
+        and SQLite then does not wait for the disk, which may be busy with slabs.
+        """
         with self.engine.begin() as connection:
             if self.is_sqlite:
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if is_durable else 'NORMAL'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
             yield connection
 
@@ -97,8 +102,7 @@ class Database:
 
 def _set_up_sqlite(connection: Any, _: Any) -> None:
     connection.isolation_level = None  # `Database` says BEGIN itself
-    # FULL, because a job that was accepted must survive a power cut.
-    for pragma in ("journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON"):
+    for pragma in ("journal_mode = WAL", "foreign_keys = ON"):
         connection.execute(f"PRAGMA {pragma}")
 
 

@@ -55,7 +55,7 @@ def arrive(connection: Connection, name: str) -> None:
 
 
 def charge(database: Database, name: str, seconds: float) -> None:
-    with database.writing() as connection:
+    with database.writing(is_durable=False) as connection:
         upsert(connection, members, {"name": name, "worked": seconds}, {"worked": members.c.worked + seconds})
 
 

@@ -66,7 +66,7 @@ artifacts = Table(
     metadata,
     Column("sha256", Text, primary_key=True),
     _required("size", BigInteger),
-    Column("unused_since", Double),
+    Column("unused_since", Double, index=True),  # 0 from the start, if it goes as soon as it is unused
     Column("suffix", Text),  # of its name in storage, if the plain name was being deleted when it came
     Column("checksums", Text),
 )
@@ -176,6 +176,7 @@ steps = Table(
     Column("outcome", Document),
     Column("started_at", Double),  # of the latest attempt
     Column("ended_at", Double),
+    Column("effort", Double),  # see `store.jobs.pace`
     _required("lasting", Boolean, server_default=false()),
     _required("has_slices", Boolean, server_default=false()),  # in its arguments
     Index(None, "job_id", "phase", "has_slices"),
@@ -239,6 +240,8 @@ workers = Table(
     metadata,
     Column("id", Text, primary_key=True),
     _required("seen_at", Double),
+    Column("host", Text),
+    Column("cores", Integer),  # that the workers on its host share
 )
 
 ARTIFACT_REFERENCES = [

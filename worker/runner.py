@@ -10,7 +10,7 @@ from typing import TypeVar
 
 from store import members, workers
 from store.errors import DATABASE_ERRORS, Failure, ServiceError, explain
-from store.jobs import lifecycle
+from store.jobs import lifecycle, pace
 from store.jobs.models import Claim, Outcome
 from store.store import Store
 from worker.publish import Publisher
@@ -21,6 +21,8 @@ HEARTBEAT_SECONDS = 0.3
 # How long a child has to stop by itself, which keeps it warm, before it is killed.
 STOP_SECONDS = 0.7
 OUTAGE_DELAY = 2
+# A job's next phase is worth waiting for so long with a child that holds much memory.
+_HEAVY_SECONDS = 10
 ADVICE = {
     "time_limit": "; make the job smaller, or raise TOMOLEX_JOB_SECONDS",
     "memory_limit": "; make the job smaller, or raise TOMOLEX_JOB_MEMORY",
@@ -40,47 +42,63 @@ class Runner:
         self.stopping = threading.Event()
         self.child = Child("worker.compute", store.settings.environment())
         self._publisher = publisher
-        self._host = socket.gethostname()
-        self._cores = store.settings.cores or usable_cores()
+        self.host = socket.gethostname()
+        self.cores = store.settings.cores or usable_cores()
         self.idle_since: float | None = time.monotonic()
         self.met_outage = False  # in its last step
+        self._child_job: str | None = None  # that of the child's last step
+        self._working = threading.Lock()
 
     def threads(self) -> int:
         """This worker's share of the machine: all of it while no other worker is busy."""
-        return max(1, self._cores // max(1, workers.count_busy(self.store.database, self._host)))
+        return max(1, self.cores // max(1, workers.count_busy(self.store.database, self.host)))
 
     def run(self) -> None:
-        """Do the step whose turn it is."""
+        """Do the steps whose turn it is, until none is queued."""
         database, settings = self.store.database, self.store.settings
         self.idle_since = None
         try:
-            with suppress(_StoppedError):
-                claim = self._insist(
-                    lambda: lifecycle.claim_next(database, self._host, settings.lease_seconds)
-                )
-                if claim:
+            with self._working, suppress(_StoppedError):
+                while not self.stopping.is_set() and (
+                    claim := self._insist(
+                        lambda: lifecycle.claim_next(database, self.host, settings.lease_seconds)
+                    )
+                ):
                     began = time.monotonic()
                     self._attempt(claim)
                     with suppress(*DATABASE_ERRORS):
                         members.charge(database, claim.owner, time.monotonic() - began)
+                    if self.met_outage:  # other workers may be able to do the rest
+                        break
         finally:
             self.idle_since = time.monotonic()
-        # Memory that one large job leaves behind must not count against the next.
-        if self.child.memory() > settings.job_memory // 2:
+
+    def rest(self) -> None:
+        """Give memory back if no step has come for a while. Any thread may call this."""
+        since = self.idle_since
+        if since and time.monotonic() - since > _HEAVY_SECONDS and self._working.acquire(blocking=False):
+            try:
+                self._lighten()
+            finally:
+                self._working.release()
+
+    def _is_heavy(self) -> bool:
+        return self._child_job is not None and self.child.memory() > self.store.settings.job_memory // 2
+
+    def _lighten(self) -> None:
+        """Memory that one large job leaves behind must not count against the next."""
+        if self._is_heavy():
             self.child.restart()
+        self._child_job = None
 
     def _attempt(self, claim: Claim) -> None:
-        database, settings = self.store.database, self.store.settings
+        database = self.store.database
         about = {"job": claim.job_id, "step": claim.kind, "attempt": claim.attempt}
         log.info("started", extra=about)
-        began = time.monotonic()
-        lease, self.met_outage = _Lease(self, claim), False
+        began, goes_on, self.met_outage = time.monotonic(), False, False
         try:
-            request = {**claim.model_dump(), "threads": self._insist(self.threads)}
-            reply = self.child.call(request, settings.job_seconds, settings.job_memory, lease.watch)
-            if reply is None:
-                raise _StoppedError
-            queued = self._insist(lambda: self._commit(claim, Outcome.model_validate(reply)))
+            outcome, effort = self._compute(claim)
+            queued = self._insist(lambda: self._commit(claim, outcome, effort))
             if queued is None:
                 raise _StoppedError
         except _StoppedError:
@@ -93,15 +111,38 @@ class Runner:
             self._insist(lambda: self._record(claim, failure))
         else:
             log.info("finished", extra={**about, "seconds": round(time.monotonic() - began, 3)})
-            if queued:
-                self._publisher.wake(len(queued))
+            goes_on = not outcome.files
+            with suppress(*DATABASE_ERRORS):  # this worker looks for a step by itself
+                if queued and (others := workers.count_alive(database) - 1) > 0:
+                    self._publisher.wake(min(len(queued), others))
+        if not goes_on:
+            self._lighten()
 
-    def _commit(self, claim: Claim, outcome: Outcome) -> list[str] | None:
+    def _compute(self, claim: Claim) -> tuple[Outcome, float]:
+        """The step's outcome and effort. A job's steps share a child, whose caches serve them all."""
+        settings = self.store.settings
+        if self._child_job != claim.job_id:
+            self._lighten()
+        was_heavy, self._child_job = self._is_heavy(), claim.job_id
+        lease = _Lease(self, claim, threads := self._insist(self.threads))
+        request = {**claim.model_dump(), "threads": threads}
+        try:
+            reply = self.child.call(request, settings.job_seconds, settings.job_memory, lease.watch)
+        except ServiceError as error:
+            if was_heavy and error.failure.code == "memory_limit":  # it gets a new child before it fails
+                self.child.restart()
+                raise _StoppedError from None
+            raise
+        if reply is None:
+            raise _StoppedError
+        return Outcome.model_validate(reply), lease.effort()
+
+    def _commit(self, claim: Claim, outcome: Outcome, effort: float) -> list[str] | None:
         if outcome.anew:
             return lifecycle.start_anew(self.store.database, claim, outcome.anew)
         if outcome.lost:
             return lifecycle.start_again(self.store.database, claim, self.store.settings.max_attempts)
-        return lifecycle.commit(self.store.database, claim, outcome)
+        return lifecycle.commit(self.store.database, claim, outcome, effort)
 
     def _record(self, claim: Claim, failure: Failure) -> None:
         database = self.store.database
@@ -127,12 +168,19 @@ class Runner:
 class _Lease:
     """Passes the child's notes to the database, and the database's verdict to the child."""
 
-    def __init__(self, runner: Runner, claim: Claim) -> None:
+    def __init__(self, runner: Runner, claim: Claim, threads: int) -> None:
         self._runner = runner
         self._claim = claim
         self._position: Message = {"progress": 0.0, "stage": "starting", "checkpoint": claim.checkpoint}
         self._next_beat = time.monotonic() + HEARTBEAT_SECONDS
         self._kill_at: float | None = None
+        self._threads, self._effort, self._counted_to = threads, claim.effort, time.monotonic()
+
+    def effort(self) -> float:
+        """So far, as `pace` counts it."""
+        since, self._counted_to = self._counted_to, time.monotonic()
+        self._effort += (self._counted_to - since) * pace.speed(self._threads)
+        return self._effort
 
     def watch(self, note: Message) -> None:
         self._position |= note
@@ -146,8 +194,10 @@ class _Lease:
 
     def _beat(self) -> None:
         store, child = self._runner.store, self._runner.child
+        self._position["effort"] = self.effort()
         if lifecycle.heartbeat(store.database, self._claim, store.settings.lease_seconds, **self._position):
-            child.control(threads=self._runner.threads())
+            self._threads = self._runner.threads()
+            child.control(threads=self._threads)
         else:
             child.control(stop=True)
             self._kill_at = time.monotonic() + STOP_SECONDS

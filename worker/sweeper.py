@@ -37,6 +37,7 @@ class Sweeper:
         rounds = (
             (self._announce, workers.ANNOUNCE_SECONDS),
             (self.recover, SWEEP_SECONDS),
+            (self._free, SWEEP_SECONDS),
             (self._tidy, housekeeping.interval(self._store)),
         )
         for arguments in rounds:
@@ -70,7 +71,7 @@ class Sweeper:
         except ServiceError:
             self.leave()
             raise
-        workers.announce(self._store.database, self._worker_id)
+        workers.announce(self._store.database, self._worker_id, self._runner.host, self._runner.cores)
 
     def _require_hearing(self) -> None:
         since, self._deaf_since = self._deaf_since or time.monotonic(), None
@@ -84,6 +85,11 @@ class Sweeper:
                 log.error("this worker hears nothing from the broker, and ends")
                 os._exit(1)
             raise ServiceError("unavailable", "steps wait, and this worker hears nothing from the broker")
+
+    def _free(self) -> None:
+        """What a volume's phases leave behind would soon fill a disk."""
+        self._runner.rest()
+        self._store.artifacts.collect_brief()
 
     def _tidy(self) -> None:
         housekeeping.tidy_machine(self._store)

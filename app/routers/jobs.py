@@ -1,6 +1,7 @@
 """/v1/jobs"""
 
 from collections.abc import AsyncIterator, Callable
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import APIRouter, BackgroundTasks, Header, Query, Request, Response
@@ -14,6 +15,7 @@ from app.transfer import downloads
 from core.options import Options
 from core.text import LABEL, Name
 from store import keys
+from store.artifacts import DamagedError
 from store.database import Database
 from store.errors import DATABASE_ERRORS, ServiceError
 from store.jobs import lifecycle, queries, slabs, submission
@@ -146,15 +148,23 @@ async def follow_job(service: Service, key: Reader, job_id: str) -> Response:
 async def preview_job(
     service: Service, key: Reader, job_id: str, options: Annotated[Slice, Query()], request: Request
 ) -> Response:
-    """A slice of a volume that is not finished. Before the last round it is a draft."""
+    """A slice of a volume that is not finished. It is the newest version, which may be a draft."""
     job = await service.look_up(queries.get, key, job_id)
-    if not (
-        slab := await service.lanes.cutting.run(slabs.latest_with, service.database, job.id, options.index)
-    ):
-        fix = "ask for the preview of its image file" if job.result else "choose one of its slices_ready"
-        raise ServiceError("conflict", f"the job has no slice {options.index} in the making; {fix}", "index")
-    plane = await service.cuts.of_slab(*slab, options.index, options.max_side)
-    return await downloads.send_plane(request, service, plane, options.format, f"slice-{options.index}")
+    latest = partial(service.lanes.cutting.run, slabs.latest_with, service.database, job.id, options.index)
+    slab = await latest()
+    while slab:
+        try:
+            plane = await service.cuts.of_slab(*slab, options.index, options.max_side)
+        except DamagedError:
+            tried, slab = slab, await latest()  # a newer one may have come, and this one been deleted
+            if slab == tried:
+                raise
+        else:
+            return await downloads.send_plane(
+                request, service, plane, options.format, f"slice-{options.index}"
+            )
+    fix = "ask for the preview of its image file" if job.result else "choose one of its slices_ready"
+    raise ServiceError("conflict", f"the job has no slice {options.index} in the making; {fix}", "index")
 
 
 @router.post("/v1/jobs/{job_id}/cancel")

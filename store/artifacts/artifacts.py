@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -28,6 +28,7 @@ _LARGE, _TRUSTED_FOR = 64 * 2**20, 20
 
 
 class Storage(Protocol):
+    def preparing(self, source: Path) -> AbstractContextManager[None]: ...
     def write(self, name: str, source: Path) -> None: ...
     def read(self, name: str, start: int, stop: int) -> Iterator[bytes]: ...
     def delete(self, name: str) -> None: ...
@@ -49,15 +50,17 @@ class Artifacts:
         self.storage: Storage = (
             Folder(root) if root else Bucket(str(settings.artifacts_url), settings.call_seconds)
         )
+        self.is_remote = not root
 
-    def put(self, path: Path, holder: str, *, is_step: bool = False) -> Artifact:
+    def put(self, path: Path, holder: str, *, is_step: bool = False, is_brief: bool = False) -> Artifact:
         """Store a file that will not change again, which also repairs the same bytes.
 
         It stays while its holder lasts, and then while a row refers to it. The holder is one of
-        `ledger.holder`, or a step's token.
+        `ledger.holder`, or a step's token. If it `is_brief`, it goes as soon as it is unused.
         """
-        artifact = seal(path)
-        name = self.ledger.enter(artifact, holder, lasting=not is_step)
+        with self.storage.preparing(path):
+            artifact = seal(path)
+        name = self.ledger.enter(artifact, holder, not is_step, is_brief)
         self.storage.write(name, path)
         if not self.ledger.confirm(artifact, holder, name):
             raise ServiceError("unavailable", "the database was away while a file was stored; try again")
@@ -92,24 +95,32 @@ class Artifacts:
     def local(self, sha256: str) -> LocalBytes:
         """The artifact on this machine, to be checked as it is read."""
         artifact = self.find(sha256)
-        is_copy = not isinstance(self.storage, Folder)
-        return LocalBytes(**artifact.model_dump(), path=self._on_this_machine(artifact), is_copy=is_copy)
+        path = self._on_this_machine(artifact)
+        return LocalBytes(**artifact.model_dump(), path=path, is_copy=self.is_remote)
 
     def fetch(self, sha256: str, verify: bool = True) -> Path:
         """A real file with these bytes, for reading only. Verifying reads it all."""
         with self._lock(sha256):
-            if (cached := self._scratch.cached(sha256)) and not isinstance(self.storage, Folder):
+            if (cached := self._scratch.cached(sha256)) and self.is_remote:
                 if not verify or self._is_intact(cached, sha256):
                     return cached
                 cached.unlink(missing_ok=True)
             path = self._on_this_machine(self.find(sha256))
-            if verify and isinstance(self.storage, Folder) and not self._is_intact(path, sha256):
+            if verify and not self.is_remote and not self._is_intact(path, sha256):
                 raise DamagedError(sha256)
             return path
 
     def collect(self, grace: float) -> int:
         """Delete what has not been in use for `grace` seconds, and say how many."""
-        return self.ledger.collect(grace, self.storage.delete)
+        return self.ledger.collect(grace, self._delete)
+
+    def collect_brief(self) -> int:
+        return self.ledger.collect_brief(self._delete)
+
+    def _delete(self, name: str) -> None:
+        self.storage.delete(name)
+        if self.is_remote:
+            (self._scratch.cache / name.partition("-")[0]).unlink(missing_ok=True)
 
     def _lock(self, sha256: str) -> threading.RLock:
         """Many requests for one large file must not each hash or download it."""

@@ -59,6 +59,11 @@ class Bucket:
             url, client_options={**limits, "read_timeout": call}, retry_config=retries
         )
 
+    @contextmanager
+    def preparing(self, source: Path) -> Iterator[None]:
+        """Nothing can be sent before its name is known."""
+        yield
+
     def write(self, name: str, source: Path) -> None:
         part = max(PART, source.stat().st_size // MAX_PARTS + 1)
         with _explained():

@@ -3,11 +3,11 @@
 import base64
 import hashlib
 import logging
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
+import imagecodecs
 from pydantic import BaseModel
 
 from store.artifacts.folder import read_range
@@ -104,7 +104,8 @@ def _block_size(size: int) -> int:
 
 def _checksums(blocks: bytes, block: int) -> bytes:
     view = memoryview(blocks)
-    return b"".join(zlib.crc32(view[at : at + block]).to_bytes(4) for at in range(0, len(view), block))
+    crc32: Callable[..., int] = imagecodecs.deflate_crc32  # the same as zlib's, and ten times as fast
+    return b"".join(crc32(view[at : at + block]).to_bytes(4) for at in range(0, len(view), block))
 
 
 def _pieces(chunks: Iterable[bytes], block: int) -> Iterator[bytes]:

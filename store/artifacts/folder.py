@@ -5,7 +5,8 @@ import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from store.errors import ServiceError
@@ -28,6 +29,17 @@ class Folder:
 
     def path(self, name: str) -> Path:
         return self.root / name[:2] / name
+
+    @contextmanager
+    def preparing(self, source: Path) -> Iterator[None]:
+        """A file that `write` will link goes to the disk while the caller hashes it."""
+        status = source.stat()
+        with ThreadPoolExecutor(1) as pool:
+            is_worth_it = status.st_size > BLOCK and status.st_dev == self.root.stat().st_dev
+            flushing = pool.submit(_flush, source) if is_worth_it else None
+            yield
+            if flushing:
+                flushing.result()
 
     def write(self, name: str, source: Path) -> None:
         """The artifact appears whole or not at all, and is on the disk when this returns."""

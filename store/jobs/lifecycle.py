@@ -18,7 +18,8 @@ from store.database import Database, Now
 from store.errors import Failure, ServiceError
 from store.jobs import slabs
 from store.jobs.models import Claim, Earlier, Inputs, Outcome, Result, State
-from store.jobs.overview import overview_of
+from store.jobs.overview import NOTHING_YET, change_overview, overview_of
+from store.jobs.progress import finished_share, note_progress
 from store.settings import Settings
 from store.tables import UNFINISHED, artifacts, jobs, pins, steps
 
@@ -86,7 +87,7 @@ def retry(database: Database, job_id: str, settings: Settings) -> list[str]:
         connection.execute(update(steps).where(steps.c.job_id == job_id).values(attempts=0, started_at=None))
         if job.error and job.error["code"] == "corrupted_artifact":  # it may be one of those that we kept
             _forget_work(connection, job_id)
-        _set(connection, job_id, progress=_progress(job_id))
+        _set(connection, job_id, progress=finished_share(job_id))
         _set(connection, job_id, state="queued", attempts=0, error=None, finished_at=None, expires_at=None)
         inputs = connection.execute(select(jobs.c.inputs).where(jobs.c.id == job_id)).scalar_one()
         return start(connection, job_id, Inputs.model_validate(inputs))
@@ -135,7 +136,7 @@ def claim_next(database: Database, host: str, lease: float) -> Claim | None:
 def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | None:
     """Take a queued step. None means that another worker was quicker."""
     job_id = step_id.partition(".")[0]
-    with database.writing() as connection:
+    with database.writing(is_durable=False) as connection:
         job = _lock(connection, job_id, jobs.c.type, jobs.c.request, jobs.c.inputs, jobs.c.attempts)
         step = connection.execute(
             update(steps)
@@ -161,29 +162,41 @@ def claim(database: Database, step_id: str, host: str, lease: float) -> Claim | 
             arguments=step.arguments,
             request=job.request,
             inputs=job.inputs,
+            host=host,
             checkpoint=step.sha256,
+            effort=(step.effort or 0) if step.sha256 else 0,
             earlier=_earlier(connection, job_id, step.phase),
         )
 
 
 def heartbeat(
-    database: Database, claim: Claim, lease: float, progress: float, stage: str, checkpoint: str | None
+    database: Database,
+    claim: Claim,
+    lease: float,
+    progress: float,
+    stage: str,
+    checkpoint: str | None,
+    effort: float | None = None,
 ) -> bool:
     """Extend the lease and record progress. False means stop: the job was cancelled or given to another."""
-    with database.writing() as connection:
-        if not _change(connection, claim, lease_until=Now() + lease, progress=progress, sha256=checkpoint):
+    with database.writing(is_durable=False) as connection:
+        position = {"progress": progress, "sha256": checkpoint, "effort": effort}
+        if not _change(connection, claim, lease_until=Now() + lease, **position):
             return False
-        _set(connection, claim.job_id, stage=stage, progress=_progress(claim.job_id))
-        slabs.note_time_left(connection, claim.job_id)
+        _set(connection, claim.job_id, stage=stage)
+        note_progress(connection, claim.job_id, claim.host)
         return True
 
 
-def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | None:
+def commit(
+    database: Database, claim: Claim, outcome: Outcome, effort: float | None = None
+) -> list[str] | None:
     """Record a step's outcome, and return the steps that can start. None means that the claim had lapsed."""
     with database.writing() as connection:
         job_id = claim.job_id
         made = {"sha256": outcome.sha256, "outcome": outcome.model_dump(mode="json", exclude={"then"})}
-        if not _change(connection, claim, state="done", progress=1.0, ended_at=Now(), **made, **_UNHELD):
+        ended = {"state": "done", "progress": 1.0, "effort": effort, "ended_at": Now()}
+        if not _change(connection, claim, **ended, **made, **_UNHELD):
             return None
         if moved := outcome.moved:
             read, written = (func.coalesce(own, 0) for own in (jobs.c.bytes_read, jobs.c.bytes_written))
@@ -195,8 +208,7 @@ def commit(database: Database, claim: Claim, outcome: Outcome) -> list[str] | No
             _succeed(connection, claim, outcome)
             return []
         queued = _queue_next_phase(connection, job_id) if is_phase_over else []
-        _set(connection, job_id, progress=_progress(job_id))
-        slabs.note_time_left(connection, job_id)
+        note_progress(connection, job_id, claim.host)
         if is_phase_over or outcome.then:
             slabs.note_round(connection, job_id)
         if "slices" in claim.arguments or outcome.then:
@@ -227,7 +239,7 @@ def start_anew(database: Database, claim: Claim, plan: Sequence[Step]) -> list[s
         if not _change(connection, claim, **_UNHELD):
             return None
         _replace(connection, claim.job_id, true(), plan)
-        slabs.change_overview(connection, claim.job_id, slabs.NOTHING_YET)
+        change_overview(connection, claim.job_id, NOTHING_YET)
         _set(connection, claim.job_id, state="queued", progress=0, stage="starting again after an upgrade")
         return _queue_next_phase(connection, claim.job_id)
 
@@ -303,11 +315,6 @@ def _unfinished(job_id: str) -> ColumnElement[bool]:
     return (steps.c.job_id == job_id) & (steps.c.state != "done")
 
 
-def _progress(job_id: str) -> ColumnElement[Any]:
-    mean = func.sum(steps.c.share * steps.c.progress) / func.sum(steps.c.share)
-    return select(mean).where(steps.c.job_id == job_id).scalar_subquery()
-
-
 def _has(connection: Connection, job_id: str, *states: str) -> bool:
     found = select(steps.c.id).where(steps.c.job_id == job_id, steps.c.state.in_(states))
     return connection.scalar(found.limit(1)) is not None
@@ -315,15 +322,16 @@ def _has(connection: Connection, job_id: str, *states: str) -> bool:
 
 def _earlier(connection: Connection, job_id: str, phase: int) -> list[Earlier]:
     """A query for each group, so that each has an index and none reads the job's other steps."""
-    groups = (
-        steps.c.phase == 0,
-        (steps.c.lasting == true()) & steps.c.phase.between(1, phase - 1),
-        (steps.c.lasting == false()) & (steps.c.phase == phase - 1),
-    )
-    given = select(steps.c.position, steps.c.kind, steps.c.arguments, steps.c.outcome)
+    groups = [steps.c.phase == 0] if phase else []
+    if phase > 1:
+        groups += [
+            (steps.c.lasting == true()) & steps.c.phase.between(1, phase - 1),
+            (steps.c.lasting == false()) & (steps.c.phase == phase - 1),
+        ]
+    given = select(steps.c.position, steps.c.kind, steps.c.arguments, steps.c.lasting, steps.c.outcome)
     return [
-        Earlier(**row.outcome, kind=row.kind, arguments=row.arguments)
-        for group in groups[: phase if phase < 2 else None]
+        Earlier(**row.outcome, kind=row.kind, arguments=row.arguments, lasting=row.lasting or not number)
+        for number, group in enumerate(groups)
         for row in sorted(connection.execute(given.where(steps.c.job_id == job_id, group)))
     ]
 
@@ -333,7 +341,7 @@ def _forget_work(connection: Connection, job_id: str) -> None:
     _replace(connection, job_id, steps.c.phase > 0, [])
     nothing = {"state": "waiting", "progress": 0, "sha256": None, "outcome": None, "started_at": None}
     connection.execute(update(steps).where(steps.c.job_id == job_id).values(**nothing, **_UNHELD, share=1))
-    slabs.change_overview(connection, job_id, slabs.NOTHING_YET)
+    change_overview(connection, job_id, NOTHING_YET)
 
 
 def _plan(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
@@ -356,6 +364,7 @@ def _replace(connection: Connection, job_id: str, which: ColumnElement[bool], pl
     last = connection.execute(select(func.max(steps.c.position)).where(own)).scalar_one()
     connection.execute(delete(steps).where(own, which))
     add_steps(connection, job_id, plan, last + 1)
+    change_overview(connection, job_id, {"due_at": 0})
 
 
 def _queue_next_phase(connection: Connection, job_id: str) -> list[str]:
@@ -426,6 +435,6 @@ def _succeed(connection: Connection, claim: Claim, outcome: Outcome) -> None:
 def _end(connection: Connection, job_id: str, state: State, **values: Any) -> None:
     connection.execute(update(steps).where(_unfinished(job_id)).values(state="waiting", **_UNHELD))
     connection.execute(delete(pins).where(pins.c.job_id == job_id))
-    slabs.change_overview(connection, job_id, {"seconds_left": None})
+    change_overview(connection, job_id, {"seconds_left": None})
     expiry = Now() + jobs.c.expires_in
     _set(connection, job_id, state=state, stage="", finished_at=Now(), expires_at=expiry, **values)

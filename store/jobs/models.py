@@ -96,6 +96,7 @@ class Earlier(Outcome):
 
     kind: str
     arguments: dict[str, Any]
+    lasting: bool
 
 
 class Claim(BaseModel):
@@ -111,5 +112,7 @@ class Claim(BaseModel):
     arguments: dict[str, Any]
     request: dict[str, Any]
     inputs: Inputs
+    host: str
     checkpoint: str | None
+    effort: float = Field(description="What it took to reach the checkpoint.")
     earlier: list[Earlier]

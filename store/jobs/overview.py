@@ -4,21 +4,31 @@ from collections.abc import Mapping
 from typing import Any
 
 from pydantic import Field
+from sqlalchemy import Connection, select, update
 
 from store.records import Record
+from store.tables import jobs
+
+NOTHING_YET: dict[str, Any] = {
+    "seconds_left": None,
+    "slices_done": None,
+    "slices_ready": [],
+    "round": None,
+    "rounds": None,
+}
 
 
 class Overview(Record):
     method: str | None = Field(None, description="Of a reconstruction, such as `tv` or `auto: self-taught`.")
     shape: list[int] | None = Field(None, description="Of a reconstruction's image or volume.")
     preview: str | None = Field(None, description="The file id of a picture of the result.")
-    seconds_left: float | None = Field(None, description="An estimate for a volume, once its pace is known.")
+    seconds_left: float | None = Field(None, description="Of a reconstruction, once its pace is known.")
     slices_done: int | None = Field(None, description="How many slices of a volume are final.")
     slices_ready: list[tuple[int, int]] = Field(
         [], description="Start and stop of each run of slices that the unfinished job's preview can show."
     )
     round: int | None = Field(None, description="Which of its `rounds` a volume is in, counted from 1.")
-    rounds: int | None = Field(None, description="Each goes over all slices. All but the last give drafts.")
+    rounds: int | None = Field(None, description="Each makes the slices anew. Early ones give drafts.")
 
 
 def overview_of(type: str, request: Mapping[str, Any], result: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -34,6 +44,13 @@ def overview_of(type: str, request: Mapping[str, Any], result: Mapping[str, Any]
             )
             found |= {"shape": [slices, *sides], "slices_done": slices} if slices > 1 else {"shape": sides}
     return found
+
+
+def change_overview(connection: Connection, job_id: str, changes: dict[str, Any]) -> None:
+    """The job's row must be locked."""
+    this = jobs.c.id == job_id
+    if overview := connection.scalar(select(jobs.c.overview).where(this)):  # release 0.1.0 kept none
+        connection.execute(update(jobs).where(this).values(overview=overview | changes))
 
 
 def _method(asked: Mapping[str, Any], report: Mapping[str, Any]) -> str:

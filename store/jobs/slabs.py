@@ -1,23 +1,14 @@
-"""How far a volume has got, and where the slices are that it has made so far."""
+"""Where the slices are that a volume has made so far, and which round it is in."""
 
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, func, select, update
+from sqlalchemy import ColumnElement, Connection, func, select
 
 from core.steps import SlabSlices
-from store.database import Database, Now
-from store.jobs.pace import TimedStep, seconds_left
-from store.tables import UNFINISHED, jobs, steps
-
-_ESTIMATE_SECONDS = 1
-NOTHING_YET: dict[str, Any] = {
-    "seconds_left": None,
-    "slices_done": None,
-    "slices_ready": [],
-    "round": None,
-    "rounds": None,
-}
+from store.database import Database
+from store.jobs.overview import change_overview
+from store.tables import UNFINISHED, steps
 
 
 class _Slab(NamedTuple):
@@ -25,25 +16,6 @@ class _Slab(NamedTuple):
     phase: int
     slices: SlabSlices
     sha256: str
-
-
-def change_overview(connection: Connection, job_id: str, changes: dict[str, Any]) -> None:
-    """The job's row must be locked."""
-    this = jobs.c.id == job_id
-    if overview := connection.scalar(select(jobs.c.overview).where(this)):  # release 0.1.0 kept none
-        connection.execute(update(jobs).where(this).values(overview=overview | changes))
-
-
-def note_time_left(connection: Connection, job_id: str) -> None:
-    """At most so often, since it reads all the job's steps, and each of its workers has a heartbeat."""
-    now, overview = connection.execute(select(Now(), jobs.c.overview).where(jobs.c.id == job_id)).one()
-    if not overview or (overview.get("seconds_left") and now - overview["timed_at"] < _ESTIMATE_SECONDS):
-        return
-    timed = (steps.c[name] for name in TimedStep._fields)
-    later = select(*timed).where(steps.c.job_id == job_id, steps.c.phase > 0)
-    if rows := connection.execute(later.order_by(steps.c.position)).all():
-        left = seconds_left([TimedStep(*row) for row in rows], now)
-        change_overview(connection, job_id, {"seconds_left": left and round(left, 1), "timed_at": now})
 
 
 def note_round(connection: Connection, job_id: str) -> None:

@@ -49,7 +49,7 @@ class StoredCheckpoint:
     def _store(self, state: Mapping[str, Any]) -> None:
         with self._work.store.scratch.folder() as folder:
             np.savez(folder / "state.npz", allow_pickle=False, **state)
-            self._held.append(self._work.put(folder / "state.npz").sha256)
+            self._held.append(self._work.put(folder / "state.npz", is_brief=True).sha256)
         self._work.note_checkpoint(self._held[-1])
         # The one before may be in a heartbeat that is still on its way.
         if len(self._held) > 2 and (spent := self._held.pop(0)) not in self._held:

@@ -18,7 +18,8 @@ class EarlierFiles:
     def __init__(self, work: Work) -> None:
         self._work, self._artifacts = work, work.store.artifacts
         self._found: dict[str, Stored] = {}
-        self._fetched: set[int] = set()
+        self._fetched: dict[int, Path] = {}
+        self._fetching = threading.Lock()
         self._counting = threading.Lock()
         self.failures: list[Exception] = []
         self.moved = StoreBytes()
@@ -28,7 +29,7 @@ class EarlierFiles:
             EarlierOutput(
                 each.report,
                 each.notices,
-                partial(self._fetch, number, str(each.sha256)),
+                partial(self._fetch, number, str(each.sha256), each.lasting),
                 each.kind,
                 each.arguments,
                 partial(self._fill, str(each.sha256)),
@@ -36,13 +37,19 @@ class EarlierFiles:
             for number, each in enumerate(self._work.claim.earlier)
         ]
 
-    def _fetch(self, number: int, sha256: str) -> Path:
-        with self._noting_failure():
-            path = self._artifacts.fetch(sha256, verify=number not in self._fetched)
+    def _fetch(self, number: int, sha256: str, is_lasting: bool) -> Path:
+        with self._noting_failure(), self._fetching:
+            is_new = number not in self._fetched
+            if is_lasting or not self._artifacts.is_remote:
+                self._fetched[number] = self._artifacts.fetch(sha256, verify=is_new)
+            elif is_new:  # in the machine's cache, it would outlast its use by an hour
+                self._artifacts.copy(
+                    self._artifacts.find(sha256), path := self._work.folder / f"earlier-{number}"
+                )
+                self._fetched[number] = path
         with self._counting:
-            self.moved.read += 0 if number in self._fetched else path.stat().st_size
-            self._fetched.add(number)
-        return path
+            self.moved.read += self._fetched[number].stat().st_size if is_new else 0
+        return self._fetched[number]
 
     def _fill(self, sha256: str, offset: int, buffer: memoryview) -> None:
         with self._noting_failure():

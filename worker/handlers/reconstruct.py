@@ -52,7 +52,7 @@ def _run(work: Work, earlier: EarlierFiles) -> Outcome:
         made = pipeline.STEPS[claim.kind](scan.job(request.method), attempt)
     if isinstance(made, pipeline.Volume):
         return _finish(scan, made, request.method.saves_as())
-    file = work.put(made.path) if made.path else None
+    file = work.put(made.path, is_brief=True) if made.path else None
     earlier.moved.written = file.size if file else 0
     return Outcome(
         report=made.report, notices=made.notices, sha256=file.sha256 if file else None, then=made.then

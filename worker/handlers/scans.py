@@ -1,19 +1,24 @@
 """What the handlers that start from a scan share."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeVar
 
 from core.errors import InputError
 from core.methods.method import MethodOptions
 from core.options import Report
 from core.pipeline import Job
-from core.preparation import ScanReader, open_scan
+from core.preparation import Plan, ScanOptions, ScanReader, open_scan
 from core.requests import ScanRequest
 from worker.handlers.work import Work, limits
 
 AnyMethod = TypeVar("AnyMethod", bound=MethodOptions)
+# By job, the least recent first. A planner holds only the files' descriptions, which are slow to make.
+_planners: dict[str, Callable[[ScanOptions], Plan]] = {}
+_JOBS_KEPT = 8
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,28 @@ class OpenScan:
 
 @contextmanager
 def opened(work: Work, request: ScanRequest) -> Iterator[OpenScan]:
-    files = {file_id: work.file(file_id) for file_id in request.scan.files()}
-    with open_scan(request, files, limits()) as reader:
+    """Once a process has planned a job's scan, it opens the files only for a step that reads them."""
+    with ExitStack() as cleanup:
+        opening = threading.Lock()
+
+        @cache
+        def open_files() -> ScanReader:
+            files = {file_id: work.file(file_id) for file_id in request.scan.files()}
+            return cleanup.enter_context(open_scan(request, files, limits()))
+
+        def real() -> ScanReader:
+            with opening:
+                return open_files()
+
+        if planner := _planners.pop(job_id := work.claim.job_id, None):
+            reader = ScanReader(
+                request, planner, lambda stack: real()._detector.array(stack), lambda: real()._notices()
+            )
+        else:
+            reader = real()
+        _planners[job_id] = reader._detector.planner
+        if len(_planners) > _JOBS_KEPT:
+            del _planners[next(iter(_planners))]
         yield OpenScan(work, request, reader)
 
 

@@ -58,9 +58,9 @@ class Work:
             opened = store.artifacts.local(file.sha256).opened()
         return self.cleanup.enter_context(opened), file.name
 
-    def put(self, path: Path) -> Artifact:
+    def put(self, path: Path, is_brief: bool = False) -> Artifact:
         """Store a file, safe from collection for as long as this attempt has the step."""
-        return self.store.artifacts.put(path, self.claim.token, is_step=True)
+        return self.store.artifacts.put(path, self.claim.token, is_step=True, is_brief=is_brief)
 
     def images(self, sources: Iterable[formats.ImageSource]) -> tuple[list[Array], list[Notice]]:
         """Every image in the sources, and the notices on how they were read."""

@@ -30,6 +30,8 @@ from worker.runtime.processes import describe_exit, die_with_parent, start_modul
 
 Message = dict[str, Any]
 TICK = 0.05
+# In seconds. One call is often soon followed by another, which should not have to wait for a chore.
+_BEFORE_CHORES = 3.0
 # Threads are handed out by `core.compute`. A pool of BLAS's own would compete with them.
 _SERIAL_BLAS = dict.fromkeys(("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1")
 log = logging.getLogger(__name__)
@@ -156,11 +158,15 @@ def answer_calls(handle: Callable[[Call], Any], chores: Iterable[None] = ()) -> 
 
     threading.Thread(target=listen, daemon=True).start()
     gc.freeze()  # collections need not walk the imported modules
-    chores = iter(chores)
+    chores, pause = iter(chores), 0.0
     with suppress(ConnectionError):
         while True:
-            _do_chores(chores, calls.empty)
-            call = calls.get()
+            try:
+                call = calls.get(timeout=pause)
+            except queue.Empty:
+                _do_chores(chores, calls.empty)
+                call = calls.get()
+            pause = _BEFORE_CHORES
             send({"started": True})
             try:
                 send({"reply": handle(call)})
