@@ -23,6 +23,7 @@ _HALO = 4
 _LEAST_CORE = 4
 # A volume has about this many slabs: enough to share out evenly, and few enough to cost little each.
 _SLABS, _CONE_SLABS = 32, 16
+_FDK_SLABS = 6  # each prepares and filters again the rows that it shares with its neighbours
 # Thinner ones spend too much on their halos.
 _USUAL_CORE, _USUAL_CONE_CORE = 32, 48
 # In seconds of one core's work. Less than the first is not worth a step of its own, and more than the
@@ -80,6 +81,7 @@ class Cutter:
             worthwhile = len(domain) * _SHORT / self.work(whole)
             usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
             if not self._is_fit:
+                usual = max(usual, len(domain) / _FDK_SLABS if self.layout.cone else 0)
                 usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self.work(whole)))
         elif self.work(whole) < _WHOLE_CONE:
             usual = len(domain)

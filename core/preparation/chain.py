@@ -10,6 +10,7 @@ from pydantic import BaseModel, JsonValue
 
 from core.arrays import Array
 from core.preparation.options import Preparation
+from core.preparation.read.batches import by_batches
 from core.preparation.read.detector import Detector
 from core.preparation.read.rays import Readings, line_integrals
 from core.projection import Layout, Scan
@@ -137,8 +138,9 @@ class Chain:
 
     def _rows(self, detector: Detector, layout_at: Callable[[int], Layout], lines: Array) -> Iterator[Row]:
         if not any(step.halo(self.estimates) for step in self.steps):
-            layouts = map(layout_at, lines.tolist())
-            yield from map(self.lone_row, detector.read(lines, self.are_counts), layouts)
+            rows = zip(detector.read(lines, self.are_counts), map(layout_at, lines.tolist()), strict=True)
+            rays = detector.plan.layout.views * detector.plan.layout.rays
+            yield from by_batches(lambda row: self.lone_row(*row), rows, rays)
             return
         *earlier, last = self.steps
         halo = last.halo(self.estimates)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from core.arrays import Array
+from core.compute import serial_blas
 from core.errors import InputError
 from core.formats.base.kinds import is_vector
 from core.formats.base.lazy import LazyArray, in_memory
@@ -154,7 +155,8 @@ class ScanReader:
         self.orient()
         self.follow(Amendments(turned=(turned := self._detector.amendments.turned)))
         detector = self._detector.holding(self.plan.rows[sampled_rows(self.plan)[0]].ravel())
-        choices = choose(detector, lambda: self._notices() + [TRANSPOSED] * turned, progress)
+        with serial_blas():
+            choices = choose(detector, lambda: self._notices() + [TRANSPOSED] * turned, progress)
         self.follow(choices.amendments)
         return choices
 

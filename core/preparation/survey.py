@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, map_coordinates
+from scipy.ndimage import gaussian_filter1d, map_coordinates
 
 from core.arrays import Array
 from core.preparation.chain import Chain
@@ -56,8 +57,10 @@ class Survey:
             min(width / side, length / 12) for side, length in zip(self.pixel, image.shape, strict=True)
         ]
         rows, columns = (max(1, round(1.5 * sigma)) for sigma in sigmas)
-        inner = gaussian_filter(image, sigmas, mode="nearest")[rows:-rows, columns:-columns]
-        return np.pad(inner, ((rows, rows), (columns, columns)), constant_values=np.nan)
+        down, across = map(_blur_matrix, image.shape, sigmas)
+        blurred = np.full_like(image, np.nan)
+        blurred[rows:-rows, columns:-columns] = down[rows:-rows] @ image @ across[columns:-columns].T
+        return blurred
 
     def upright(self, image: Array, centre: float, tilt: float, up: Array, across: Array) -> Array:
         """An image's values so far along this axis and across it. Those off the detector are NaN."""
@@ -82,6 +85,12 @@ def take_survey(detector: Detector, chain: Chain, lines: Array) -> Survey:
     heights = (lines[0] + np.arange(rows) * tall + (tall - 1) / 2 - axis.pivot[0]) * axis.aspect
     places = np.arange(columns) * wide + (wide - 1) / 2
     return Survey(images, replace(layout, angles=layout.angles[views]), heights, places)
+
+
+@lru_cache(8)
+def _blur_matrix(length: int, sigma: float) -> Array:
+    """The images are small and the blurs wide, so a product is ten times as fast as a filter."""
+    return np.asarray(gaussian_filter1d(np.eye(length), sigma, axis=0, mode="nearest"))
 
 
 def _views(angles: Array) -> Array:

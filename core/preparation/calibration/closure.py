@@ -5,7 +5,7 @@ That holds for an object of any width, and needs no centre.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -113,8 +113,13 @@ def _mirrored_onto(first: Array, last: Array) -> tuple[Array, Array]:
 def _details(views: Array, blur: float) -> Array:
     """Blurred, and without the smooth differences that an uneven or drifting beam makes."""
     smooth = gaussian_filter1d(views, blur, axis=-1, mode="nearest")
-    basis = np.linalg.qr(np.vander(np.linspace(-1, 1, views.shape[-1]), 3))[0]
+    basis = _parabolas(views.shape[-1])
     return np.asarray(smooth - smooth @ basis @ basis.T)
+
+
+@lru_cache(4)
+def _parabolas(rays: int) -> Array:
+    return np.asarray(np.linalg.qr(np.vander(np.linspace(-1, 1, rays), 3))[0])
 
 
 def _fit(first: Array, last: Array, step: int, blur: float, may_slip: bool) -> _Fit | None:

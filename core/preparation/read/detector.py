@@ -1,6 +1,6 @@
 """The rows of a scan's detector, read from its arrays as they are needed."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from itertools import islice, repeat
@@ -16,6 +16,7 @@ from core.preparation.plan.amendments import Amendments, amended
 from core.preparation.plan.plan import Plan
 from core.preparation.plan.stacks import Stack
 from core.preparation.read import thresholds
+from core.preparation.read.batches import by_batches
 from core.preparation.read.decoded import Decoded
 from core.preparation.read.rays import Readings, StoredRow, between, read_out
 from core.preparation.read.shifts import unshifted
@@ -87,10 +88,14 @@ class Detector:
         plan, together = self.plan, self.plan.rows.shape[1]
         wanted = (plan.rows[0, 0] % together + lines[:, None] * together + np.arange(together)).ravel()
         rows, asked = self.rows(wanted, views), plan.options.preparation
-        for _ in lines:
-            yield read_out(
-                islice(rows, together), asked.binning, are_counts, asked.zingers, self.amendments.gap_value
-            )
+
+        def read(stored: Iterable[StoredRow]) -> Readings:
+            return read_out(stored, asked.binning, are_counts, asked.zingers, self.amendments.gap_value)
+
+        if together > 1:  # the rows of a bin stream, so that only one is held
+            return (read(islice(rows, together)) for _ in lines)
+        count = len(plan.views if views is None else views)
+        return by_batches(read, ([row] for row in rows), count * plan.layout.rays)
 
     def rows(self, rows: Array, views: Array | None = None) -> Iterator[StoredRow]:
         """Read the file's own `rows` as they are stored, without the frames that were dropped."""

@@ -51,7 +51,8 @@ def read_out(
         if good is not None:
             bad_rays += good.size - int(np.count_nonzero(good))
             own, flat = np.where(good, own, 0), np.where(good, flat, 0)
-        if despeckle and (found := find_zingers(own / np.where(flat > 0, flat, 1), are_counts)) is not None:
+        relative = own / np.where(flat > 0, flat, 1) if despeckle and row.flats is not None else own
+        if despeckle and (found := find_zingers(relative, are_counts)) is not None:
             zingers += int(np.count_nonzero(found))
             own, flat = np.where(found, 0, own), np.where(found, 0, flat)
         signal = _bin(own, binning) if signal is None else signal + _bin(own, binning)
@@ -100,7 +101,10 @@ def _corrected(
 
 def line_integrals(readings: Readings, logarithm: bool) -> Array:
     """Convert readings to line integrals as (view, ray), with bad rays filled in."""
-    values = -np.log(np.where(readings.good, readings.values, 1)) if logarithm else readings.values
+    values = readings.values
+    if logarithm:
+        values = np.log(values if readings.good.all() else np.where(readings.good, values, 1))
+        np.negative(values, values)
     return filled(values, readings.good)
 
 

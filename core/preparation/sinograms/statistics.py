@@ -18,7 +18,12 @@ def noise_level(sinogram: Array) -> float:
 
 def peak(sinogram: Array) -> float:
     """Estimate the largest value, whatever a few wild rays read."""
-    return float(np.percentile(sinogram[:: max(1, len(sinogram) // 64)], 99.5))
+    # The percentile, by one selection where NumPy's own function makes four.
+    values = sinogram[:: max(1, len(sinogram) // 64)].flatten()
+    below, share = divmod(0.995 * (len(values) - 1), 1)
+    values.partition(place := int(below))
+    low = float(values[place])
+    return low + share * (float(values[min(place + 1, len(values) - 1) :].min()) - low)
 
 
 def end_width(rays: int) -> int:

@@ -18,6 +18,7 @@ from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter, uniform_filter1d
 
 from core.arrays import Array
+from core.compute import inlined, kernel
 from core.preparation.sinograms import thresholds
 from core.preparation.sinograms.statistics import filled, peak
 from core.projection import Layout
@@ -25,21 +26,6 @@ from core.projection import Layout
 _PARTS = 6
 _FEWEST_VIEWS = 2 * _PARTS
 _SAMPLED_VIEWS = 512
-_MEDIAN_NETWORK = (
-    (0, 5),
-    (0, 3),
-    (1, 6),
-    (2, 4),
-    (0, 1),
-    (3, 5),
-    (2, 6),
-    (2, 3),
-    (3, 6),
-    (4, 5),
-    (1, 4),
-    (1, 3),
-    (3, 4),
-)
 
 
 class _Evidence(NamedTuple):
@@ -205,12 +191,32 @@ def _percentiles(values: Array, *percents: float) -> list[Array]:
 
 
 def _median_of_seven(sinogram: Array) -> Array:
-    """Along each view. A network of comparisons is several times faster than SciPy's filter."""
-    padded = np.pad(sinogram, ((0, 0), (3, 3)), mode="edge")
-    taps = [padded[:, start : start + sinogram.shape[1]] for start in range(7)]
-    for low, high in _MEDIAN_NETWORK:
-        taps[low], taps[high] = np.minimum(taps[low], taps[high]), np.maximum(taps[low], taps[high])
-    return taps[3]
+    """Along each view. A network of comparisons is many times faster than SciPy's filter."""
+    medians = np.empty(sinogram.shape)
+    _fill_medians(np.pad(np.asarray(sinogram, float, "C"), ((0, 0), (3, 3)), mode="edge"), medians)
+    return medians.astype(sinogram.dtype, copy=False)
+
+
+@kernel
+def _fill_medians(padded: Array, medians: Array) -> None:
+    for view in range(len(medians)):
+        line, own = padded[view], medians[view]
+        for at in range(len(own)):
+            a, f = _ordered(line[at], line[at + 5])
+            a, d = _ordered(a, line[at + 3])
+            b, g = _ordered(line[at + 1], line[at + 6])
+            c, e = _ordered(line[at + 2], line[at + 4])
+            b = max(a, b)
+            d, f = _ordered(d, f)
+            c, g = _ordered(c, g)
+            d = min(max(c, d), g)
+            b, e = _ordered(b, min(e, f))
+            own[at] = min(max(b, d), e)
+
+
+@inlined
+def _ordered(first: float, second: float) -> tuple[float, float]:
+    return min(first, second), max(first, second)
 
 
 def _is_one_sided(sizes: Array, centre: float, reach: int = 6) -> Array:

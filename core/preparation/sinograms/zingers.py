@@ -12,6 +12,7 @@ from core.preparation.sinograms import thresholds
 from core.preparation.sinograms.statistics import noise_level, peak
 
 _REACH = 3
+_LEAST_PEAK = 0.5
 
 
 def find_zingers(values: Array, are_counts: bool) -> Array | None:
@@ -23,8 +24,8 @@ def find_zingers(values: Array, are_counts: bool) -> Array | None:
         least = thresholds.ZINGER_RISE / 2, 0.0
     else:
         # A simulation may have a pore of one pixel, but no ray of it reads far less than air.
-        floor = -thresholds.ZINGER_RISE * max(peak(values), 0.5) / 2
-        if not values.min() < floor:
+        lowest, floor = values.min(), -thresholds.ZINGER_RISE * _LEAST_PEAK / 2
+        if not (lowest < floor and lowest < (floor := floor * max(peak(values) / _LEAST_PEAK, 1))):
             return None
         brightness, least = (values / floor).astype(np.float32), (0.0, 2.0)
     rises = np.zeros_like(brightness)

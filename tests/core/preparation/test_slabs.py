@@ -7,7 +7,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.ndimage import gaussian_filter
 
+from core import compute
 from core.preparation import Preparation, scan_from_arrays
+from core.preparation.read import batches
 from core.projection import Geometry, ImageGrid, Simulation, lay_out, simulate
 from tests.core import spheres
 from tests.scans.phantoms import counted, error, noisy
@@ -128,3 +130,16 @@ def test_a_slab_needs_a_small_multiple_of_its_own_memory(tilt):
     used = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert used < (8 if tilt else 4) * scan.sinogram.nbytes
+
+
+@pytest.mark.parametrize("beam", [CONE, CONE | {"tilt": 5}], ids=str)
+def test_rows_that_threads_share_are_the_same(beam, monkeypatch):
+    counts, flats, darks = counted(stack(SMALL) + 0.2 * (np.arange(RAYS) == 15))
+    reader, choices, _ = read(counts, beam, flats=flats, darks=darks)
+    monkeypatch.setattr(batches, "_LEAST_RAYS", 0)
+    scans = []
+    for count in (1, 3):
+        monkeypatch.setattr(compute, "_threads", count)
+        scans.append(reader.slab(choices, range(ROWS)).scan)
+    assert_array_equal(scans[0].sinogram, scans[1].sinogram)
+    assert_array_equal(scans[0].weights, scans[1].weights)
