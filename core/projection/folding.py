@@ -1,43 +1,48 @@
-"""One square slice as a vector of its eight mirror images.
+"""One square slice as a vector of the eight mirror images of a quarter.
 
 With evenly spaced views, most rays are mirror images or quarter turns of one another. A ray through the
-mirrored slice is the mirrored ray through the slice, so one look-up of `stacks` serves up to eight rays.
+mirrored slice is the mirrored ray through the slice, so one look-up of `stacks` serves up to eight rays. And
+a ray's pieces in the other three quarters are mirrored rays through the first, so only that needs tables.
 """
 
+import math
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array
-from core.compute import each, kernel, plus_times, split
+from core.compute import each, inlined, kernel, plus_times, split
 from core.projection import stacks, tracing
-from core.vectors import LANES, load, store
+from core.vectors import LANES
 
 # Rays are taken as one if they are less than this many pixels apart all along.
 _SAME = 1e-3
 # A look-up in a vector costs this many plain ones, and its tables as much as this many views.
 _VECTOR_COST, _TABLE_COST = 1.6, 9
-_BLOCK = 64  # strips
-_SPARE = 16  # lines of a power of two would compete for the same places in the cache
+_QUARTERS = 4
+_TILE = 128  # the greatest side of a tile, whose tables are then one band of `stacks`
+# Rays go by sheaves of like slope, and across the tile within each, so that their look-ups share the cache.
+_SHEAVES = 16
 
 
-class Block(NamedTuple):
-    """The folded rays that meet the strips from `start` to `stop`. Their targets count within `which`."""
+class Tile(NamedTuple):
+    """A part of the quarter, and the pieces that meet it. `sheaves` says where each sheaf of them starts."""
 
-    start: int
-    stop: int
-    which: Array
+    strips: tuple[int, int]
+    pixels: tuple[int, int]
     rays: tracing.Rays
+    sheaves: Array
 
 
 class Folded(NamedTuple):
     slots: Array  # each ray's place among the flattened (folded ray, lane)
     size: int
-    blocks: list[Block]
+    tiles: list[Tile]
 
     @property
     def nbytes(self) -> int:
-        return self.slots.nbytes + sum(a.nbytes for block in self.blocks for a in (block.which, *block.rays))
+        return self.slots.nbytes + sum(part.nbytes for tile in self.tiles for part in tile.rays)
 
 
 def fold(lines: tracing.Lines, shape: tuple[int, int], pixel_size: float) -> Folded | None:
@@ -46,110 +51,136 @@ def fold(lines: tracing.Lines, shape: tuple[int, int], pixel_size: float) -> Fol
     affordable = (count - _TABLE_COST * side) / _VECTOR_COST
     if shape[1] != side or LANES * affordable < count:
         return None
-    # Which strip a ray on a border belongs to does not survive a mirror.
-    is_straight = np.abs(lines.along) * side < 1
-    sign = np.where(lines.offset < 0, -1, 1)
-    flips = [(sign * part < 0) & ~is_straight for part in (lines.across, lines.along)]
-    across, along, offset = (np.where(is_straight, part, np.abs(part)) for part in lines[1:])
+    _, across, along, offset = tracing.centred(lines, side)
+    flips = [np.where(offset < 0, -part, part) < 0 for part in (across, along)]
+    across, along, offset = np.abs(across), np.abs(along), np.abs(offset)
     # The odd shift keeps round numbers away from the edges of the bins.
     slopes, places = (np.floor(part / _SAME + 0.37).astype(np.int64) for part in (along * side, offset))
-    keys = np.where(is_straight, -1 - np.arange(count), (slopes << 32) + places)
+    # The least shift moves the place where a nearly straight ray changes strips by far.
+    is_alone = (along > 0) & (along * side < 1)
+    keys = np.where(is_alone, -1 - np.arange(count), (slopes << 32) + places)
     _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
     if len(leaders) > affordable:
         return None
-    across, along, offset = across[leaders], along[leaders], offset[leaders]
-
-    def block(start: int) -> Block:
-        stop = min(start + _BLOCK, side)
-        shifted = offset - across * (start + stop - side) / 2
-        rays = tracing.tabulate(
-            np.arange(len(leaders)), across, along, shifted, (stop - start, side), pixel_size
-        )
-        return Block(start, stop, rays.target, rays._replace(target=np.arange(len(rays.target))))
-
     slots = LANES * groups + 4 * lines.is_flat + 2 * flips[0] + flips[1]
-    return Folded(slots, len(leaders), [block(start) for start in range(0, side, _BLOCK)])
+    return Folded(
+        slots, len(leaders), _tiles(across[leaders], along[leaders], offset[leaders], side, pixel_size)
+    )
+
+
+def _tiles(across: Array, along: Array, offset: Array, side: int, pixel_size: float) -> list[Tile]:
+    """Pieces are numbered as (quarter, folded ray). A quarter's two bits are its mirrors, like a lane's."""
+    across = np.tile(across, _QUARTERS)
+    along, offset = np.outer([1, -1, -1, 1], along).ravel(), np.outer([1, 1, -1, -1], offset).ravel()
+    sheaves = np.clip((np.arcsin(along) / (np.pi / 2) + 0.5) * _SHEAVES, 0, _SHEAVES - 1).astype(int)
+
+    def tile(spans: tuple[tuple[int, int], ...]) -> Tile:
+        (first, last), (start, stop) = spans
+        shape = (last - first, stop - start)
+        shifted = offset - across * ((first + last - side) / 2) - along * ((start + stop - side) / 2)
+        near = np.flatnonzero(np.abs(shifted) < math.hypot(*shape) / 2)
+        near = near[np.argsort(sheaves[near] * (2.0 * sum(shape)) + shifted[near], kind="stable")]
+        rays = tracing.tabulate(near, across[near], along[near], shifted[near], shape, pixel_size)
+        return Tile(spans[0], spans[1], rays, np.searchsorted(sheaves[rays.target], np.arange(_SHEAVES + 1)))
+
+    half = (side + 1) // 2
+    parts = math.ceil(half / _TILE)
+    return each(tile, list(product(pairwise(half * part // parts for part in range(parts + 1)), repeat=2)))
 
 
 def forward(folded: Folded, image: Array, sinogram: Array) -> None:
-    side = len(image)
-    columns = np.empty((side, side), np.float32)
-    split(stacks.transpose, side, image, columns, grain=256)
+    values = np.zeros((_QUARTERS, folded.size * LANES), np.float32)
 
-    def integrate(block: Block) -> Array:
-        mirrored = np.empty((block.stop - block.start + 2, side, LANES), np.float32)
-        _mirror(columns, image, block.start, mirrored)
-        part = np.zeros((len(block.which), LANES), np.float32)
-        stacks.integrate(block.rays, mirrored, part)
-        return part
+    def integrate(start: int, stop: int) -> None:
+        for tile in folded.tiles:
+            rays = tracing.Rays(*(part[tile.sheaves[start] : tile.sheaves[stop]] for part in tile.rays))
+            stacks.integrate(rays, _mirrored(image, tile.strips, tile.pixels), values)
 
-    values = np.zeros((folded.size, LANES), np.float32)
-    for block, part in zip(folded.blocks, each(integrate, folded.blocks), strict=True):
-        _add_rows(part, block.which, values)
-    np.take(values.ravel(), folded.slots, out=sinogram.ravel(), mode="clip")
+    split(integrate, _SHEAVES, grain=_SHEAVES if len(folded.tiles) == 1 else 1)
+    split(_join_pieces, sinogram.size, values, folded.slots, sinogram.ravel(), grain=2**16)
 
 
 def back(folded: Folded, sinogram: Array, image: Array) -> None:
-    side = len(image)
-    values = np.zeros((folded.size, LANES), np.float32)
-    _add_values(sinogram.ravel(), folded.slots, values.ravel())
-    # Blocks write at the same time, so each mirror across the strips has its own plane.
-    planes = np.empty((4, side, side), np.float32)
+    """Add to the `image`."""
+    values = np.zeros((_QUARTERS, folded.size * LANES), np.float32)
+    split(_to_pieces, _QUARTERS, sinogram.ravel(), folded.slots, values, grain=2**17 // sinogram.size)
+    by_columns = np.zeros_like(image)  # tiles write at the same time, and one's columns are another's rows
 
-    def scatter(block: Block) -> None:
-        mirrored = np.zeros((block.stop - block.start + 2, side, LANES), np.float32)
-        stacks.scatter(block.rays, values.take(block.which, axis=0), mirrored)
-        _unmirror(mirrored, block.start, planes)
+    def scatter(tile: Tile) -> None:
+        (first, last), (start, stop) = tile.strips, tile.pixels
+        mirrored = np.zeros((last - first + 2, stop - start, LANES), np.float32)
+        stacks.scatter(tile.rays, values, mirrored)
+        _unmirror(mirrored, first, start, by_columns, image)
 
-    each(scatter, folded.blocks)
-    plus_times(planes[0], 1, planes[1], planes[0])
-    split(_from_planes, side, planes, image, grain=256)
+    each(scatter, folded.tiles)
+    plus_times(image, 1, by_columns, image)
 
 
 @kernel
-def _mirror(columns: Array, rows: Array, start: int, mirrored: Array) -> None:
+def _mirrored(image: Array, strips: tuple[int, int], pixels: tuple[int, int]) -> Array:
     """The lanes: columns from the left and the right, rows from the bottom and the top, each both ways."""
-    side = len(rows)
-    lines = np.empty((LANES, side + _SPARE), np.float32)
+    (first, last), (start, stop), end = strips, pixels, len(image) - 1
+    mirrored = np.empty((last - first + 2, stop - start, LANES), np.float32)
     mirrored[0] = mirrored[-1] = 0
-    for strip in range(len(mirrored) - 2):
-        near, far = start + strip, side - 1 - start - strip
-        for plane, source in enumerate((columns[near], columns[far], rows[far], rows[near])):
-            for pixel in range(side):
-                lines[2 * plane, pixel] = source[pixel]
-                lines[2 * plane + 1, pixel] = source[np.uint64(side - 1 - pixel)]
-        stacks.transpose(0, side, lines, mirrored[strip + 1])
+    for pixel in range(start, stop):
+        for strip in range(first, last):
+            line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
+            near, far, onward, backward = _places(strip, pixel, end)
+            mirrored[line, at, 0], mirrored[line, at, 1] = image[onward, near], image[backward, near]
+            mirrored[line, at, 2], mirrored[line, at, 3] = image[onward, far], image[backward, far]
+    for strip in range(first, last):
+        for pixel in range(start, stop):
+            line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
+            near, far, onward, backward = _places(strip, pixel, end)
+            mirrored[line, at, 4], mirrored[line, at, 5] = image[far, onward], image[far, backward]
+            mirrored[line, at, 6], mirrored[line, at, 7] = image[near, onward], image[near, backward]
+    _halve_middle(mirrored, first, start, end)
+    return mirrored
 
 
 @kernel
-def _unmirror(mirrored: Array, start: int, planes: Array) -> None:
-    side = planes.shape[1]
-    lines = np.empty((LANES, side + _SPARE), np.float32)
-    for strip in range(len(mirrored) - 2):
-        near, far = start + strip, side - 1 - start - strip
-        stacks.transpose(0, LANES, mirrored[strip + 1], lines)
-        for plane, line in enumerate((near, far, far, near)):
-            target, onward, backward = planes[plane, line], lines[2 * plane], lines[2 * plane + 1]
-            for pixel in range(side):
-                target[pixel] = onward[pixel] + backward[np.uint64(side - 1 - pixel)]
+def _unmirror(mirrored: Array, first: int, start: int, by_columns: Array, by_rows: Array) -> None:
+    last, stop, end = first + len(mirrored) - 2, start + mirrored.shape[1], len(by_rows) - 1
+    _halve_middle(mirrored, first, start, end)
+    for pixel in range(start, stop):
+        for strip in range(first, last):
+            line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
+            near, far, onward, backward = _places(strip, pixel, end)
+            for lane, place in enumerate(((onward, near), (backward, near), (onward, far), (backward, far))):
+                by_columns[place] += mirrored[line, at, lane]
+    for strip in range(first, last):
+        for pixel in range(start, stop):
+            line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
+            near, far, onward, backward = _places(strip, pixel, end)
+            for lane, place in enumerate(((far, onward), (far, backward), (near, onward), (near, backward))):
+                by_rows[place] += mirrored[line, at, 4 + lane]
+
+
+@inlined
+def _places(strip: int, pixel: int, end: int) -> tuple[np.uint64, ...]:
+    return np.uint64(strip), np.uint64(end - strip), np.uint64(pixel), np.uint64(end - pixel)
+
+
+@inlined
+def _halve_middle(mirrored: Array, first: int, start: int, end: int) -> None:
+    """If the side is odd, two quarters share its middle strip, and two its middle pixel."""
+    if 2 * (first + len(mirrored) - 3) == end:
+        mirrored[-2] *= np.float32(0.5)
+    if 2 * (start + mirrored.shape[1] - 1) == end:
+        mirrored[:, -1] *= np.float32(0.5)
 
 
 @kernel
-def _from_planes(start: int, stop: int, planes: Array, image: Array) -> None:
-    stacks.transpose(start, stop, planes[0], image)
-    for row in range(start, stop):
-        target, lower, upper = image[row], planes[2, row], planes[3, row]
-        for column in range(len(target)):
-            target[column] += lower[column] + upper[column]
+def _join_pieces(start: int, stop: int, values: Array, slots: Array, sinogram: Array) -> None:
+    for ray in range(start, stop):
+        total = np.float32(0)
+        for quarter in range(_QUARTERS):
+            total += values[quarter, np.uint64(slots[ray] ^ quarter)]
+        sinogram[ray] = total
 
 
 @kernel
-def _add_rows(part: Array, rows: Array, values: Array) -> None:
-    for index, row in enumerate(rows):
-        store(values, row * LANES, load(values, row * LANES) + load(part, index * LANES))
-
-
-@kernel
-def _add_values(sinogram: Array, slots: Array, values: Array) -> None:
-    for ray, slot in enumerate(slots):
-        values[slot] += sinogram[ray]
+def _to_pieces(start: int, stop: int, sinogram: Array, slots: Array, values: Array) -> None:
+    for quarter in range(start, stop):
+        for ray, slot in enumerate(slots):
+            values[quarter, np.uint64(slot ^ quarter)] += sinogram[ray]

@@ -2,8 +2,10 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from threading import Lock
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -19,7 +21,17 @@ _CACHE_BYTES = 128 * 2**20
 
 _Apply = Callable[[Array, Array], None]
 _Traced = tuple[tracing.Rays, tracing.Rays]
-_cache: OrderedDict[tuple[object, ...], _Traced | folding.Folded] = OrderedDict()
+
+
+@dataclass(frozen=True, eq=False)
+class _Tables:
+    """Holds a layout's rays, since a tuple can have no weak reference."""
+
+    rays: _Traced | folding.Folded
+
+
+_in_use: WeakValueDictionary[tuple[object, ...], _Tables] = WeakValueDictionary()
+_latest: OrderedDict[tuple[object, ...], _Tables] = OrderedDict()
 _cache_lock = Lock()
 
 
@@ -31,7 +43,8 @@ class Projector:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        traced = None if layout.cone else _traced(layout)
+        self._tables = None if layout.cone else _traced(layout)
+        traced = self._tables.rays if self._tables else None
         self._folded = traced if isinstance(traced, folding.Folded) else None
         self._rays = () if traced is None or isinstance(traced, folding.Folded) else traced
         self._parts = max(1, layout.views * layout.shape[0] * layout.shape[1] // _WORK_PER_THREAD)
@@ -120,14 +133,21 @@ def _checked(array: Array, shape: tuple[int, int, int]) -> Array:
     return np.ascontiguousarray(array, np.float32).reshape(shape)
 
 
-def _traced(layout: Layout) -> _Traced | folding.Folded:
-    """The layout's rays. The latest are kept, since slices and jobs mostly share their geometry."""
+def _traced(layout: Layout) -> _Tables:
+    """The layout's rays, which all its projectors share.
+
+    The latest are kept beyond that, and the last however large, since slices and jobs mostly share their
+    geometry.
+    """
     key = (layout.key, layout.slices == 1)
     with _cache_lock:
-        traced = _cache[key] = _cache.pop(key) if key in _cache else _trace(layout)
-        while len(_cache) > 16 or sum(map(_bytes_of, _cache.values())) > _CACHE_BYTES:
-            _cache.popitem(last=False)
-    return traced
+        tables = _in_use[key] = _latest[key] = _in_use.get(key) or _Tables(_trace(layout))
+        _latest.move_to_end(key)
+        while len(_latest) > 1 and (
+            len(_latest) > 16 or sum(_bytes_of(kept.rays) for kept in _latest.values()) > _CACHE_BYTES
+        ):
+            _latest.popitem(last=False)
+    return tables
 
 
 def _bytes_of(traced: _Traced | folding.Folded) -> int:

@@ -8,27 +8,28 @@ import numpy as np
 
 from core.arrays import Array
 from core.compute import inlined, kernel
-from core.projection.tracing import FRACTION, ONE, Rays
+from core.projection.crossings import add_at_crossings, sum_crossings
+from core.projection.tracing import ONE, Rays
 from core.vectors import LANES, load, repeated, store, transpose_block
 
-_BAND_BYTES = 300_000
+_BAND_BYTES = 550_000
 # On a narrower band, starting each ray costs more than the cache saves.
 _LEAST_BAND = 12
 _TILE = 32
 
 
 @inlined
-def _empty_band(length: int) -> Array:
+def _empty_band(strips: int, length: int) -> Array:
     """Room for G as (border, pixel edge, slice), with a pixel of padding before and after."""
     borders = max(_LEAST_BAND, _BAND_BYTES // (4 * LANES * (length + 3)))
-    return np.zeros((borders, length + 3, LANES), np.float32)
+    return np.zeros((min(borders, strips + 1), length + 3, LANES), np.float32)
 
 
 @kernel
 def integrate(rays: Rays, image: Array, sinogram: Array) -> None:
     """From a (strip, pixel, slice) image with an empty strip at either end, to (flattened ray, slice)."""
     strips, length = len(image) - 2, image.shape[1]
-    tables, totals = _empty_band(length), np.zeros((strips + 1, LANES), np.float32)
+    tables, totals = _empty_band(strips, length), np.zeros((strips + 1, LANES), np.float32)
     width = tables.shape[1] * ONE
     for band in range(0, strips + 1, len(tables)):
         end = min(band + len(tables), strips + 1)
@@ -48,17 +49,11 @@ def integrate(rays: Rays, image: Array, sinogram: Array) -> None:
             if first >= last:
                 continue
             place = rays.place[ray] + (first - rays.first[ray]) * rays.step[ray] + (first - band) * width
-            step, total = rays.step[ray] + width, repeated(0)
-            for _ in range(last - first):
-                cell, share = (
-                    (place >> 32) * LANES,
-                    repeated(np.float32(place & FRACTION) * np.float32(1 / ONE)),
-                )
-                before = load(tables, cell)
-                total = total + (before + share * (load(tables, cell + LANES) - before))
-                place += step
+            crossed = sum_crossings(
+                tables, place, rays.step[ray] + width, last - first, repeated(rays.stretch[ray])
+            )
             at = rays.target[ray] * LANES
-            store(sinogram, at, load(sinogram, at) + repeated(rays.stretch[ray]) * total)
+            store(sinogram, at, load(sinogram, at) + crossed)
     for ray in range(len(rays.target)):
         at, last_strip = rays.target[ray] * LANES, load(totals, rays.exit[ray] * LANES)
         store(sinogram, at, load(sinogram, at) + repeated(abs(rays.stretch[ray])) * last_strip)
@@ -68,7 +63,7 @@ def integrate(rays: Rays, image: Array, sinogram: Array) -> None:
 def scatter(rays: Rays, sinogram: Array, image: Array) -> None:
     """The adjoint of `integrate`. It adds to the image, and leaves rubbish in the strips at its ends."""
     strips, length = len(image) - 2, image.shape[1]
-    tables, totals = _empty_band(length), np.zeros((strips + 1, LANES), np.float32)
+    tables, totals = _empty_band(strips, length), np.zeros((strips + 1, LANES), np.float32)
     width = tables.shape[1] * ONE
     for ray in range(len(rays.target)):
         at, value = rays.exit[ray] * LANES, load(sinogram, rays.target[ray] * LANES)
@@ -81,14 +76,8 @@ def scatter(rays: Rays, sinogram: Array, image: Array) -> None:
             if first >= last:
                 continue
             place = rays.place[ray] + (first - rays.first[ray]) * rays.step[ray] + (first - band) * width
-            step = rays.step[ray] + width
             value = repeated(rays.stretch[ray]) * load(sinogram, rays.target[ray] * LANES)
-            for _ in range(last - first):
-                cell = (place >> 32) * LANES
-                after = value * repeated(np.float32(place & FRACTION) * np.float32(1 / ONE))
-                store(tables, cell, load(tables, cell) + (value - after))
-                store(tables, cell + LANES, load(tables, cell + LANES) + after)
-                place += step
+            add_at_crossings(tables, place, rays.step[ray] + width, last - first, value)
         for border in range(band, end):
             at = ((border - band) * (length + 3) + 2) * LANES
             running, total = load(tables, at + length * LANES), load(totals, border * LANES)

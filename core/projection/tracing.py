@@ -51,6 +51,16 @@ class Rays(NamedTuple):
     stretch: Array  # its length per pixel along the strips, negative if it moves to lower strips
 
 
+def centred(lines: Lines, side: int) -> Lines:
+    """With each straight ray moved to the middle of its strip, where no mirror can change which that is."""
+    is_straight = np.abs(lines.along / lines.across) * side < _ON_EDGE
+    middle = np.floor(lines.offset / lines.across + side / 2 + _ON_EDGE) - (side - 1) / 2
+    return lines._replace(
+        along=np.where(is_straight, 0, lines.along),
+        offset=np.where(is_straight, middle * lines.across, lines.offset),
+    )
+
+
 def tabulate(
     target: Array, across: Array, along: Array, offset: Array, shape: tuple[int, int], pixel_size: float
 ) -> Rays:

@@ -1,10 +1,14 @@
+from collections import OrderedDict
 from dataclasses import replace
+from unittest.mock import Mock
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pytest
 
 from core import compute
 from core.projection import Layout, Projector
+from core.projection.projector import _trace
 from tests.core.materials import system_matrix
 
 
@@ -101,6 +105,26 @@ def test_a_slab_too_large_for_one_band_of_tables():
     assert apart(slab.back(sinograms)[2], one.back(sinograms[2])) < 1e-4
 
 
+def forget_rays(monkeypatch):
+    monkeypatch.setattr("core.projection.projector._in_use", WeakValueDictionary())
+    monkeypatch.setattr("core.projection.projector._latest", OrderedDict())
+
+
+def test_rays_too_many_to_remember_are_traced_once_while_in_use(monkeypatch):
+    forget_rays(monkeypatch)
+    monkeypatch.setattr("core.projection.projector._CACHE_BYTES", 1)
+    monkeypatch.setattr("core.projection.projector._trace", trace := Mock(wraps=_trace))
+    first, second = random_layout(0), random_layout(1)
+    in_use = Projector(first)
+    for layout in (second, second, first):
+        Projector(layout)
+    assert trace.call_count == 2
+    del in_use
+    for layout in (second, first):
+        Projector(layout)
+    assert trace.call_count == 4
+
+
 def evenly_spaced(side, views, turn=2 * np.pi, rays=None, shift=0, spacing=1, fan=(None, None)):
     rays = rays or side + 14
     angles = np.arange(views) * turn / views
@@ -113,10 +137,13 @@ def evenly_spaced(side, views, turn=2 * np.pi, rays=None, shift=0, spacing=1, fa
         evenly_spaced(33, 48, np.pi),
         evenly_spaced(32, 60, shift=2.3),
         evenly_spaced(31, 40, spacing=1.7, fan=(20, 35)),
-        evenly_spaced(70, 36, np.pi, spacing=0.9),  # two blocks of strips
+        evenly_spaced(70, 36, np.pi, spacing=0.9),
     ],
 )
-def test_rays_that_mirror_each_other_share_their_work_and_keep_their_values(layout):
+@pytest.mark.parametrize("tile", [7, 128])
+def test_rays_that_mirror_each_other_share_their_work_and_keep_their_values(layout, tile, monkeypatch):
+    monkeypatch.setattr("core.projection.folding._TILE", tile)
+    forget_rays(monkeypatch)
     matrix, projector, rng = system_matrix(layout), Projector(layout), np.random.default_rng(0)
     assert projector._folded
     image, sinogram = rng.random(layout.shape), rng.random((layout.views, layout.rays))
