@@ -38,7 +38,7 @@ def volume_shape(file: File) -> Shape | None:
     if not (file.job_id and is_named and file.contents):
         return None
     shape = tuple(file.contents["arrays"][0]["shape"])
-    return shape if len(shape) == 3 and min(shape) > 1 and not file.contents.get("scan") else None
+    return shape if len(shape) == 3 and shape[0] > 1 and not file.contents.get("scan") else None
 
 
 class Cuts:

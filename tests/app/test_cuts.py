@@ -7,6 +7,7 @@ import threading
 
 import numpy as np
 import pytest
+import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
@@ -183,3 +184,22 @@ def test_a_coarse_slab_in_half_precision_is_shown_as_the_result_would_be(store):
         shown = asyncio.run(cuts.Cuts(store, lanes).of_slab(slab, sha256, index, side))
         np.testing.assert_array_equal(shown, whole[index - 10, ::step, ::step], strict=True)
     lanes.close()
+
+
+@pytest.mark.parametrize("axis", ["y", "x"])
+def test_a_result_one_pixel_wide_is_cut_and_downloaded_as_a_stack(api, axis, tmp_path):
+    scan = {"file": api.upload(VOLUME[:20, :5, :17] + 9)}
+    request = {"scan": scan, "geometry": HALF_TURN, "method": {"type": "tv", "weight": 1, "iterations": 2}}
+    whole = api.download(api.run("reconstruct", request)["files"]["image"])
+    files = api.run("reconstruct", request | {"image": {"region": {axis: {"start": 8, "stop": 9}}}})["files"]
+    volume = whole.take([8], "zyx".index(axis))
+    np.testing.assert_array_equal(api.download(files["image"]), volume, strict=True)
+    assert api.download(files["missed"]).shape == volume.shape
+    for own in range(3):
+        cut = checked(api.get(f"/v1/files/{files['image']}/preview?format=npy&axis={own}&index=0")).content
+        np.testing.assert_array_equal(np.load(io.BytesIO(cut)), volume.take(0, own), strict=True)
+    (tmp_path / "a.zip").write_bytes(api.content(files["image"], format="zarr"))
+    with zarr.storage.ZipStore(tmp_path / "a.zip") as zipped:
+        np.testing.assert_array_equal(zarr.open_group(zipped, mode="r")["0"][:], volume, strict=True)
+    for format in ("h5", "mat", "png", "tiff16"):
+        assert api.content(files["image"], format=format)

@@ -59,12 +59,17 @@ def write_tiff(path: Path, output: Output) -> None:
     options["metadata"]["axes"] = "ZYX"[-len(output.shape) :]
     if output.report:
         options["metadata"]["Info"] = json.dumps(output.report)
-    imagej = output.dtype.char in "BHhf"
+    imagej, shape = output.dtype.char in "BHhf", output.shape
+    # tifffile would take a stack's one column for a pixel's one sample, and write one page of the rest.
+    if shape[2:] == (1,) and imagej:
+        shape, options["metadata"]["axes"] = (*shape, 1), "ZYXS"
+    elif shape[2:] == (1,):
+        options |= {"planarconfig": "contig", "extrasamples": ()}
     # ImageJ reads no BigTIFF. It reads a large stack as one page with the other slices' pixels after it.
     with tifffile.TiffWriter(path, imagej=imagej, bigtiff=large and not imagej) as file:
         file.write(
             output.slices,
-            shape=output.shape,
+            shape=shape,
             dtype=output.dtype,
             photometric="minisblack",
             truncate=large and imagej,

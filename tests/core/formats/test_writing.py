@@ -98,3 +98,20 @@ def test_converting_an_upload_keeps_its_values(dtype, format, tmp_path):
 def test_the_wrong_number_of_slices_is_an_error(count, tmp_path):
     with pytest.raises(ValueError, match="shape"):
         write_array(tmp_path / "a.npy", "npy", VOLUME.shape, [VOLUME[0]] * count)
+
+
+@pytest.mark.parametrize("shape", [(5, 32, 1), (5, 1, 32), (5, 1, 1), (32, 1)], ids=str)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("way", ["tiff", "deflated.tiff", "large.tiff", "npy", "h5", "mat", "tiff16"])
+def test_a_volume_one_pixel_wide_is_a_stack(shape, dtype, way, tmp_path, monkeypatch):
+    if way == "large.tiff":
+        monkeypatch.setattr(single, "CLASSIC_TIFF_BYTES", 10)
+    array, format = np.arange(np.prod(shape), dtype=dtype).reshape(shape), way.rpartition(".")[2]
+    path, deflated_size = tmp_path / f"a.{way}{'.zip' * (way == 'tiff16')}", 1 if "deflated" in way else None
+    write_array(path, format, shape, array.reshape(-1, *shape[-2:]), dtype=dtype, deflated_size=deflated_size)
+    if format == "tiff":
+        with tifffile.TiffFile(path) as file:
+            assert file.pages.first.shape == shape[-2:]
+    convert(path, path.name, tmp_path / "b.npy", "npy", Limits())
+    values = np.load(tmp_path / "b.npy")
+    assert_allclose(values * array.max() / values.max(), array, atol=0.01, strict=values.dtype == dtype)
