@@ -17,14 +17,13 @@ from core.preparation import Plan, plan_scan
 from core.projection import Simulation, simulation_layout
 from core.steps import Step
 from core.studies import comparison_memory
-from store import dictionaries, files
+from store import dictionaries, files, memory
 from store.errors import ServiceError
 from store.jobs.models import InputDictionary, InputFile, Inputs, JobType
 from store.keys import Key
 from store.store import Store
 
 MAX_TRAINING_IMAGES = 20_000
-_SMALLER = "use preparation.binning or fewer pixels"
 
 
 class Planning:
@@ -96,13 +95,7 @@ class Planning:
         return plan, likely
 
     def require_memory(self, needed: int, field: str, fix: str) -> None:
-        needed, limit = needed + pipeline.IDLE_MEMORY, self.store.settings.job_memory
-        if needed > limit:
-            raise LimitError(
-                f"the job needs about {in_bytes(needed)} of memory, and the limit is {in_bytes(limit)}; "
-                f"{fix}, or raise TOMOLEX_JOB_MEMORY",
-                field,
-            )
+        memory.require_memory(needed, self.store.settings.job_memory, field, fix)
 
     def require_result_size(self, shape: Sequence[int], field: str) -> None:
         size, limit = 4 * math.prod(shape), self.store.settings.max_file_size
@@ -173,7 +166,7 @@ def _require_training(planning: Planning, images: Sequence[ImageSource], model: 
             )
     if all(map(planning.flat_values, images)):
         raise InputError("are blank, each one grey value; give images that show the material", "images")
-    planning.require_memory(learning_memory(shapes, model), "images", "use fewer images, slices or atoms")
+    planning.require_memory(learning_memory(shapes, model), "images", memory.LESS_TRAINING)
 
 
 def _compare(planning: Planning, request: requests.CompareRequest) -> list[Step]:
@@ -188,7 +181,7 @@ def _compare(planning: Planning, request: requests.CompareRequest) -> list[Step]
             "reference",
         )
     planning.require_result_size(shape, "image")
-    fix = "choose fewer slices with scan.rows" if len(shape) == 3 else _SMALLER
+    fix = "choose fewer slices with scan.rows" if len(shape) == 3 else memory.SMALLER_IMAGE
     planning.require_memory(plan.memory + comparison_memory(plan, request.methods), "image", fix)
     return [Step(kind="compare")]
 
@@ -197,7 +190,7 @@ def _reconstruct(planning: Planning, request: requests.ReconstructRequest) -> li
     plan, (method,) = planning.scan(request, {"method": request.method})
     if name := method.saves_as():
         dictionaries.require_name(planning.store.database, planning.key, name, "method.save_as")
-    planning.require_memory(pipeline.least_memory(plan, method), "image", _SMALLER)
+    planning.require_memory(pipeline.least_memory(plan, method), "image", memory.SMALLER_IMAGE)
     planning.require_result_size(plan.shape, "scan.rows" if plan.slices > 1 else "image")
     if method.strategy.is_iterative:  # the missed volume is deflated, but at worst that saves nothing
         planning.result_size *= 2

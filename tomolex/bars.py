@@ -1,6 +1,7 @@
 """Progress bars. They go to standard error, so that they never mix with a result."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -9,7 +10,27 @@ Callback = Callable[[float, str], None]
 # True draws a bar where someone can see it: in a terminal or a notebook.
 Progress = bool | Callback
 
+# Gives the seconds left at this finished fraction, if they are known.
+TimeLeft = Callable[[float], float | None]
+
 _WIDTH = 30
+# The pace counts from this fraction on, after kernels are loaded, and is known once it spans as much.
+_TELLING = 0.025
+
+
+def by_pace() -> TimeLeft:
+    """For work that goes on here, whose finished fraction grows with time."""
+    first: tuple[float, float] | None = None
+
+    def left(fraction: float) -> float | None:
+        nonlocal first
+        if fraction < _TELLING:
+            return None
+        then, done = first = first or (time.monotonic(), fraction)
+        is_known = fraction - done >= _TELLING
+        return (time.monotonic() - then) * (1 - fraction) / (fraction - done) if is_known else None
+
+    return left
 
 
 def is_watched(progress: Progress) -> bool:
@@ -17,15 +38,24 @@ def is_watched(progress: Progress) -> bool:
 
 
 @contextmanager
-def showing(progress: Progress, title: str) -> Iterator[Callback]:
-    """The callback that `progress` asks for."""
+def showing(progress: Progress, title: str, left: TimeLeft = lambda _: None) -> Iterator[Callback]:
+    """The callback that `progress` asks for. A bar shows the time `left` too."""
     if callable(progress):
         yield progress
     elif not is_watched(progress):
         yield lambda fraction, stage: None
     else:
         with (_notebook_bar if _in_notebook() else terminal_bar)(title) as bar:
-            yield bar
+            yield lambda fraction, stage: bar(fraction, _with_time_left(stage, left(fraction)))
+
+
+def _with_time_left(stage: str, seconds: float | None) -> str:
+    if not seconds:
+        return stage
+    minutes = round(seconds / 60)
+    length = f"{minutes // 60} h {minutes % 60} min" if minutes >= 60 else f"{minutes} min"
+    length = f"{max(1, round(seconds))} s" if seconds < 90 else length
+    return ", ".join(filter(None, (f"{length} left", stage)))
 
 
 @contextmanager

@@ -8,9 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from core import pipeline
-from core.steps import OutdatedStepError, Step
+from core.steps import OutdatedStepError, SlabSlices, Step
 
 ROOT = Path(__file__).parents[2]
+LEFT_BEHIND = []
 
 
 def environment(plan_file):
@@ -21,8 +22,20 @@ def first(job, attempt):
     plan = json.loads((path := Path(os.environ["SWEEPS"])).read_text())
     path.write_text(json.dumps(plan | {"outdated": False}))
     phases, slabs = plan["phases"], plan["slabs"]
+
+    def shown(phase, slab):
+        """Every third phase's files are a coarse slice each."""
+        form = {"shape": (1, 1), "rows": (0, 2), "columns": (0, 2), "shrink": 2}
+        slices = SlabSlices(first=slab, planes=[0], **form, is_final=phase == phases - 1)
+        return {} if phase % 3 else {"slices": slices.model_dump()}
+
     steps = [
-        Step(kind="sweep", arguments=plan | {"phase": phase, "slab": slab}, phase=phase, bulk=True)
+        Step(
+            kind="sweep",
+            arguments=plan | {"phase": phase, "slab": slab} | shown(phase, slab),
+            phase=phase,
+            bulk=True,
+        )
         for phase in range(phases)
         for slab in range(slabs)
     ]
@@ -31,25 +44,25 @@ def first(job, attempt):
 
 
 def sweep(job, attempt):
-    """Its file counts up from the one before it. Its report lists when each of its slab's steps ran."""
+    """Its file counts up from the one before it. Its report lists when and where its slab's steps ran."""
     own, began = attempt.arguments, time.time()
     if own.get("outdated"):
         raise OutdatedStepError
-    if own.get("reads_scan"):
-        assert job.reader.plan.slices
+    assert job.reader.plan.slices
+    LEFT_BEHIND.append(b"x" * own.get("leaves", 0))
     before = attempt.earlier[1 + own["slab"]] if own["phase"] else None
     values = (
-        before.read(0, own["values"], "<i4") if before else np.full(own["values"], 1000 * own["slab"], "<i4")
+        before.read(0, own["values"], "<f4") if before else np.full(own["values"], 1000 * own["slab"], "<f4")
     )
     values += 1
     values.tofile(attempt.folder / "values")
     time.sleep(own.get("seconds", 0))
-    runs = [*(before.report["runs"] if before else []), (began, time.time())]
+    runs = [*(before.report["runs"] if before else []), (began, time.time(), os.getpid())]
     return pipeline.StepOutput({"runs": runs}, path=attempt.folder / "values")
 
 
 def gather(job, attempt):
-    ends = [int(each.read(4 * (each.arguments["values"] - 1), 1, "<i4")[0]) for each in attempt.earlier[1:]]
+    ends = [int(each.read(4 * (each.arguments["values"] - 1), 1, "<f4")[0]) for each in attempt.earlier[1:]]
     report = {"ends": ends, "runs": [each.report["runs"] for each in attempt.earlier[1:]]}
     image = np.eye(*job.reader.plan.shape[-2:], dtype=np.float32)
     return pipeline.Volume([image] * job.reader.plan.slices, image, report, [], 0)

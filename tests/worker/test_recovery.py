@@ -59,8 +59,10 @@ def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cra
     child.kill()
     result = api.result(job)
     monkeypatch.setenv("TOMOLEX_JOB_MEMORY", MEMORY)
-    in_library = tomolex.reconstruct(views, method=method, **options).image
-    np.testing.assert_array_equal(api.download(result["files"]["image"]), in_library)
+    in_library = tomolex.reconstruct(views, method=method, **options)
+    np.testing.assert_array_equal(api.download(result["files"]["image"]), in_library.image)
+    assert result["report"]["store_bytes"] == in_library.report["store_bytes"]
+    assert min(in_library.report["store_bytes"].values()) >= in_library.image.nbytes
 
     lines = [json.loads(line) for line in cramped.log.read_text().splitlines() if '"finished"' in line]
     steps = [(line["job"], line["step"]) for line in lines]

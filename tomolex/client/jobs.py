@@ -112,7 +112,9 @@ class Job:
         progress = self._progress if progress is None else progress
         deadline = math.inf if timeout is None else time.monotonic() + timeout
         poll = _WATCHED_POLL_SECONDS if is_watched(progress) else _QUIET_POLL_SECONDS
-        with showing(progress, self.info["type"].capitalize()) as bar:
+        with showing(
+            progress, self.info["type"].capitalize(), lambda _: self.info.get("seconds_left")
+        ) as bar:
             while True:
                 self._look(min(poll, max(0, deadline - time.monotonic())))
                 bar(self.info["progress"], self.info["stage"])

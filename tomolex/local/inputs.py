@@ -1,7 +1,6 @@
 """What stands in for the service: a place for a call's files, the request's check, and its errors."""
 
 import os
-import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +20,7 @@ from store.errors import Failure, explain, explain_fields
 from store.limits import LimitSettings
 from tomolex.arguments import Keep, as_array, build_request, existing_path
 from tomolex.errors import TomolexError
+from tomolex.local.workspace import working_folder
 
 Request = TypeVar("Request", bound=Options)
 
@@ -96,11 +96,11 @@ def validated(model: type[Request], job_type: str, options: Mapping[str, Any], k
 
 
 @contextmanager
-def calling() -> Iterator[Inputs]:
+def calling(output: Path | None = None) -> Iterator[Inputs]:
     """A call's inputs. What goes wrong inside is raised as the client would raise it."""
     try:
-        with tempfile.TemporaryDirectory(prefix="tomolex-") as folder:
-            yield Inputs(Path(folder))
+        with working_folder(output) as folder:
+            yield Inputs(folder)
     except (InputError, SolverError, MemoryError) as error:
         raise _exception(explain(error)) from None
 

@@ -9,12 +9,14 @@ from core import learning
 from core.learning.units import training_pixel_size
 from core.notices import messages
 from core.requests import LearnRequest
+from store.memory import LESS_TRAINING, require_memory
 from tomolex.arguments import StrPath, typed
 from tomolex.bars import Progress, showing
 from tomolex.errors import warn
 from tomolex.local.dictionary import Dictionary
 from tomolex.local.inputs import calling
 from tomolex.local.result import Reconstruction
+from tomolex.local.workspace import memory_limit
 
 Source = ArrayLike | StrPath | Mapping[str, Any]
 
@@ -37,6 +39,8 @@ def learn(
         results = (data for data in inputs.given.values() if isinstance(data, Reconstruction))
         known = [(result.pixel_size, result.length_unit) for result in results if result.pixel_size]
         planes, file_notices = inputs.images(request.images)
+        needed = learning.learning_memory([plane.shape for plane in planes], request.model)
+        require_memory(needed, memory_limit(), "images", LESS_TRAINING)
         pixel_size, unit, size_notices = training_pixel_size(request.pixel_size, known, inputs.pixel_sizes())
         learned = learning.learn(planes, request.model, pixel_size=pixel_size, progress=bar)
     learned.notices[:0] = file_notices + size_notices

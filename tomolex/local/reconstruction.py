@@ -5,6 +5,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,17 +14,21 @@ from core import pipeline
 from core.arrays import Array
 from core.errors import InputError
 from core.learning import Learned
+from core.methods.running import kinds_of
 from core.preparation import Plan, open_scan
 from core.requests import ReconstructRequest
+from core.steps import StoreBytes
+from store.memory import SMALLER_IMAGE, require_memory
 from store.settings import SlabSettings
 from tomolex.arguments import Document, StrPath, with_dictionary
-from tomolex.bars import Callback, Progress, showing
+from tomolex.bars import Callback, Progress, by_pace, showing
 from tomolex.errors import invalid, warn
 from tomolex.keywords import Angles, AngleUnit, Beam, Findable, Indices, LengthUnit, Region, nested
 from tomolex.local.dictionary import Dictionary, open_dictionary
 from tomolex.local.inputs import Inputs, calling
 from tomolex.local.learning import Source
 from tomolex.local.result import Reconstruction, write
+from tomolex.local.workspace import memory_limit
 from tomolex.saving import Target
 
 
@@ -34,6 +39,12 @@ class _Solved:
     plan: Plan
     volume: pipeline.Volume
     dictionary: Dictionary | None
+    moved: StoreBytes
+
+    @property
+    def report(self) -> Document:
+        """Once the slices are taken."""
+        return self.volume.report | {"store_bytes": self.moved.model_dump()}
 
     @property
     def notices(self) -> list[Document]:
@@ -78,7 +89,7 @@ def reconstruct(
     warn(volume.warnings)
     lengths = plan.pixel_size, plan.slice_spacing, plan.length_unit
     return Reconstruction(
-        image, volume.report, volume.warnings, *lengths, solved.dictionary, solved.notices, missed
+        image, solved.report, volume.warnings, *lengths, solved.dictionary, solved.notices, missed
     )
 
 
@@ -90,12 +101,12 @@ def reconstruct_into(
     Returns:
         The result as the API shows it but with no files, any `save_as`, and whether it has a missed volume.
     """
-    with _solving(options, True) as solved:
+    with _solving(options, True, target.path) as solved:
         plan, volume = solved.plan, solved.volume
         write(target, plan.shape, volume.slices, plan, volume.report)
         if missed and volume.missed:
             write(missed, plan.shape, volume.missed.slices, plan, volume.report, volume.missed.deflated_size)
-    result = {"report": volume.report, "warnings": volume.warnings, "notices": solved.notices}
+    result = {"report": solved.report, "warnings": volume.warnings, "notices": solved.notices}
     return result, solved.dictionary, volume.missed is not None
 
 
@@ -108,9 +119,9 @@ def _gathered(slices: Iterable[Array], shape: tuple[int, ...]) -> Array:
 
 
 @contextmanager
-def _solving(options: Mapping[str, Any], progress: Progress) -> Iterator[_Solved]:
+def _solving(options: Mapping[str, Any], progress: Progress, output: Path | None = None) -> Iterator[_Solved]:
     method, dictionaries = _naming_dictionaries(options.get("method"))
-    with calling() as inputs, showing(progress, "Reconstruct") as bar:
+    with calling(output) as inputs, showing(progress, "Reconstruct", by_pace()) as bar:
         request = inputs.request(ReconstructRequest, "reconstruct", {**options, "method": method})
         yield _run(request, inputs, dictionaries, bar)
         bar(1, "done")
@@ -133,17 +144,19 @@ def _naming_dictionaries(method: Any) -> tuple[Any, dict[str, Dictionary | StrPa
 def _run(
     request: ReconstructRequest, inputs: Inputs, sources: Mapping[str, Dictionary | StrPath], bar: Callback
 ) -> _Solved:
-    began = time.perf_counter()
+    began, moved = time.perf_counter(), StoreBytes()
     with open_scan(request, inputs.files, inputs.limits) as reader:
         reader.orient()
         plan = reader.plan
         dictionaries = {name: open_dictionary(source, plan.length_unit) for name, source in sources.items()}
         support = _support(request, inputs, plan.layout.shape)
+        method = request.method.for_slices(False, plan.layout.is_cone, kinds_of(request.method, dictionaries))
+        require_memory(pipeline.least_memory(plan, method), memory_limit(), "image", SMALLER_IMAGE)
         job = pipeline.Job(reader, request.method, SlabSettings().job_memory, support, dictionaries)
-        volume = pipeline.run_in_turn(job, inputs.folder / "slabs", bar)
+        volume = pipeline.run_in_turn(job, inputs.folder / "slabs", bar, moved)
     more = {"settings": inputs.with_paths(request.settings()), "seconds": time.perf_counter() - began}
     volume = replace(volume, report=volume.report | inputs.provenance() | more)
-    return _Solved(plan, volume, _saved(volume, request.method.saves_as(), inputs))
+    return _Solved(plan, volume, _saved(volume, request.method.saves_as(), inputs), moved)
 
 
 def _saved(volume: pipeline.Volume, name: str | None, inputs: Inputs) -> Dictionary | None:

@@ -312,3 +312,18 @@ def test_the_gallery_and_users_text_that_stays_text(page, api, tmp_path):
         button(page, "Import").click()
     chooser.value.set_files(download.value.path())
     expect(page.get_by_role("heading", name=f"{request['name']}@2")).to_be_visible()
+
+
+def test_the_words_for_a_volume_of_many_rounds_say_what_can_be_seen(page):
+    visit(page, "#/jobs")
+    job = {"shape": [64, 8, 8], "progress": 0.5, "stage": "choosing", "seconds_left": 600, "rounds": 40}
+
+    def words(turn, ready, done=0):
+        now = job | {"round": turn, "slices_ready": [[0, ready]] * bool(ready), "slices_done": done}
+        script = "async (job) => (await import('/static/pages/progress.js')).progressWords(job)[1]"
+        return page.evaluate(script, now)
+
+    assert words(1, 0) == "choosing"
+    assert words(1, 16) == "round 1 of 40, 16 of 64 slices drafted"
+    assert words(7, 64) == "round 7 of 40, refining the whole volume"
+    assert words(40, 64, 32) == "round 40 of 40, 32 of 64 slices done"

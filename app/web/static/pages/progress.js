@@ -22,11 +22,13 @@ export function progressWords(job) {
   const { slices_done: done, round, rounds, seconds_left: left } = job;
   const share = [percent(job.progress), left != null && timeLeft(left)].filter(Boolean).join(", ");
   if (done == null || job.shape.length < 3) return [share, job.stage];
-  const slices =
-    round < rounds
-      ? `${readyCount(job)} of ${job.shape[0]} slices drafted`
-      : `${done} of ${job.shape[0]} slices done`;
-  return [share, rounds > 1 ? `round ${round} of ${rounds}, ${slices}` : slices];
+  const [ready, count] = [readyCount(job), job.shape[0]];
+  const turn = rounds > 1 && `round ${round} of ${rounds}`;
+  if (!ready) return [share, job.stage];
+  // A large cone's many rounds each refine all slices, so a count of drafts would stand still.
+  const drafts = ready < count ? `${ready} of ${count} slices drafted` : "refining the whole volume";
+  const slices = done || round === rounds ? `${done} of ${count} slices done` : drafts;
+  return [share, [turn, slices].filter(Boolean).join(", ")];
 }
 
 export function progressPanel(signal) {
@@ -43,7 +45,7 @@ export function progressPanel(signal) {
       stage,
       !isWaiting &&
         (isPending
-          ? "The time left is known once the first slices are under way."
+          ? "The time left is known once the work is under way."
           : detail !== job.stage && job.stage),
     );
     if (!soFar && job.slices_ready.length) element.append((soFar = new SlicesSoFar(job, signal)).element);
@@ -78,14 +80,15 @@ class SlicesSoFar {
   /** Until the user takes over, it shows the finished slice that is nearest to the volume's middle. */
   update(job) {
     this.job = job;
-    const state = JSON.stringify([job.slices_ready, job.slices_done, job.round]);
+    // A draft may also be replaced within a round, which shows only in the progress.
+    const state = JSON.stringify([job.slices_ready, job.slices_done, job.round, Math.floor(20 * job.progress)]);
     if (state === this.state) return;
     this.state = state;
     const hasDrafts = job.slices_done < readyCount(job);
     fill(
       this.#note,
       el("strong", {}, "Slices so far"),
-      hasDrafts && " Drafts improve with each round, and the last makes them final.",
+      hasDrafts && " Drafts may be coarse. They improve with each round, and the last makes them final.",
     );
     const marks = job.slices_ready.map(([start, stop]) => {
       const mark = el("span");
