@@ -354,7 +354,8 @@ def _plan(connection: Connection, claim: Claim, plan: Sequence[Step]) -> None:
             select(func.sum(steps.c.share)).where(steps.c.job_id == claim.job_id, later)
         )
     else:
-        connection.execute(update(steps).where(this).values(share=1 - sum(step.share for step in plan)))
+        rest = max(0.0, 1 - sum(step.share for step in plan))  # rounding must not make progress negative
+        connection.execute(update(steps).where(this).values(share=rest))
     _replace(connection, claim.job_id, later, following(plan, phase, (share or 0.0) if phase else None))
 
 
