@@ -11,15 +11,11 @@ import operator
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, overload, register_model
-
-from core.arrays import Array
-from core.compute import inlined
 
 # What Numba compiles for, which NUMBA_CPU_FEATURES can make less than the processor has.
 _FEATURES = (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
@@ -50,14 +46,6 @@ class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
 def padded(count: int, lanes: int = LANES) -> int:
     """`count`, rounded up to whole vectors."""
     return -(-count // lanes) * lanes
-
-
-@inlined
-def aligned_zeros(count: int) -> Array:
-    """Floats that begin on a cache line. A vector that straddles two lines costs twice as much to load."""
-    room = np.zeros(count + 16, np.float32)
-    first = -np.int64(room.ctypes.data) % 64 // 4
-    return room[first : first + count]
 
 
 def _instruction(function: Callable[..., Any]) -> Callable[..., Any]:

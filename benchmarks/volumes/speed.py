@@ -1,4 +1,4 @@
-"""Volumes beside RTK, mbirjax, svmbir and release 0.1.0, with equal threads and warm caches."""
+"""Volumes beside mbirjax, svmbir and release 0.1.0, with equal threads and warm caches."""
 
 import os
 import subprocess
@@ -8,18 +8,14 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-import numpy as np
-
 import tomolex
 from benchmarks import peers
 from benchmarks.output import Rows
-from benchmarks.speed import CORES, seconds
-from benchmarks.suite import data_folder
+from benchmarks.speed import CORES
 from benchmarks.volumes import cases
 from core.arrays import Array
-from core.projection import Cone, Geometry, Layout, Projector, Simulation, simulate
+from core.projection import Geometry, Simulation, simulate
 from core.quality import relative_error
-from tests.rtk import RTK
 
 _RELEASE = "d1b8a7b"
 _SLICE = """
@@ -89,46 +85,6 @@ def _row(work: str, peer: str, ours: float, theirs: float) -> list[object]:
 def speed() -> Rows:
     """Speed on volumes, on all cores"""
     yield ["Work", "Against", "Ours, s", "Theirs, s", "Times faster"]
-    views = (
-        np.load(data_folder() / "cone_walnut/walnut_cone.npz")["sinogram"][:240].astype(np.float32) - 0.028
-    )
-    geometry = {"beam": "cone", "source_origin": 210.66, "source_detector": 553.74, "detector_spacing": 0.4}
-    geometry |= {"angles": {"stop": 360, "unit": "deg"}, "centre": 127.46}
-    options = {"geometry": geometry, "image": {"shape": [208, 208], "slices": 256}, "progress": False}
-    angles, voxel = np.deg2rad(1.5 * np.arange(240)), 0.4 * 210.66 / 553.74
-    layout = Layout(
-        angles, 256, 0.4, 127.46, (208, 208), voxel, 210.66, 553.74, True, 256, Cone(256, 0.4, 127.5, 127.5)
-    )
-    peer = RTK(layout, CORES)
-    ours = seconds(lambda: tomolex.reconstruct(views, method="fbp", **options), 2)
-    yield _row(
-        "FDK of the walnut, 240 views into 256 × 208²",
-        "RTK",
-        ours,
-        seconds(lambda: peer.fdk(views.swapaxes(0, 1)), 1),
-    )
-
-    layout = Layout(
-        np.deg2rad(4.0 * np.arange(90)),
-        192,
-        2,
-        95.5,
-        (128, 128),
-        1,
-        400,
-        800,
-        True,
-        128,
-        Cone(192, 2, 95.5, 63.5),
-    )
-    volume, own, peer = (
-        np.random.default_rng(0).random(layout.volume_shape, np.float32),
-        Projector(layout),
-        RTK(layout, CORES),
-    )
-    ours, theirs = (seconds(lambda each=each: each.back(each.forward(volume)), 2) for each in (own, peer))
-    yield _row("Cone forward + back, 128³, 90 views of 192²", "RTK", ours, theirs)
-
     root = Path(__file__).parents[2]
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(

@@ -134,5 +134,8 @@ class RevisedMethod(MethodOptions):
 
 def projection_seconds(layout: Layout) -> float:
     """Estimate how many seconds one core takes to project once."""
-    rate = 1e9 if layout.cone or layout.slices == 1 else 4e9
+    if layout.cone:  # a part of a run of slices costs as much as a whole one, so thin slabs are slower
+        voxels = (layout.slices + 10) * math.prod(layout.shape)
+        return voxels * layout.views / 4.5e9 + 1e-9 * math.prod(layout.data_shape)
+    rate = 1e9 if layout.slices == 1 else 4e9
     return math.prod(layout.volume_shape) * layout.views / rate + 1e-8 * math.prod(layout.data_shape)

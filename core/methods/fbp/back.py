@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from core.projection.geometry import within
 from core.projection.region import Window
 from core.vectors import LANES, load, repeated, store
 
-VIEWS_AT_ONCE = 128
 _BAND = 4
 
 
@@ -28,23 +26,17 @@ def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, window: Window, progr
     rows = range(
         0 if before else min(needed.start, 0), layout.rows if after else max(needed.stop, layout.rows)
     )
-    image, slants = np.zeros((layout.slices, *window.shape), np.float32), cone.slants(layout)
+    image, slants = np.zeros((layout.slices, *window.shape), np.float32), cone.slants(layout)[:, None]
     if not (slices := within(layout.slices_seen(rows), seen)):
         return image
     wide = replace(layout.part(slices, rows), rays=ramp.rays, centre=layout.centre + ramp.margin)
-    blocks = -(-layout.views // VIEWS_AT_ONCE)
-    for start, stop in pairwise(layout.views * block // blocks for block in range(blocks + 1)):
-        progress(start / layout.views, "back projecting")
-        filtered = np.empty((len(rows), stop - start, ramp.rays), np.float32)
 
-        def fill(row: int, views: slice = slice(start, stop), filtered: Array = filtered) -> None:
-            filtered[row - rows.start] = ramp(sinograms[row, views] / slants[row], views)
+    def filtered(views: slice) -> Array:
+        repeats = (-rows.start, rows.stop - layout.rows), (0, 0), (0, 0)
+        own = np.pad(ramp(sinograms[:, views] / slants, views), repeats, "edge")
+        return np.ascontiguousarray(own, np.float32)
 
-        each(fill, range(layout.rows))
-        filtered[: -rows.start] = filtered[-rows.start]
-        filtered[layout.rows - rows.start :] = filtered[layout.rows - rows.start - 1]
-        block = wide.with_views(slice(start, stop))
-        cone.add_feldkamp(block, filtered, window, image[slices.start : slices.stop])
+    cone.feldkamp(wide, filtered, window, image[slices.start : slices.stop], progress)
     return image
 
 

@@ -7,13 +7,14 @@ import numpy as np
 from pydantic import Field
 
 from core.arrays import Array
-from core.methods.fbp.back import VIEWS_AT_ONCE, by_slices, feldkamp
+from core.methods.fbp.back import by_slices, feldkamp
 from core.methods.fbp.ramp import Filter, Ramp
 from core.methods.inputs import Dictionaries, SolverRun
 from core.methods.method import MethodOptions, projection_seconds
 from core.methods.strategy import Strategy
 from core.progress import Progress, silent
 from core.projection import Layout, Scan
+from core.projection.cone import VIEWS_AT_ONCE
 from core.projection.region import Window
 from core.solver.prior import Solution
 from core.vectors import LANES
@@ -41,6 +42,9 @@ class FBP(MethodOptions):
         return held + 60 * layout.views * layout.rays + (32 * block or planes)
 
     def work(self, layout: Layout) -> float:
+        if layout.cone:  # with preparing and filtering each ray, and writing each voxel
+            values = 3e-8 * math.prod(layout.data_shape) + 1e-8 * math.prod(layout.volume_shape)
+            return projection_seconds(layout) + values
         return 2 * projection_seconds(layout) + 1e-7 * math.prod(layout.data_shape)
 
     def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:

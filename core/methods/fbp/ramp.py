@@ -52,7 +52,7 @@ class Ramp:
         self._transfer = (fft.rfft(response).real * smoothing * delay).astype(np.complex64)
 
     def __call__(self, sinogram: Array, views: slice = slice(None)) -> Array:
-        """These views of one row, with the margin at both ends."""
+        """These views of one row or several, with the margin at both ends."""
         spectrum = fft.rfft(sinogram / np.float32(self.scale) * self._weights[views], self._size)
         spectrum *= self._transfer
-        return np.asarray(fft.irfft(spectrum, self._size)[:, : self.rays])
+        return np.asarray(fft.irfft(spectrum, self._size)[..., : self.rays])

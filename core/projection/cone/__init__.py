@@ -11,6 +11,7 @@ So the innermost loop is over the tile's columns, has no branch, and is as quick
 
 from core.projection.cone.integrating import forward
 from core.projection.cone.orbit import Orbit, slants
-from core.projection.cone.spreading import add_feldkamp, back
+from core.projection.cone.spreading import back, feldkamp
+from core.projection.cone.tiles import VIEWS_AT_ONCE
 
-__all__ = ["Orbit", "add_feldkamp", "back", "forward", "slants"]
+__all__ = ["VIEWS_AT_ONCE", "Orbit", "back", "feldkamp", "forward", "slants"]

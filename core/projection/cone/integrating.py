@@ -15,6 +15,7 @@ from core.projection.cone.tiles import (
     SLICES_AHEAD,
     STRETCH,
     Tile,
+    cleared,
     tile_at,
     tile_count,
     view_blocks,
@@ -24,7 +25,6 @@ from core.projection.geometry import Layout
 from core.vectors import (
     LANES,
     WIDE,
-    aligned_zeros,
     at_most,
     clipped,
     counting_wide,
@@ -43,11 +43,15 @@ from core.vectors import (
 
 def forward(layout: Layout, volume: Array, orbit: Orbit | None = None) -> Array:
     """(slice, y, x) to (row, view, ray). An `orbit` takes the place of the layout's circle."""
-    sinograms, path = np.empty(layout.data_shape, np.float32), orbit or Orbit.of(layout)
+    path = orbit.checked(layout) if orbit else Orbit.of(layout)
+    sinograms = np.empty(layout.data_shape, np.float32)
 
     def project(start: int, stop: int) -> None:
-        for views in view_blocks(start, stop):
-            turned = np.zeros((views.stop - views.start, layout.rays + LANES, layout.rows + WIDE), np.float32)
+        blocks = view_blocks(start, stop)
+        most = max(views.stop - views.start for views in blocks)
+        room = np.empty((most, layout.rays + LANES, layout.rows + WIDE), np.float32)
+        for views in blocks:
+            (turned := room[: views.stop - views.start]).fill(0)
             _project(path.with_views(views), volume, layout.rows, layout.rays, turned)
             _turn_back(path, views.start, layout.pixel_size, turned, sinograms)
 
@@ -61,8 +65,8 @@ def _project(orbit: Orbit, volume: Array, rows: int, rays: int, turned: Array) -
     (slices, height, width), (views, wide, tall) = volume.shape, turned.shape
     # An odd number of vectors keeps the columns from competing for the same places in the cache.
     long = (min(slices, SLICES) // WIDE + 3 | 1) * WIDE
-    sums, planes = aligned_zeros(COLUMNS * long), aligned_zeros(LANES * COLUMNS + WIDE)
-    patch, (table, starts) = aligned_zeros((rays + TAPS) * WIDE), shadows.empty_tables()
+    sums, planes = cleared(COLUMNS * long), cleared(LANES * COLUMNS + WIDE)
+    patch, (table, starts) = cleared((rays + TAPS) * WIDE), shadows.empty_tables()
     for number in range(tile_count(volume.shape)):
         tile = tile_at(number, volume.shape)
         if not _sum_slices(volume, tile, planes, sums, long):
@@ -157,19 +161,13 @@ def _add_run(
 def _turn_back(orbit: Orbit, first: int, voxel: float, turned: Array, sinograms: Array) -> None:
     """Write the views from `first` on, in the layout's unit of length."""
     (rows, _, rays), (views, wide, tall) = sinograms.shape, turned.shape
-    lines = aligned_zeros(LANES * WIDE)
+    lines = cleared(LANES * WIDE)
     for view in range(first, first + views):
         for block in range(0, rows, LANES):
             for column in range(0, rays, WIDE):
                 for part in range(0, min(WIDE, rays - column), LANES):
-                    transpose_block(
-                        turned,
-                        ((view - first) * wide + column + part) * tall + block,
-                        tall,
-                        lines,
-                        part,
-                        WIDE,
-                    )
+                    at = ((view - first) * wide + column + part) * tall + block
+                    transpose_block(turned, at, tall, lines, part, WIDE)
                 for row in range(block, min(block + LANES, rows)):
                     lengths = repeated_wide(voxel) * slants_from(orbit, view, row, column)
                     to = (row * sinograms.shape[1] + view) * rays + column

@@ -40,6 +40,12 @@ class Orbit(NamedTuple):
         )
         return cls(*(np.full(layout.views, value, float) for value in values))
 
+    def checked(self, layout: Layout) -> "Orbit":
+        """The kernels do not check their indices."""
+        if any(np.shape(values) != (layout.views,) or not np.isfinite(values).all() for values in self):
+            raise ValueError(f"an orbit needs a finite value of each kind for each of {layout.views} views")
+        return self
+
     def with_views(self, chosen: slice) -> "Orbit":
         return Orbit(*(values[chosen] for values in self))
 

@@ -8,10 +8,10 @@ import numpy as np
 from core.arrays import Array
 from core.compute import inlined
 from core.projection.cone.orbit import Orbit
-from core.projection.cone.tiles import COLUMNS, Tile
-from core.vectors import aligned_zeros
+from core.projection.cone.tiles import COLUMNS, Tile, cleared
 
 TAPS = 3  # how many detector columns a pass takes for each shadow; wider shadows take several passes
+_NEAREST = 1e-3  # in voxels; a margin may reach the source, and places on the detector must stay numbers
 # Where each quantity starts in the table, which has a value of it for each of the tile's columns.
 _X, _Y, _LEFT, _RIGHT, _WEIGHT, STEP, SHARES = range(0, 7 * COLUMNS, COLUMNS)
 
@@ -29,7 +29,7 @@ class Shadow(NamedTuple):
 @inlined
 def empty_tables() -> tuple[Array, Array]:
     """The table, and room for the detector column in which each shadow begins."""
-    return aligned_zeros(SHARES + TAPS * COLUMNS), aligned_zeros(COLUMNS).view(np.int32)
+    return cleared(SHARES + TAPS * COLUMNS), cleared(COLUMNS).view(np.int32)
 
 
 @inlined
@@ -60,7 +60,7 @@ def cast(
     first, last, taps = whole(rays), whole(0), whole(0)
     for column in range(COLUMNS):
         x, y = table[_X + column], table[_Y + column]
-        depth = radius - x * sin + y * cos
+        depth = max(radius - x * sin + y * cos, single(_NEAREST))
         nearness = single(1) / depth
         aside, along = x - radius * sin, y + radius * cos
         steep = max(abs(aside), abs(along))
@@ -83,7 +83,8 @@ def cast(
     depth = radius - table[_X] * sin + table[_Y] * cos
     sideways, downwards = -sin * (tile.across - 1), -cos * (tile.down - 1)
     far, near = depth + max(sideways, 0) + max(downwards, 0), depth + min(sideways, 0) + min(downwards, 0)
-    return Shadow(int(first), int(last), int(taps), tall / far, tall / near)
+    shortest, tallest = tall / max(far, _NEAREST), tall / max(near, _NEAREST)
+    return Shadow(int(first), int(last), int(taps), float(shortest), float(tallest))
 
 
 @inlined

@@ -1,9 +1,13 @@
 """The back projection: the adjoint of the forward one, and Feldkamp's."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from core.arrays import Array
 from core.compute import inlined, kernel, split
+from core.progress import Progress, silent
 from core.projection.cone import shadows
 from core.projection.cone.orbit import Orbit, slants_from
 from core.projection.cone.shadows import SHARES, STEP, TAPS
@@ -15,6 +19,7 @@ from core.projection.cone.tiles import (
     SLICES_AHEAD,
     STRETCH,
     Tile,
+    cleared,
     tile_at,
     tile_count,
     view_blocks,
@@ -25,7 +30,6 @@ from core.projection.region import Window
 from core.vectors import (
     LANES,
     WIDE,
-    aligned_zeros,
     clipped,
     counting_wide,
     interpolated,
@@ -40,60 +44,83 @@ from core.vectors import (
     transpose_block,
 )
 
+_FILTERED_AT_ONCE = 2**16  # rays, which stay in the cache until they are summed
+
 
 def back(layout: Layout, sinograms: Array, orbit: Orbit | None = None) -> Array:
     """The adjoint of `forward`."""
+    path = orbit.checked(layout) if orbit else Orbit.of(layout)
     volume = np.zeros(layout.volume_shape, np.float32)
-    _add(layout, orbit or Orbit.of(layout), sinograms, False, Window.of(layout.shape), volume)
+
+    def fill(views: slice, sums: Array) -> None:
+        _sum_rows(sinograms, views.start, path, layout.pixel_size, False, sums)
+
+    _add_views(layout, path, fill, False, Window.of(layout.shape), volume, silent)
     return volume
 
 
-def add_feldkamp(layout: Layout, sinograms: Array, window: Window, volume: Array) -> None:
-    """Add to each voxel of a window its shadow's mean over its depth squared, which is 1 at the axis."""
-    _add(layout, Orbit.of(layout), sinograms, True, window, volume)
-
-
-def _add(
-    layout: Layout, orbit: Orbit, sinograms: Array, feldkamp: bool, window: Window, volume: Array
+def feldkamp(
+    layout: Layout, filtered: Callable[[slice], Array], window: Window, volume: Array, progress: Progress
 ) -> None:
-    tiles, grain = tile_count(volume.shape), views_for_a_thread(layout)
-    for views in view_blocks(0, layout.views):
-        count = views.stop - views.start
-        # The last view's columns are read two vectors past their end.
-        sums = np.zeros((count, padded(layout.rays + 2 * WIDE // LANES), padded(layout.rows + 1)), np.float32)
-        split(_sum_rows, count, orbit, views.start, sinograms, feldkamp, layout.pixel_size, sums, grain=grain)
-        given = orbit.with_views(views), sums, layout.rows, layout.rays, feldkamp, window.corner, volume
-        split(_spread, tiles, *given, grain=tiles * grain // count)
+    """Add to each voxel of a window its shadow's mean over its depth squared, which is 1 at the axis.
+
+    `filtered` gives a few views as contiguous float32 (row, view, ray). Several threads call it at once.
+    """
+    orbit, step = Orbit.of(layout), 1 + _FILTERED_AT_ONCE // (layout.rows * layout.rays)
+
+    def fill(views: slice, sums: Array) -> None:
+        for first in range(0, len(sums), step):
+            own = sums[first : first + step]
+            start = views.start + first
+            _sum_rows(filtered(slice(start, start + len(own))), 0, orbit, 1.0, True, own)
+
+    _add_views(layout, orbit, fill, True, window, volume, progress)
+
+
+def _add_views(
+    layout: Layout,
+    orbit: Orbit,
+    fill: Callable[[slice, Array], None],
+    is_feldkamp: bool,
+    window: Window,
+    volume: Array,
+    progress: Progress,
+) -> None:
+    """`fill` writes the running sums of some views."""
+    tiles, grain, blocks = tile_count(volume.shape), views_for_a_thread(layout), view_blocks(0, layout.views)
+    most = max(views.stop - views.start for views in blocks)
+    # The last column is read up to two vectors past its end.
+    room = np.zeros((most, padded(layout.rays + 2 * WIDE // LANES), padded(layout.rows + 1)), np.float32)
+
+    def fill_part(first: int, start: int, stop: int) -> None:
+        fill(slice(first + start, first + stop), room[start:stop])
+
+    for views in blocks:
+        progress(views.start / layout.views, "back projecting")
+        sums = room[: views.stop - views.start]
+        split(partial(fill_part, views.start), len(sums), grain=grain)
+        given = orbit.with_views(views), sums, layout.rows, layout.rays, is_feldkamp, window.corner, volume
+        split(_spread, tiles, *given, grain=tiles * grain // len(sums))
 
 
 @kernel
 def _sum_rows(
-    start: int,
-    stop: int,
-    orbit: Orbit,
-    first: int,
-    sinograms: Array,
-    feldkamp: bool,
-    voxel: float,
-    sums: Array,
+    sinograms: Array, first: int, orbit: Orbit, voxel: float, is_feldkamp: bool, sums: Array
 ) -> None:
-    """Each view from `first` on as (column, row edge): the sum of the rows before the edge."""
-    (rows, views, rays), (_, wide, tall) = sinograms.shape, sums.shape
+    """Fill `sums` with the views from `first` on, as (view, column, edge): the sum of the rows before it."""
+    (rows, views, rays), (count, wide, tall) = sinograms.shape, sums.shape
     long = -(-rays // WIDE) * WIDE
-    lines = aligned_zeros(LANES * long)
-    for view in range(first + start, first + stop):
+    lines = cleared(LANES * long)
+    for view in range(first, first + count):
         for column in range(0, rays, WIDE):
             store(lines, column, repeated_wide(0))
         for edge in range(1, rows + 1):
-            at, own, before = (
-                ((edge - 1) * views + view) * rays,
-                edge % LANES * long,
-                (edge - 1) % LANES * long,
-            )
+            at = ((edge - 1) * views + view) * rays
+            own, before = edge % LANES * long, (edge - 1) % LANES * long
             for column in range(0, rays, WIDE):
                 prefetch(sinograms, at + 2 * views * rays + column)
                 values = load_first(sinograms, at + column, rays - column)
-                if not feldkamp:
+                if not is_feldkamp:
                     values = values * repeated_wide(voxel) * slants_from(orbit, view, edge - 1, column)
                 store(lines, own + column, load_wide(lines, before + column) + values)
             if edge % LANES == LANES - 1 or edge == rows:
@@ -110,27 +137,28 @@ def _spread(
     sums: Array,
     rows: int,
     rays: int,
-    feldkamp: bool,
+    is_feldkamp: bool,
     corner: tuple[float, float],
     volume: Array,
 ) -> None:
     """Add to tiles `start` to `stop`. `corner` is the x and y of the volume's first column."""
     views, wide, tall = sums.shape
-    faces = aligned_zeros(-(-min(len(volume), SLICES) // RUN) * COLUMNS * WIDE)  # (run, column, face)
-    planes, patch = aligned_zeros(WIDE * COLUMNS + WIDE), aligned_zeros((rays + TAPS) * 2 * WIDE)
+    faces = cleared(-(-min(len(volume), SLICES) // RUN) * COLUMNS * WIDE)  # (run, column, face)
+    planes, patch = cleared(WIDE * COLUMNS + WIDE), cleared((rays + TAPS) * 2 * WIDE)
     table, starts = shadows.empty_tables()
     for number in range(start, stop):
         tile = tile_at(number, volume.shape)
         shadows.place(tile, corner, table)
         count = tile.down * tile.across
         for view in range(views):
-            if feldkamp:
+            if is_feldkamp:  # a constant takes the test out of the loop over columns
                 shadow = shadows.cast(orbit, view, tile, rays, True, False, table, starts)
             else:
                 shadow = shadows.cast(orbit, view, tile, rays, False, False, table, starts)
             level, centre = orbit.level[view] - tile.bottom, orbit.row[view]
             coming = min(view + 1, views - 1)
             middle, height = shadows.glance(orbit, coming, tile, table)
+            lowest_ahead = orbit.row[coming] + (tile.bottom - orbit.level[coming]) * height
             for tap in range(0, shadow.taps, TAPS):
                 shadows.share(tap, table, starts)
                 columns = min(shadow.last + min(TAPS, shadow.taps - tap), rays - tap) - shadow.first
@@ -140,23 +168,28 @@ def _spread(
                         centre, up, up + min(RUN, tile.slices - z), shadow.shortest, shadow.tallest, rows
                     )
                     ahead = (coming * wide + middle - columns // 2 - 1) * tall + int(
-                        orbit.row[coming] + (z + tile.bottom - orbit.level[coming]) * height
+                        lowest_ahead + z * height
                     )
-                    for column in range(columns + 2):
-                        prefetch(sums, ahead + column * tall + STRETCH)
-                        prefetch(sums, ahead + column * tall + RUN)
-                        if run == 0:
-                            prefetch(sums, ahead + column * tall)
+                    _fetch_patch(sums, ahead, tall, columns + 2, run == 0)
                     for row in range(lowest, highest, STRETCH):
-                        _copy_patch(
-                            sums, (view * wide + shadow.first + tap) * tall + row, tall, columns, patch
-                        )
+                        at = (view * wide + shadow.first + tap) * tall + row
+                        _copy_patch(sums, at, tall, columns, patch)
                         ends = up, centre - row, min(STRETCH, rows - row)
                         if shadow.taps - tap > 2:
                             _add_run(patch, shadow.first, count, table, starts, ends, 3, faces, run)
                         else:
                             _add_run(patch, shadow.first, count, table, starts, ends, 2, faces, run)
         _empty_into(faces, planes, tile, volume)
+
+
+@inlined
+def _fetch_patch(sums: Array, at: int, tall: int, columns: int, is_lowest: bool) -> None:
+    """Ask for the next view's patch, without the part that the patch below it has."""
+    for column in range(columns):
+        prefetch(sums, at + column * tall + STRETCH)
+        prefetch(sums, at + column * tall + RUN)
+        if is_lowest:
+            prefetch(sums, at + column * tall)
 
 
 @inlined

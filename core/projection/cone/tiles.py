@@ -4,15 +4,17 @@ import math
 from itertools import pairwise
 from typing import NamedTuple
 
+from core.arrays import Array
 from core.compute import inlined, kernel
 from core.projection.geometry import Layout
 from core.vectors import WIDE
+from core.wide import scratch
 
 RUN = WIDE - 1  # the cells between a vector's edges
 STRETCH = 2 * WIDE - 1  # the cells between the edges in two vectors
-SIDE = 16
+SIDE = 16  # of a tile, in voxels
 COLUMNS = SIDE * SIDE
-SLICES = 20 * RUN
+SLICES = 20 * RUN  # the most in a tile, which then fills a third of a second cache of 1 MB
 SLICES_AHEAD = 4  # fetched while a tile is read or written: the processor cannot guess such strides
 # Each block turns every tile over once, and holds a turned copy of its views.
 VIEWS_AT_ONCE = 128
@@ -25,6 +27,14 @@ class Tile(NamedTuple):
     slices: int
     down: int
     across: int
+
+
+@inlined
+def cleared(size: int) -> Array:
+    """Aligned zeros. Lanes past the end of the data get no weight, but must be finite."""
+    room = scratch(size)
+    room.fill(0)
+    return room
 
 
 @kernel
