@@ -15,6 +15,7 @@ from core.projection.region import Window
 from core.vectors import LANES, load, repeated, store
 
 _BAND = 4
+_RAYS_AT_ONCE = 2**15  # whose spectra stay in the cache
 
 
 def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, window: Window, progress: Progress) -> Array:
@@ -32,9 +33,13 @@ def feldkamp(sinograms: Array, layout: Layout, ramp: Ramp, window: Window, progr
     wide = replace(layout.part(slices, rows), rays=ramp.rays, centre=layout.centre + ramp.margin)
 
     def filtered(views: slice) -> Array:
-        repeats = (-rows.start, rows.stop - layout.rows), (0, 0), (0, 0)
-        own = np.pad(ramp(sinograms[:, views] / slants, views), repeats, "edge")
-        return np.ascontiguousarray(own, np.float32)
+        given = sinograms[:, views]
+        whole = np.empty((len(rows), given.shape[1], ramp.rays), np.float32)
+        own, step = whole[-rows.start :][: layout.rows], 1 + _RAYS_AT_ONCE // given[0].size
+        for band in (slice(first, first + step) for first in range(0, layout.rows, step)):
+            own[band] = ramp(given[band] / slants[band], views)
+        whole[: -rows.start], whole[layout.rows - rows.start :] = own[0], own[-1]
+        return whole
 
     cone.feldkamp(wide, filtered, window, image[slices.start : slices.stop], progress)
     return image
