@@ -50,19 +50,19 @@ _FILTERED_AT_ONCE = 2**16  # rays, which stay in the cache until they are summed
 def back(layout: Layout, sinograms: Array, orbit: Orbit | None = None) -> Array:
     """The adjoint of `forward`."""
     path = orbit.checked(layout) if orbit else Orbit.of(layout)
-    volume = np.zeros(layout.volume_shape, np.float32)
+    volume = np.empty(layout.volume_shape, np.float32)
 
     def fill(views: slice, sums: Array) -> None:
         _sum_rows(sinograms, views.start, path, layout.pixel_size, False, sums)
 
-    _add_views(layout, path, fill, False, Window.of(layout.shape), volume, silent)
+    _spread_views(layout, path, fill, False, Window.of(layout.shape), volume, silent)
     return volume
 
 
 def feldkamp(
     layout: Layout, filtered: Callable[[slice], Array], window: Window, volume: Array, progress: Progress
 ) -> None:
-    """Add to each voxel of a window its shadow's mean over its depth squared, which is 1 at the axis.
+    """Give each voxel of a window its shadow's mean over its depth squared, which is 1 at the axis.
 
     `filtered` gives a few views as contiguous float32 (row, view, ray). Several threads call it at once.
     """
@@ -74,10 +74,10 @@ def feldkamp(
             start = views.start + first
             _sum_rows(filtered(slice(start, start + len(own))), 0, orbit, 1.0, True, own)
 
-    _add_views(layout, orbit, fill, True, window, volume, progress)
+    _spread_views(layout, orbit, fill, True, window, volume, progress)
 
 
-def _add_views(
+def _spread_views(
     layout: Layout,
     orbit: Orbit,
     fill: Callable[[slice, Array], None],
@@ -99,8 +99,8 @@ def _add_views(
         progress(views.start / layout.views, "back projecting")
         sums = room[: views.stop - views.start]
         split(partial(fill_part, views.start), len(sums), grain=grain)
-        given = orbit.with_views(views), sums, layout.rows, layout.rays, is_feldkamp, window.corner, volume
-        split(_spread, tiles, *given, grain=tiles * grain // len(sums))
+        given = orbit.with_views(views), sums, layout.rows, layout.rays, is_feldkamp, window.corner
+        split(_spread, tiles, *given, views.start > 0, volume, grain=tiles * grain // len(sums))
 
 
 @kernel
@@ -139,9 +139,10 @@ def _spread(
     rays: int,
     is_feldkamp: bool,
     corner: tuple[float, float],
+    adds: bool,
     volume: Array,
 ) -> None:
-    """Add to tiles `start` to `stop`. `corner` is the x and y of the volume's first column."""
+    """Fill tiles `start` to `stop`, or add to them. `corner` is the x and y of the volume's first column."""
     views, wide, tall = sums.shape
     faces = cleared(-(-min(len(volume), SLICES) // RUN) * COLUMNS * WIDE)  # (run, column, face)
     planes, patch = cleared(WIDE * COLUMNS + WIDE), cleared((rays + TAPS) * 2 * WIDE)
@@ -179,7 +180,7 @@ def _spread(
                             _add_run(patch, shadow.first, count, table, starts, ends, 3, faces, run)
                         else:
                             _add_run(patch, shadow.first, count, table, starts, ends, 2, faces, run)
-        _empty_into(faces, planes, tile, volume)
+        _empty_into(faces, planes, tile, adds, volume)
 
 
 @inlined
@@ -233,8 +234,8 @@ def _add_run(
 
 
 @inlined
-def _empty_into(faces: Array, planes: Array, tile: Tile, volume: Array) -> None:
-    """Add the differences between faces to the tile's voxels, and leave the faces at zero."""
+def _empty_into(faces: Array, planes: Array, tile: Tile, adds: bool, volume: Array) -> None:
+    """Give the tile's voxels the differences between their faces, and leave the faces at zero."""
     _, height, width = volume.shape
     for run, first in enumerate(range(0, tile.slices, RUN)):
         for column in range(0, tile.down * tile.across, LANES):
@@ -253,11 +254,10 @@ def _empty_into(faces: Array, planes: Array, tile: Tile, volume: Array) -> None:
             to = ((tile.bottom + first + z) * height + tile.top) * width + tile.left
             for line in range(tile.down):
                 for along in range(0, SIDE, WIDE):
-                    at, cell, count = (
-                        z * COLUMNS + line * tile.across + along,
-                        to + line * width + along,
-                        tile.across - along,
-                    )
+                    at, cell = z * COLUMNS + line * tile.across + along, to + line * width + along
+                    count = tile.across - along
                     prefetch(volume, cell + SLICES_AHEAD * height * width + WIDE - 1)
                     values = load_wide(planes, at + COLUMNS) - load_wide(planes, at)
-                    store_first(volume, cell, count, load_first(volume, cell, count) + values)
+                    if adds:
+                        values = values + load_first(volume, cell, count)
+                    store_first(volume, cell, count, values)
