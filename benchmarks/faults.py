@@ -52,7 +52,7 @@ class Findings:
     faults: Counter[str] = field(default_factory=Counter)
     restarted: int = 0  # jobs that lost an attempt to a fault
     most_attempts: int = 0
-    cones: int = 0  # solved in several rounds
+    cones: int = 0  # solved in sweeps
     damaged_inputs: int = 0
     seconds: int = 0
     problems: list[str] = field(default_factory=list)
@@ -94,7 +94,7 @@ class Patient(Api):
 
 
 class Requests:
-    """Small jobs, no two with the same result, and cones in rounds, which repeat each other's bytes."""
+    """Small jobs, no two with the same result, and cones in sweeps, which repeat each other's bytes."""
 
     def __init__(self, api: Api) -> None:
         picture = data.brick() / 255

@@ -14,7 +14,7 @@ import time
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -32,9 +32,9 @@ _SETTINGS = ("BOUNDSCHECK", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE", "ENABLE_AV
 def keep_on_disk(dispatcher: Any) -> None:
     """Cache a compiled function where Numba would."""
     if hasattr(dispatcher, "py_func"):  # with NUMBA_DISABLE_JIT it is the plain function
-        cache = caching.FunctionCache(dispatcher.py_func)
-        cache._cache_file = _Files(Path(cache.cache_path), dispatcher)
-        dispatcher._cache = cache
+        kept = caching.FunctionCache(dispatcher.py_func)
+        kept._cache_file = _Files(Path(kept.cache_path), dispatcher)
+        dispatcher._cache = kept
 
 
 def fingerprint(dispatcher: Any) -> str:
@@ -152,6 +152,7 @@ class _Walk:
         return is_new
 
 
+@cache
 def _names(code: CodeType, *operations: str) -> list[str]:
     own = [each.argval for each in dis.get_instructions(code) if each.opname in operations]
     inner = (_names(constant, *operations) for constant in code.co_consts if isinstance(constant, CodeType))

@@ -17,11 +17,12 @@ from core.methods.method import ChosenParameters
 from core.methods.tv import TotalVariation
 from core.options import Report
 from core.progress import Progress, portion
-from core.projection import Scan
+from core.projection import Layout, Scan
 from core.projection.density import view_density
 from core.solver.noise import estimate_noise
 from core.solver.prior import Solution
-from core.solver.problem import Problem, sampled_rows
+from core.solver.problem import Problem, pose, sampled_rows
+from core.solver.sweeps import Beginning, Scheme
 from core.tuning import trust
 from core.tuning.validation import ValidationSplit
 
@@ -39,11 +40,15 @@ class Auto(UsingDictionaries):
         None, description="Dictionaries that compete too, by name or name@version."
     )
 
+    def run_errand(self, name: str, scan: Scan, inputs: SearchInputs, progress: Progress) -> None:
+        if not self._needs_no_trials(pose(scan)):
+            super().run_errand(name, scan, inputs, progress)
+
     def choose_parameters(self, scan: Scan, inputs: SearchInputs, progress: Progress) -> ChosenParameters:
         baseline = self.baseline(scan, inputs)
         problem, views = baseline.problem, scan.layout.views
         fbp = FBP(sharpness=self.sharpness)
-        if not self.save_as and not self.dictionary and is_dense_and_clean(problem):
+        if self._needs_no_trials(problem):
             reason = f"its {views} views are enough for this image and hold little noise"
             return _explained(ChosenParameters(fbp), "fbp", reason, scan, {})
         tv = TotalVariation(across_slices=self.across_slices, sharpness=self.sharpness)
@@ -94,6 +99,14 @@ class Auto(UsingDictionaries):
 
     def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         raise AssertionError("auto chooses another method")
+
+    def scheme(
+        self, slab: Problem, layout: Layout, dictionaries: Dictionaries, beginning: Beginning
+    ) -> Scheme:
+        raise AssertionError("auto chooses another method")
+
+    def _needs_no_trials(self, problem: Problem) -> bool:
+        return not self.save_as and not self.dictionary and is_dense_and_clean(problem)
 
 
 def is_dense_and_clean(problem: Problem) -> bool:

@@ -1,6 +1,7 @@
 """Reconstruction with a learned dictionary: choose it or train it, tune it, check it, and solve."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal, Self
 
@@ -12,17 +13,26 @@ from core.learning.adaptation import adapt, zoom_for
 from core.learning.paper import PaperModel
 from core.methods.candidates import Candidate, SelfTraining
 from core.methods.inputs import UNNAMED, Dictionaries, SearchInputs, SolverRun
-from core.methods.method import ChosenParameters, LinkingMethod, RevisedMethod, Sharpness, projection_seconds
+from core.methods.method import (
+    ChosenParameters,
+    Errand,
+    LinkingMethod,
+    RevisedMethod,
+    Sharpness,
+    SweepingMethod,
+    iteration_seconds,
+)
 from core.methods.mixture import MixturePrior
 from core.methods.paper import PaperOptions, PaperPrior
 from core.methods.tv import TotalVariation, TVPrior
 from core.notices import Notice
 from core.options import Report
-from core.progress import Progress, portion
+from core.progress import Progress, portion, silent
 from core.projection import Layout, Scan
-from core.projection.coverage import is_narrow
+from core.projection.coverage import is_all_round, is_narrow
 from core.solver.prior import Prior, Solution
-from core.solver.problem import pose
+from core.solver.problem import Problem, pose
+from core.solver.sweeps import Beginning, Scheme
 from core.text import Name
 from core.tuning import trust
 from core.tuning.baseline import Baseline
@@ -33,11 +43,18 @@ from core.tuning.search import Guess
 
 OPTION_IGNORED = Notice.warning("option_ignored", "method", "An option does not apply to this dictionary.")
 
+# Errands. Those on the other samples have their numbers for names.
+_BASELINE, _FIRST_SAMPLE = "baseline", "first sample"
+# For estimates of time: iterations of a solve with its start and its check, of one dictionary's training and
+# trials, and on each other sample; and seconds to denoise a voxel, and to learn in all rounds.
+_USUAL_ITERATIONS, _TRIED, _TRIED_ON_OTHERS = 18, 70, 20
+_VOXEL_SECONDS, _LEARNING_SECONDS = 3e-8, 1.5
+
 _Reference = Annotated[str, Field(min_length=1, max_length=4096)]
 References = _Reference | Annotated[tuple[_Reference, ...], Field(min_length=1, max_length=16)]
 
 
-class UsingDictionaries(LinkingMethod):
+class UsingDictionaries(LinkingMethod, SweepingMethod):
     """What `dictionary` and `auto` share."""
 
     dictionary: References | None
@@ -66,14 +83,59 @@ class UsingDictionaries(LinkingMethod):
     def memory(self, layout: Layout) -> int:
         return super().memory(layout) + 2**27
 
+    def sweep_memory(self, layout: Layout) -> int:
+        return super().sweep_memory(layout) + 2**27
+
     def work(self, layout: Layout) -> float:
-        return 100 * projection_seconds(layout) + 1.5e-5 * layout.slices * layout.shape[0] * layout.shape[1]
+        return self.usual_sweeps(layout) * self._iteration_work(layout)
+
+    def sweep_work(self, layout: Layout) -> float:
+        return super().sweep_work(layout) + _VOXEL_SECONDS * math.prod(layout.volume_shape)
+
+    def usual_sweeps(self, layout: Layout) -> int:
+        return _USUAL_ITERATIONS if self._is_lean(layout) else 2 * _USUAL_ITERATIONS
+
+    def choosing_work(self, sample: Layout) -> float:
+        return math.fsum(errand.seconds for phase in self._errands(sample, []) for errand in phase)
+
+    def errands(self, sample: Layout, other_samples: Sequence[Layout]) -> list[list[Errand]]:
+        """Once TV is tuned, a dictionary can learn from each sample at the same time."""
+        return self._errands(sample, other_samples) if other_samples and self._self_trains else []
+
+    def run_errand(self, name: str, scan: Scan, inputs: SearchInputs, progress: Progress) -> None:
+        if name == _FIRST_SAMPLE:
+            self.choose_parameters(scan, replace(inputs, other_slabs=()), progress)
+            return
+        baseline = self.baseline(scan, inputs)
+        training = SelfTraining(scan, baseline, bool(self.across_slices))
+        if name != _BASELINE:
+            training.other_image(int(name), inputs.other_slabs[int(name) - 1], progress)
+        elif baseline.split:
+            training.tv_image(progress)
+
+    @property
+    def _self_trains(self) -> bool:
+        return self.type == "auto" or not self.dictionary
+
+    def _is_lean(self, layout: Layout) -> bool:
+        return bool(self.across_slices) and layout.slices > 1 and is_all_round(layout)
+
+    def _iteration_work(self, layout: Layout) -> float:
+        return iteration_seconds(layout, 1 if self._is_lean(layout) else 1.5, _VOXEL_SECONDS)
+
+    def _errands(self, sample: Layout, other_samples: Sequence[Layout]) -> list[list[Errand]]:
+        trials = _TRIED * (self._self_trains + len(self.dictionary_names()))
+        first = trials * self._iteration_work(sample) + self._self_trains * _LEARNING_SECONDS
+        others = [
+            Errand(str(number), _TRIED_ON_OTHERS * self._iteration_work(other) + _LEARNING_SECONDS / 3)
+            for number, other in enumerate(other_samples, 1)
+        ]
+        tv = TotalVariation(across_slices=self.across_slices).choosing_work(sample)
+        return [[Errand(_BASELINE, tv)], [Errand(_FIRST_SAMPLE, first), *others]]
 
     def baseline(self, scan: Scan, inputs: SearchInputs) -> Baseline:
         tv = TVPrior(TotalVariation(across_slices=self.across_slices))
-        return Baseline(
-            pose(scan), tv, Journal(inputs.checkpoint), self.type == "auto" or not self.dictionary
-        )
+        return Baseline(pose(scan), tv, Journal(inputs.checkpoint), self._self_trains)
 
 
 class DictionaryMethod(RevisedMethod, PaperOptions, UsingDictionaries):
@@ -187,11 +249,24 @@ class DictionaryMethod(RevisedMethod, PaperOptions, UsingDictionaries):
 
     def solve(self, scan: Scan, dictionaries: Dictionaries, run: SolverRun, progress: Progress) -> Solution:
         assert self.strength
+        prior, gain, offset = self._chosen_prior(scan.layout, dictionaries, portion(progress, 0, 0))
+        return run.solve(prior, pose(scan, run.normalisation).rescaled(gain, offset), self.strength, progress)
+
+    def scheme(
+        self, slab: Problem, layout: Layout, dictionaries: Dictionaries, beginning: Beginning
+    ) -> Scheme:
+        prior, gain, offset = self._chosen_prior(layout, dictionaries, silent)
+        assert self.strength and isinstance(prior, MixturePrior)
+        scales = replace(slab, noise=slab.noise * gain / slab.gain, gain=gain, offset=offset)
+        return prior.scheme(scales, self.strength, beginning)
+
+    def _chosen_prior(
+        self, layout: Layout, dictionaries: Dictionaries, progress: Progress
+    ) -> tuple[Prior, float, float]:
+        """The prior, and the gain and the offset of its grey scale."""
         if isinstance(self.dictionary, str):
             dictionary = dictionaries[self.dictionary]
-            prior = self._prior(
-                self.dictionary, dictionary, self._zoom(dictionary, scan), portion(progress, 0, 0)
-            )[0]
+            prior = self._prior(self.dictionary, dictionary, self._zoom(dictionary, layout), progress)[0]
         else:
             dictionary = dictionaries[UNNAMED]
             linked = "planar_weights" in dictionary.arrays
@@ -201,13 +276,10 @@ class DictionaryMethod(RevisedMethod, PaperOptions, UsingDictionaries):
         if isinstance(prior, MixturePrior):
             prior = replace(prior, revision=self.revision)
         unit = dictionary.training.unit
-        problem = pose(scan, run.normalisation).rescaled((self.gain or 1) / unit, (self.offset or 0) / unit)
-        return run.solve(prior, problem, self.strength, progress)
+        return prior, (self.gain or 1) / unit, (self.offset or 0) / unit
 
-    def _zoom(self, dictionary: Dictionary, scan: Scan) -> float:
-        return zoom_for(
-            dictionary, scan.layout.pixel_size if self.rescale and scan.layout.calibrated else None
-        )
+    def _zoom(self, dictionary: Dictionary, layout: Layout) -> float:
+        return zoom_for(dictionary, layout.pixel_size if self.rescale and layout.calibrated else None)
 
     def _prior(
         self, name: str, dictionary: Dictionary, zoom: float, progress: Progress
@@ -222,7 +294,7 @@ class DictionaryMethod(RevisedMethod, PaperOptions, UsingDictionaries):
     def _candidate(
         self, name: str, dictionary: Dictionary, scan: Scan, baseline: Baseline, progress: Progress
     ) -> Candidate:
-        zoom, strength = self._zoom(dictionary, scan), self.strength
+        zoom, strength = self._zoom(dictionary, scan.layout), self.strength
         prior, dictionary = self._prior(name, dictionary, zoom, portion(progress, 0, 0.2))
         if isinstance(prior, PaperPrior) and not prior.uses_strength:
             strength = strength or 1.0

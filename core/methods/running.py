@@ -16,9 +16,12 @@ from core.options import Report
 from core.progress import Progress, portion, silent
 from core.projection import Scan
 from core.projection.region import Window
-from core.solver.problem import pose
+from core.solver.prior import Solution
+from core.solver.problem import Problem, pose
 from core.tuning import trust
 from core.tuning.missed import DETAIL_LOST, Missed, find_missed
+
+_CHECKING = 0.05  # of a slab's time
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Reconstruction:
     report: Report
     notices: list[Notice]
     rows: Sequence[int] = ()  # the detector rows that gave `solve` cause to warn
-    missed: Missed | None = None  # on the image's grid; a fit has it, unless it is of a rough round
+    missed: Missed | None = None  # on the image's grid; every fit has it
 
     @property
     def warnings(self) -> list[str]:
@@ -88,16 +91,28 @@ def solve(
 
     The image is (slice, y, x), in attenuation per length unit. That of a fit includes the scan's margin.
     """
-    scan, rows, missed = enlarged(scan) if method.strategy.is_iterative else scan, [], None
+    scan = enlarged(scan) if method.strategy.is_iterative else scan
     with serial_blas():
-        solution = method.solve(scan, dictionaries, run, progress)
+        solution = method.solve(scan, dictionaries, run, portion(progress, 0, 1 - _CHECKING))
+    if not method.strategy.is_iterative or not np.isfinite(solution.image).all():
+        return concluded(solution, method, [], None)
+    problem = pose(scan, run.normalisation)
+    image = problem.from_scan_units(solution.image)
+    return concluded(solution, method, *checked(problem, image, problem.residual(image)))
+
+
+def checked(problem: Problem, image: Array, residual: Array) -> tuple[list[int], Missed]:
+    """Give the rows that a fit grossly misses, and the map of what it lacks, from its residual Ax − b."""
+    with serial_blas():
+        return trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
+
+
+def concluded(
+    solution: Solution, method: MethodOptions, rows: list[int], missed: Missed | None
+) -> Reconstruction:
+    """Put an image together with what its check found, or refuse one that has overflowed."""
     if not np.isfinite(solution.image).all():
         raise InputError("the image is too large for 32-bit numbers; use a smaller length unit", "geometry")
-    if method.strategy.is_iterative and not run.is_rough:
-        problem = pose(scan, run.normalisation)
-        image = problem.from_scan_units(solution.image)
-        residual = problem.residual(image)
-        rows, missed = trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
     notices = [trust.MISFIT_ROWS] if rows else []
     return Reconstruction(solution.image, method, solution.report, notices, rows, missed)
 

@@ -1,7 +1,7 @@
 """Tikhonov regularisation: minimises ½‖Ax − b‖² + ½w‖x‖², by conjugate gradients."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,17 +9,21 @@ from pydantic import Field
 
 from core.arrays import Array
 from core.compute import dot
-from core.iteration import Resumption, Step, iterate
+from core.iteration import Checkpoint, History, Resumption, Step, expected_count, iterate
 from core.methods.weighted import WeightedMethod
+from core.options import Report
 from core.progress import Progress, silent
 from core.projection import Cone, Projector
-from core.solver.prior import COLD, Prior, Solution, Start
+from core.solver.consensus import SAFE_STEP
+from core.solver.prior import Solution, SweepingPrior
 from core.solver.problem import Problem, conjugate_gradients
+from core.solver.sweeps import Beginning, Scheme
 
 _STEPS_PER_ITERATION = 15
 _ITERATIONS = 20
 _TOLERANCE = 1e-3
 _LEAST_COVERAGE = 0.01
+_USUAL_SWEEPS, _MOST_SWEEPS = 40, 100
 
 
 class Tikhonov(WeightedMethod):
@@ -30,7 +34,7 @@ class Tikhonov(WeightedMethod):
         None, ge=1e-30, le=1e30, description="w in ½‖Ax − b‖² + ½w‖x‖²; chosen from the scan by default."
     )
 
-    def prior(self, problem: Problem) -> tuple[Prior, float]:
+    def prior(self, problem: Problem) -> tuple[SweepingPrior, float]:
         return TikhonovPrior(), _usual_weight(problem)
 
 
@@ -57,6 +61,33 @@ def _coverage(problem: Problem) -> Array | np.float32:
     return np.divide(seen, whole, out=np.ones_like(seen), where=whole > 0).clip(_LEAST_COVERAGE, 1)
 
 
+@dataclass(frozen=True)
+class _Scheme:
+    """In sweeps, the penalty on the norm is a denoiser that only shrinks the image."""
+
+    weight: float
+    coloured: bool = False
+    relaxation: float = 1.0
+    longest_step: float = SAFE_STEP
+    averaged: int = 1
+    restoring: None = None
+
+    def penalty(self, turn: int, before: float, is_apart: bool) -> float:
+        return self.weight
+
+    def count(self, changes: Sequence[float], penalty: float) -> int:
+        return min(expected_count(changes, _TOLERANCE, _USUAL_SWEEPS) + 1, _MOST_SWEEPS)
+
+    def report(self, changes: Sequence[float], penalty: float) -> Report:
+        return History.of(changes, _TOLERANCE).report()
+
+    def denoise(
+        self, slab: Problem, noisy: Array, turn: int, penalty: float, kept: Array | None
+    ) -> tuple[Array, Array]:
+        coverage = np.broadcast_to(_coverage(slab), slab.shape) if kept is None else kept
+        return noisy / (1 + coverage), coverage
+
+
 class TikhonovPrior:
     name = "tikhonov"
 
@@ -66,10 +97,14 @@ class TikhonovPrior:
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
         return self._run(problem, strength, start.image if start else None, 1, silent, None)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
-        resumption = Resumption(start.checkpoint, self.name)
-        image = resumption.state.get("image", start.image)
-        return self._run(problem, strength, image, _ITERATIONS, progress, resumption)
+    def solve(
+        self, problem: Problem, strength: float, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> Solution:
+        resumption = Resumption(checkpoint, self.name)
+        return self._run(problem, strength, resumption.state.get("image"), _ITERATIONS, progress, resumption)
+
+    def scheme(self, problem: Problem, strength: float, beginning: Beginning) -> Scheme:
+        return _Scheme(strength * _usual_weight(problem))
 
     def _run(
         self,

@@ -1,4 +1,4 @@
-"""A reconstruction as steps: choose the parameters on a sample, solve the slabs in rounds, and join them.
+"""A reconstruction as steps: choose the parameters on a sample, solve the slabs, and join them.
 
 Workers run the steps through a queue, and the library runs them in turn. Both give the same bytes.
 """

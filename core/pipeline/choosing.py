@@ -1,157 +1,153 @@
-"""The first step: make every choice on a sample of the scan, and say what the other steps are."""
+"""The steps that make a method's choices on samples of the scan.
 
-import math
-from dataclasses import replace
-from functools import partial
+A method may name *errands*: parts of that work which different workers can do at once. Each only adds to the
+search's journal, so the choice comes out the same with them and without.
+"""
 
-from core.learning import save_dictionary
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from core.arrays import Array
+from core.compute import serial_blas
+from core.iteration import Checkpoint
+from core.learning import Dictionary, save_dictionary
 from core.methods import running
 from core.methods.dictionary import OPTION_IGNORED
 from core.methods.inputs import SearchInputs
-from core.methods.method import ChosenParameters
-from core.notices import Notice
-from core.pipeline.cutting import Cut, Cutter, Piece, rows_to_fit
-from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume
-from core.pipeline.joining import joined
+from core.methods.method import Errand
+from core.pipeline import kinds
+from core.pipeline.job import Attempt, Job, StepOutput
 from core.pipeline.numbering import about_slices
 from core.pipeline.parameters import Parameters
-from core.pipeline.sampling import sample_rows, sample_scan
-from core.pipeline.slabs import solved
-from core.preparation import Choices
-from core.progress import Progress, portion
-from core.solver.problem import Normalisation, Problem, measure_normalisation, pose
-from core.steps import SlabSlices, Step
+from core.pipeline.planning import Planner
+from core.pipeline.sampling import sample_layout, sample_scan
+from core.progress import Progress
+from core.projection import Scan
+from core.solver.problem import Problem, pose
+from core.tuning.journal import merged
 from core.tuning.trust import NARROW_ARC
 
-# In seconds of one core's work: up to this, a job of one slab is not worth more steps.
-_ONE_STEP = 60.0
-# Choosing the parameters takes about as long as solving its sample twice.
-_CHOOSING = 2.0
-_JOINING = 0.02
-UNLINKED = Notice.warning(
-    "slices_unlinked",
-    "preparation.binning",
-    "The slices were solved one by one, since a slab of them does not fit in memory. Linking them gives a "
-    "better volume: use preparation.binning, or raise TOMOLEX_JOB_MEMORY.",
-)
 # These are about the request, and not about the slices that a method was tried on.
 _ABOUT_ALL_SLICES = (NARROW_ARC.code, OPTION_IGNORED.code)
 
 
-def choose_parameters(job: Job, attempt: Attempt) -> StepOutput | Volume:
-    """Run the first step. A small job is solved here too, and then gives its volume at once."""
-    job.reader.orient()
-    plan, path = job.reader.plan, attempt.folder / "parameters"
-    decoded = job.reader.decode(rows_to_fit(plan, plan.layout), path, portion(attempt.progress, 0, 0.005))
-    job.reader.read_from(lambda: path, decoded)
-    choices = job.reader.choose(portion(attempt.progress, 0.005, 0.01))
-    plan, notices = job.reader.plan, list[Notice]()
-    job.check_support()
-    kinds = running.kinds_of(job.method, job.dictionaries)
-    method = job.method.for_slices(choices.related and plan.slices > 1, plan.layout.is_cone, kinds)
-    cutter = job.cutter(choices, method)
-    is_linked_by_default = method.strategy is not job.method.strategy and not plan.layout.cone
-    if is_linked_by_default and cutter.least_memory() > cutter.room:
-        method = job.method.for_slices(False, False, kinds)
-        cutter, notices = job.cutter(choices, method), [UNLINKED]
-    sampled = 1 if cutter.apart else len(range(*cutter.sample(choices.typical).slices))
-    share = 0.01 + (0.6 * min(1, _CHOOSING * sampled / plan.slices) if method.strategy.is_iterative else 0)
-    chosen, normalisation = _choose(job, choices, cutter, attempt, portion(attempt.progress, 0.01, share))
+class Chooser:
+    """`parameters` are the first step's, whose method has its choices still to make."""
 
-    cutter = job.cutter(choices, chosen.method)
-    parameters = Parameters(
-        choices=choices,
-        method=chosen.method.model_dump(),
-        gauge=normalisation,
-        cut=cutter.cut(),
-        report=chosen.report,
-        notices=notices + chosen.notices,
-        is_taught=chosen.self_trained is not None,
-        seconds=attempt.seconds(),
-        decoded=(decoded.start, decoded.stop),
-    )
-    first, *others = parameters.cut.pieces
-    if not others and cutter.work(first) <= _ONE_STEP:
-        rest = replace(
-            attempt, arguments={"piece": 0, "round": 0}, progress=portion(attempt.progress, share, 0.98)
-        )
-        slab = solved(job, rest, parameters, chosen.self_trained)
-        slabs = [
-            EarlierOutput(
-                slab.report | {"seconds": attempt.seconds() - parameters.seconds},
-                slab.notices,
-                lambda: attempt.folder / "slab",
-            )
+    def __init__(self, job: Job, parameters: Parameters) -> None:
+        self._job, self._parameters, self._method = job, parameters, parameters.method
+        self._cutter = job.cutter(parameters.choices, parameters.method)
+
+    def errands(self) -> tuple[list[list[Errand]], float]:
+        """Give the method's errands by phase, and the seconds that the choice takes after them."""
+        first, *others = (sample_layout(self._cutter, row) for row in self._parameters.samples)
+        if errands := self._method.errands(first, others):
+            return errands, 0.0
+        return [], self._method.choosing_work(first)
+
+    def run_errand(self, name: str, checkpoint: Checkpoint, progress: Progress) -> None:
+        with serial_blas():
+            self._method.run_errand(name, running.enlarged(self._scan), self._inputs(checkpoint), progress)
+
+    def choose(
+        self, checkpoint: Checkpoint | None, progress: Progress
+    ) -> tuple[Parameters, Dictionary | None]:
+        """Give the parameters with every choice made, and the self-trained dictionary if there is one."""
+        parameters, cutter, row = self._parameters, self._cutter, self._parameters.samples[0]
+        chosen = running.choose_parameters(self._scan, self._method, self._inputs(checkpoint), progress)
+        first = row if cutter.apart else cutter.sample(row).slices[0]
+        judged = [first + z for z in self._scan.layout.slices_well_seen()]
+        checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
+        notices = [
+            notice if notice.code in _ABOUT_ALL_SLICES else notice.saying(checked(notice.message))
+            for notice in chosen.notices
         ]
-        return joined(job, parameters, slabs, chosen.self_trained, portion(attempt.progress, 0.98, 1))
-    if chosen.self_trained:
-        save_dictionary(chosen.self_trained, saved := attempt.folder / "trained.npz", {}, compressed=False)
+        changes = {
+            "method": chosen.method,
+            "cut": self._job.cutter(parameters.choices, chosen.method).cut(),
+            "report": chosen.report,
+            "notices": parameters.notices + notices,
+            "is_taught": chosen.self_trained is not None,
+        }
+        return parameters.model_copy(update=changes), chosen.self_trained
+
+    @cached_property
+    def _scan(self) -> Scan:
+        return self._sample(self._parameters.samples[0])
+
+    def _sample(self, row: int) -> Scan:
+        return sample_scan(self._job, self._parameters.choices, self._cutter, row)
+
+    def _inputs(self, checkpoint: Checkpoint | None) -> SearchInputs:
+        def other(row: int) -> Problem:
+            return pose(running.enlarged(self._sample(row)), self._parameters.gauge)
+
+        others = [partial(other, row) for row in self._parameters.samples[1:]]
+        return SearchInputs(self._job.dictionaries, others, checkpoint)
+
+
+@dataclass(eq=False)
+class _Relay:
+    """A checkpoint that begins with the journals of the errands before, and holds the latest `state`."""
+
+    own: Checkpoint | None
+    state: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, attempt: Attempt) -> "_Relay":
+        saved = attempt.checkpoint.load() if attempt.checkpoint else None
+        states = [_arrays_in(each.fetch()) for each in attempt.made_by(kinds.ERRAND)]
+        return cls(attempt.checkpoint, merged([*states, saved or {}]))
+
+    def load(self) -> dict[str, Array]:
+        return dict(self.state)
+
+    def save(self, state: Mapping[str, Any]) -> None:
+        self.state = state
+        if self.own:
+            self.own.save(state)
+
+
+def run_errand(job: Job, attempt: Attempt) -> StepOutput:
+    """Run the errand that the attempt's arguments name. Its file is the journal so far."""
+    relay, path = _Relay.of(attempt), attempt.folder / "journal.npz"
+    Chooser(job, Parameters.of(job, attempt)[0]).run_errand(
+        attempt.arguments["name"], relay, attempt.progress
+    )
+    np.savez(path, allow_pickle=False, **relay.state)
+    # Errands of one phase all follow the same ones, whose time only the first passes on.
+    past = _seconds_of_errands(attempt) if attempt.arguments["is_first"] else 0
+    return StepOutput({"seconds": past + attempt.seconds()}, path=path)
+
+
+def make_choice(job: Job, attempt: Attempt) -> StepOutput:
+    """Make every choice, and plan the rest of the job for them."""
+    before, path = Parameters.of(job, attempt)[0], attempt.folder / "parameters"
+    parameters, self_trained = Chooser(job, before).choose(_Relay.of(attempt), attempt.progress)
+    seconds = before.seconds + _seconds_of_errands(attempt) + attempt.seconds()
+    parameters = parameters.model_copy(update={"seconds": seconds})
+    with_dictionary(path, self_trained)
+    then = Planner(job, parameters).solving(has_rows=before.cut.is_swept)
+    return StepOutput(parameters.model_dump(mode="json"), path=path if path.exists() else None, then=then)
+
+
+def with_dictionary(path: Path, self_trained: Dictionary | None) -> None:
+    """Put the dictionary at the end of a step's file, where `Parameters.of` finds it."""
+    if self_trained:
+        save_dictionary(self_trained, saved := path.with_name("trained.npz"), {}, compressed=False)
         with path.open("ab") as file:
             file.write(saved.read_bytes())
-    steps = _steps(parameters.cut, cutter, 1 - share)
-    return StepOutput(parameters.model_dump(mode="json"), path=path if path.exists() else None, then=steps)
 
 
-def _choose(
-    job: Job, choices: Choices, cutter: Cutter, attempt: Attempt, progress: Progress
-) -> tuple[ChosenParameters, Normalisation | None]:
-    method = cutter.method
-    if not method.strategy.is_iterative:
-        return ChosenParameters(method, {"method": method.model_dump(mode="json")}), None
-    row, *other_rows = sample_rows(job, choices, cutter)
-    scan = sample_scan(job, choices, cutter, row)
-    normalisation = None if cutter.apart else measure_normalisation(running.enlarged(scan))
-
-    def other(row: int) -> Problem:
-        return pose(running.enlarged(sample_scan(job, choices, cutter, row)), normalisation)
-
-    others = [partial(other, row) for row in other_rows]
-    inputs = SearchInputs(job.dictionaries, others, attempt.checkpoint)
-    chosen = running.choose_parameters(scan, method, inputs, progress)
-    first = row if cutter.apart else cutter.sample(row).slices[0]
-    judged = [first + z for z in scan.layout.slices_well_seen()]
-    checked = partial(about_slices, slices=judged, wanted=cutter.plan.wanted, lead="Checked on")
-    notices = [
-        notice if notice.code in _ABOUT_ALL_SLICES else notice.saying(checked(notice.message))
-        for notice in chosen.notices
-    ]
-    return replace(chosen, notices=notices), normalisation
+def _seconds_of_errands(attempt: Attempt) -> float:
+    return float(sum(each.report["seconds"] for each in attempt.made_by(kinds.ERRAND)))
 
 
-def _steps(cut: Cut, cutter: Cutter, share: float) -> list[Step]:
-    """A round that another follows is rough, and takes about a third as long."""
-    efforts = [1 / 3] * (cut.rounds - 1) + [1.0]
-    each = share * (1 - _JOINING) / (math.fsum(efforts) * len(cut.pieces))
-    slabs = [
-        Step(
-            kind="slab",
-            arguments={
-                "piece": piece,
-                "round": turn,
-                "slices": _slices_in(cut.pieces[piece], cutter, turn < cut.rounds - 1).model_dump(
-                    mode="json"
-                ),
-            },
-            phase=1 + turn,
-            share=each * effort,
-            bulk=len(cut.pieces) > 1,
-        )
-        for turn, effort in enumerate(efforts)
-        for piece in range(len(cut.pieces))
-    ]
-    return [*slabs, Step(kind="join", phase=1 + cut.rounds, share=share * _JOINING)]
-
-
-def _slices_in(piece: Piece, cutter: Cutter, is_rough: bool) -> SlabSlices:
-    """A rough round keeps whole slices with their margin, since the next starts from them."""
-    window, wanted = cutter.plan.window, cutter.plan.wanted
-    first, stop = wanted.searchsorted(piece.core).tolist()
-    shape = cutter.layout.shape if is_rough else window.shape
-    top, left = window.corner_in(shape) if is_rough else (0, 0)
-    return SlabSlices(
-        first=first,
-        planes=(wanted[first:stop] - piece.core[0]).tolist(),
-        shape=shape,
-        rows=(top, top + window.shape[0]),
-        columns=(left, left + window.shape[1]),
-    )
+def _arrays_in(path: Path) -> dict[str, Array]:
+    with np.load(path) as saved:
+        return dict(saved)

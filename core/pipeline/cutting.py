@@ -1,7 +1,7 @@
 """Cutting a volume into slabs that fit in memory. The number of workers plays no part.
 
 A slab is solved with a *halo* of its neighbours' slices, and only its *core* is kept. A cone's rays also
-climb through other slabs, so its slabs are solved in rounds.
+climb through other slabs, so its slabs are solved together, in sweeps.
 """
 
 import math
@@ -11,7 +11,7 @@ from itertools import pairwise
 
 from pydantic import BaseModel
 
-from core.methods.method import MethodOptions
+from core.methods.method import MethodOptions, SweepingMethod
 from core.methods.strategy import Strategy
 from core.preparation import Plan
 from core.projection import Layout
@@ -22,14 +22,13 @@ IDLE_MEMORY = 200 * 2**20
 _HALO = 4
 _LEAST_CORE = 4
 # A volume has about this many slabs: enough to share out evenly, and few enough to cost little each.
-_SLABS, _CONE_SLABS = 32, 16
+_SLABS = 32
 _FDK_SLABS = 6  # each prepares and filters again the rows that it shares with its neighbours
 # Thinner ones spend too much on their halos.
-_USUAL_CORE, _USUAL_CONE_CORE = 32, 48
+_USUAL_CORE, _USUAL_CONE_CORE = 32, 64
 # In seconds of one core's work. Less than the first is not worth a step of its own, and more than the
 # second is too much to lose where no solver saves it. A cone is worth cutting only past the third.
-_SHORT, _LONG, _WHOLE_CONE = 2.0, 60.0, 300.0
-_ROUNDS, _MOST_ROUNDS = 3, 10
+_SHORT, _LONG, _WHOLE_CONE = 2.0, 60.0, 30.0
 _SAMPLE_VOXELS, _LEAST_SAMPLE = 2**19, 12
 _STEEP_SAMPLE = 16  # times as many voxels, if a cone's sample would otherwise have to move
 # A search holds a few solutions at once.
@@ -50,8 +49,9 @@ class Cut(BaseModel):
     """If slices are solved `apart`, each is prepared and scaled by itself."""
 
     pieces: list[Piece]
-    rounds: int = 1
     apart: bool = False
+    is_swept: bool = False
+    rounds: int = 1  # release a0c8079 solved a cone's slabs several times, in place of sweeps
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,23 +76,22 @@ class Cutter:
     def cut(self) -> Cut:
         if self.apart:
             return self._cut_apart()
-        domain, whole = self._domain, self.piece(self._domain)
+        domain, whole = self.domain, self.piece(self.domain)
         if not self._is_coupled:
             worthwhile = len(domain) * _SHORT / self.work(whole)
             usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
             if not self._is_fit:
                 usual = max(usual, len(domain) / _FDK_SLABS if self.layout.cone else 0)
                 usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self.work(whole)))
-        elif self.work(whole) < _WHOLE_CONE:
-            usual = len(domain)
+        elif not isinstance(self.method, SweepingMethod) or self._stays_whole(whole):
+            return Cut(pieces=[whole])
         else:
-            usual = max(_USUAL_CONE_CORE, len(domain) / _CONE_SLABS)
+            usual = min(max(_USUAL_CONE_CORE, len(domain) / _SLABS), len(domain) / 2)
         size = _largest(math.ceil(usual), _LEAST_CORE, lambda size: all(map(self._fits, self._pieces(size))))
-        pieces = self._pieces(size)
-        return Cut(pieces=pieces, rounds=self._rounds(pieces) if self._is_coupled and len(pieces) > 1 else 1)
+        return Cut(pieces=self._pieces(size), is_swept=self._is_coupled)
 
     def piece(self, core: range) -> Piece:
-        slices = within(range(core.start - self._halo, core.stop + self._halo), self._domain)
+        slices = within(range(core.start - self._halo, core.stop + self._halo), self.domain)
         rows = within(self.layout.rows_seeing(slices), self.used_rows)
         if not rows:  # the slices are past the detector's end
             rows = range(first := min(rows.start, self.layout.rows - 1), first + 1)
@@ -110,25 +109,45 @@ class Cutter:
             slices = _span(layout.slices_seen(rows))
             return Piece(core=slices, slices=slices, rows=_span(rows))
 
+        def fits(piece: Piece) -> bool:
+            return _SEARCH_MEMORY * self.memory(piece) <= self.room
+
         def is_small(piece: Piece, slack: float = 1) -> bool:
-            voxels = len(range(*piece.slices)) * math.prod(layout.shape)
-            return voxels <= slack * _SAMPLE_VOXELS and _SEARCH_MEMORY * self.memory(piece) <= self.room
+            return len(range(*piece.slices)) * math.prod(layout.shape) <= slack * _SAMPLE_VOXELS and fits(
+                piece
+            )
 
         def is_sound(piece: Piece) -> bool:
             """Far from the source's level, a few rows cross many slices and determine none of them."""
             return len(range(*piece.slices)) <= 2 * len(range(*piece.rows)) / per_slice
 
+        def is_usable(piece: Piece) -> bool:
+            return is_sound(piece) and fits(piece)
+
         count = _largest(len(used), least, lambda count: is_small(about(row, count)))
-        if not layout.cone or is_sound(about(row, count)):
+        if not layout.cone or is_usable(about(row, count)):
             return about(row, count)
         enough = 1 + _largest(len(used), count, lambda count: not is_sound(about(row, count)))
         if is_small(about(row, enough), _STEEP_SAMPLE):
             return about(row, enough)
         level = round(layout.cone.centre_row)
-        away = _largest(abs(row - level), 0, lambda away: is_sound(about(level + away, count)))
-        return about(level + (away if row > level else -away), count)
+        side = 1 if row > level else -1
+        away = _largest(abs(row - level), 0, lambda away: is_usable(about(level + side * away, count)))
+        return about(level + side * away, count)
+
+    def own_rows(self, core: range) -> range:
+        """The rows in use that are level with these slices at the axis. Each row has one such slab."""
+        cone, used = self.layout.cone, self.used_rows
+        assert cone
+        per_slice = float(self.layout.rows_per_slice()[1])
+        start, stop = (
+            math.ceil((z - 0.5 - cone.centre_slice) * per_slice + cone.centre_row)
+            for z in (core.start, core.stop)
+        )
+        return within(range(start, stop), used)
 
     def memory(self, piece: Piece) -> int:
+        """What a piece needs that is solved by itself."""
         rows = range(*piece.rows) if self._is_fit else range(*piece.rows)[: self.block(piece)]
         return self.method.memory(self.layout.part(range(*piece.slices), rows))
 
@@ -149,11 +168,13 @@ class Cutter:
     def least_memory(self) -> int:
         if self.apart:
             return self.method.memory(self.layout.as_slice())
+        if self._is_coupled and not isinstance(self.method, SweepingMethod):
+            return self.memory(self.piece(self.domain))
         pieces = self._pieces(_LEAST_CORE)
-        needed = max(self.memory(piece) for piece in pieces[:: 1 + len(pieces) // 64])
+        needed = max(self._memory_as_slab(piece) for piece in pieces[:: 1 + len(pieces) // 64])
         if not self._is_fit:
             return needed
-        return max(needed, round(_SEARCH_MEMORY * self.memory(self.sample(self.layout.rows // 2))))
+        return max(needed, round(_SEARCH_MEMORY * self.memory(self.sample(self._level_row))))
 
     @property
     def used_rows(self) -> range:
@@ -165,11 +186,11 @@ class Cutter:
 
     @property
     def _is_coupled(self) -> bool:
-        """Whether slabs share rays that they all fit, and so need rounds."""
+        """Whether slabs share rays that they all fit, and so need sweeps."""
         return self._is_fit and self.layout.is_cone
 
     @property
-    def _domain(self) -> range:
+    def domain(self) -> range:
         """The slices to solve. A fit needs all that its rays cross, or it piles their matter into caps."""
         wanted = range(int(self.plan.wanted.min()), int(self.plan.wanted.max()) + 1)
         if not self.layout.cone:
@@ -181,22 +202,32 @@ class Cutter:
         return _HALO if self._is_fit else 0
 
     def _pieces(self, size: int) -> list[Piece]:
-        domain = self._domain
+        domain = self.domain
         count = math.ceil(len(domain) / size)
         if self._is_coupled and 1 < count < len(domain) / _LEAST_CORE:
-            count += count % 2  # every round waits for its last slab, and an odd one leaves a worker idle
+            count += count % 2  # every sweep waits for its last slab, and an odd one leaves a worker idle
         edges = (domain.start + len(domain) * k // count for k in range(count + 1))
         return [self.piece(range(*core)) for core in pairwise(edges)]
 
     def _fits(self, piece: Piece) -> bool:
         rows = len(range(*piece.rows))
-        return self.memory(piece) <= self.room and (self._is_fit or 4 * self.block(piece) >= rows)
+        return self._memory_as_slab(piece) <= self.room and (self._is_fit or 4 * self.block(piece) >= rows)
 
-    def _rounds(self, pieces: list[Piece]) -> int:
-        """The more slabs a ray climbs through, the longer they take to agree on it."""
-        ends = (self.used_rows[:1], self.used_rows[-1:])
-        climb = max(len(self.layout.slices_seen(rows)) for rows in ends)
-        return min(_ROUNDS + climb // len(range(*pieces[len(pieces) // 2].slices)), _MOST_ROUNDS)
+    def _memory_as_slab(self, piece: Piece) -> int:
+        if self._is_coupled and isinstance(self.method, SweepingMethod):
+            return self.method.sweep_memory(self.layout.part(range(*piece.slices), range(*piece.rows)))
+        return self.memory(piece)
+
+    def _stays_whole(self, whole: Piece) -> bool:
+        """Whether a cone is solved in memory. An earlier revision must be, to repeat its report's image."""
+        is_thin = len(self.domain) < _USUAL_CONE_CORE
+        is_worth_sharing = self.work(whole) > _WHOLE_CONE and not is_thin and not self.method.repeats_release
+        return self.memory(whole) <= self.room and not is_worth_sharing
+
+    @property
+    def _level_row(self) -> int:
+        """The row whose sample is thinnest."""
+        return round(self.layout.cone.centre_row) if self.layout.cone else self.layout.rows // 2
 
     def _cut_apart(self) -> Cut:
         count, work = self.plan.slices, self.method.work(self.layout.as_slice())

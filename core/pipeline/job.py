@@ -24,13 +24,17 @@ from core.steps import Step
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """The same for all steps. `memory` is what one worker may use, in bytes."""
+    """The same for all steps. `memory` is what one worker may use, in bytes.
+
+    If it `is_watched`, someone may look at its slices before it ends.
+    """
 
     reader: ScanReader
     method: MethodOptions
     memory: int
     support: Array | None = None
     dictionaries: Mapping[str, Dictionary] = field(default_factory=dict)
+    is_watched: bool = False
 
     def check_support(self) -> None:
         """The request's check cannot foresee that the pictures are transposed, which changes the image."""
@@ -111,6 +115,10 @@ class Attempt:
 
     def seconds(self) -> float:
         return time.perf_counter() - self.began
+
+    def made_by(self, kind: str) -> list[EarlierOutput]:
+        """The outputs of the steps of this kind, after the first step's."""
+        return [output for output in self.earlier[1:] if output.kind == kind]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from core.arrays import Array
 from core.learning import Dictionary
 from core.notices import Notice, distinct
 from core.options import Report
+from core.pipeline import kinds
 from core.pipeline.job import Attempt, EarlierOutput, Job, Volume
 from core.pipeline.missed import Packed, unpacked
 from core.pipeline.numbering import about_slices
@@ -25,9 +26,9 @@ UNMAPPED = Notice.warning(
 
 
 def join(job: Job, attempt: Attempt) -> Volume:
-    """Run the last step, on the last round's slabs."""
+    """Run the last step, on the finished slabs."""
     parameters, self_trained = Parameters.of(job, attempt)
-    return joined(job, parameters, attempt.earlier[1:], self_trained, attempt.progress)
+    return joined(job, parameters, attempt.made_by(kinds.SLAB), self_trained, attempt.progress)
 
 
 def self_trained_provenance(volume: Volume) -> Report:
@@ -76,11 +77,11 @@ def joined(
     solving = sum(slab.report["seconds"] for slab in slabs)
     report = {
         **parameters.report,
+        "rounds": cut.rounds,
         **slabs[holder(typical)].report["solver"],
         **prepared,
         "slices": plan.slices,
         "slabs": len(slabs),
-        "rounds": cut.rounds,
         "slice_seconds": (parameters.seconds + solving) / plan.slices,
     }
     if plan.layout.cone and (np.diff(plan.wanted) == 1).all():

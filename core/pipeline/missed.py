@@ -65,7 +65,7 @@ def unpacked(
                 yield blank
                 continue
             slab, offset, size = places[z]
-            content = np.fromfile(slab.fetch(), np.uint8, size, offset=offset)
+            content = slab.read(offset, size, np.uint8)
             yield np.frombuffer(zlib.decompress(content.data), "<f4").reshape(shape)
 
     return SparseVolume(slices(), sum(size for *_, size in places.values()))

@@ -7,19 +7,26 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from core.pipeline.choosing import choose_parameters
+from core.pipeline import kinds
+from core.pipeline.choosing import make_choice, run_errand
+from core.pipeline.coarse import make_coarse
 from core.pipeline.job import Attempt, EarlierOutput, Job, StepOutput, Volume, fill_from
 from core.pipeline.joining import join
+from core.pipeline.opening import open_job
 from core.pipeline.slabs import solve_slab
+from core.pipeline.sweeping import sweep_slab
 from core.progress import Progress, portion
 from core.steps import Step, StoreBytes, following
 
-FIRST = Step(kind="reconstruct")
-# Queued jobs hold these names, so they must never change.
+FIRST = Step(kind=kinds.FIRST)
 STEPS: dict[str, Callable[[Job, Attempt], StepOutput | Volume]] = {
-    FIRST.kind: choose_parameters,
-    "slab": solve_slab,
-    "join": join,
+    kinds.FIRST: open_job,
+    kinds.COARSE: make_coarse,
+    kinds.ERRAND: run_errand,
+    kinds.CHOICE: make_choice,
+    kinds.SWEEP: sweep_slab,
+    kinds.SLAB: solve_slab,
+    kinds.JOIN: join,
 }
 
 

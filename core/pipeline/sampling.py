@@ -1,11 +1,13 @@
 """Which parts of a volume its choices are made on, and its dictionary is learned from."""
 
+from functools import cache
+
 from core.methods import running
 from core.pipeline.cutting import Cutter
 from core.pipeline.job import Job
 from core.preparation import Choices
-from core.projection import Scan
-from core.solver.problem import pose
+from core.projection import Layout, Scan
+from core.solver.problem import Normalisation, measure_normalisation
 
 # Another sample may have this many times the slices of the first. A cone's thicken towards its ends.
 _THICKEST_OTHER = 2.25
@@ -22,23 +24,36 @@ def sample_scan(job: Job, choices: Choices, cutter: Cutter, row: int) -> Scan:
     return job.slab(choices, range(*sample.slices), range(*sample.rows)).scan
 
 
-def sample_rows(job: Job, choices: Choices, cutter: Cutter) -> list[int]:
+def sample_layout(cutter: Cutter, row: int) -> Layout:
+    """Give the layout of the sample about a detector row, with any margin."""
+    if cutter.apart:
+        return cutter.layout.as_slice()
+    sample = cutter.sample(row)
+    return cutter.layout.part(range(*sample.slices), range(*sample.rows))
+
+
+def sampled(job: Job, choices: Choices, cutter: Cutter) -> tuple[list[int], Normalisation | None]:
     """List the row of the sample to make the choices on, and then up to two more to learn from.
 
-    A strength that suits untypically noisy rows would teach the dictionary to blur all others.
+    With them come the first sample's scales, unless each slice has its own. A strength that suits untypically
+    noisy rows would teach the dictionary to blur all others.
     """
-    rows = [choices.typical, *_other_rows(cutter, choices.typical)]
-    if len(rows) < 3:
-        return rows
 
-    def levels(row: int) -> tuple[float, float, int]:
-        problem = pose(running.enlarged(sample_scan(job, choices, cutter, row)))
-        return problem.noise / problem.gain, problem.contrast / problem.gain, row
+    @cache
+    def scales(row: int) -> Normalisation:
+        return measure_normalisation(running.enlarged(sample_scan(job, choices, cutter, row)))
 
-    (noise, contrast, _), *others = map(levels, rows)
-    if all(noise > _NOISIER * each[0] and each[1] > _LEAST_CONTRAST * contrast for each in others):
-        return [row for *_, row in sorted(others, reverse=True)]
-    return rows
+    def noise(row: int) -> float:
+        return scales(row).noise * scales(row).scale
+
+    first, *others = rows = [choices.typical, *_other_rows(cutter, choices.typical)]
+    if len(others) == 2 and all(
+        noise(first) > _NOISIER * noise(row)
+        and scales(row).contrast > _LEAST_CONTRAST * scales(first).contrast
+        for row in others
+    ):
+        rows = sorted(others, key=noise, reverse=True)
+    return rows, None if cutter.apart else scales(rows[0])
 
 
 def _other_rows(cutter: Cutter, typical: int) -> list[int]:

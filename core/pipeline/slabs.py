@@ -1,7 +1,7 @@
 """The step that solves one slab.
 
-Its file begins with the core's slices as bare little-endian float32. In a fit's last round, the packed map
-of what they lack follows.
+Its file begins with the core's slices as bare little-endian float32. After a fit, the packed map of what
+they lack follows.
 """
 
 import tempfile
@@ -19,15 +19,16 @@ from core.methods.inputs import Dictionaries, SolverRun, with_self_trained
 from core.methods.strategy import Strategy
 from core.notices import Notice
 from core.options import Report
-from core.pipeline import coupling
 from core.pipeline.cutting import Piece
 from core.pipeline.job import Attempt, Job, StepOutput
 from core.pipeline.missed import Packer
 from core.pipeline.parameters import Parameters
+from core.pipeline.sweeping import SweptSlab
 from core.preparation import Slab, Slice
 from core.progress import Progress, portion
 from core.projection import Scan
 from core.projection.geometry import within
+from core.steps import OutdatedStepError
 
 
 @dataclass(eq=False)
@@ -44,15 +45,18 @@ class _Slab:
     warned: dict[Notice, list[int]] = field(default_factory=dict)  # each notice's slices, in the whole volume
     bad_rays: int = 0
     zingers: int = 0
+    seconds_before: float = 0
 
     @property
     def piece(self) -> Piece:
         return self.parameters.cut.pieces[self.number]
 
     def arrays(self) -> Iterator[Array]:
-        """Solve by the method's strategy, or slice by slice if the volume was cut for that."""
+        """Solve by the method's strategy, unless the volume was cut for another way."""
         if self.parameters.cut.apart:
             return self.slice_by_slice()
+        if self.parameters.cut.is_swept:
+            return self.swept()
         is_linear = self.parameters.method.strategy is Strategy.ROW_BLOCKS
         return self.row_blocks() if is_linear else self.joint_fit()
 
@@ -96,26 +100,32 @@ class _Slab:
         yield image
 
     def joint_fit(self) -> Iterator[Array]:
-        piece, cut = self.piece, self.parameters.cut
-        slab = self.job.slab(self.parameters.choices, range(*piece.slices), range(*piece.rows))
-        self._count(slab, range(*piece.rows))
+        slices, rows = range(*self.piece.slices), range(*self.piece.rows)
+        slab = self.job.slab(self.parameters.choices, slices, rows)
+        self._count(slab, rows)
         scan, run = running.enlarged(slab.scan), SolverRun(self.parameters.gauge, self.attempt.checkpoint)
         del slab
-        if cut.rounds > 1:
-            turn = self.attempt.arguments["round"]
-            before = list(zip(cut.pieces, self.attempt.earlier[1:], strict=True)) if turn else []
-            assert run.normalisation
-            scan, start = coupling.slab_problem(scan, run.normalisation, piece, before)
-            run = replace(run, start=start, is_rough=turn < cut.rounds - 1)
-        result = self._solve(scan, run, self.attempt.progress)
-        core = result.image[piece.core[0] - piece.slices[0] : piece.core[1] - piece.slices[0]]
-        if run.is_rough:
-            yield from (core, coupling.projection(core, scan.layout, piece))
-        else:
-            level = (scan.layout.slices_level_with(range(row, row + 1)) for row in result.rows)
-            self._note(result, range(*piece.core), {piece.slices[0] + z for each in level for z in each})
-            self._keep_missed(result, piece.slices[0])
-            yield self.job.reader.plan.window.cut(core)
+        yield self._core_of(self._solve(scan, run, self.attempt.progress))
+
+    def swept(self) -> Iterator[Array]:
+        """The sweeps have made the image, and the coarse step has counted the rows' faults."""
+        slab = SweptSlab(self.job, self.attempt, self.parameters, self.dictionaries)
+        self.seconds_before = slab.seconds_before
+        if not self.number:
+            self.bad_rays, self.zingers = slab.coarse.report["bad_rays"], slab.coarse.report["zingers"]
+        self.attempt.progress(0, "checking the result")
+        yield self._core_of(slab.result())
+
+    def _core_of(self, result: Reconstruction) -> Array:
+        """Note what a fit of the whole piece found, and give the part of its image that the job returns."""
+        piece, first = self.piece, self.piece.slices[0]
+        layout = self.job.reader.layout(self.parameters.choices).part(
+            range(*piece.slices), range(*piece.rows)
+        )
+        level = (layout.slices_level_with(range(row, row + 1)) for row in result.rows)
+        self._note(result, range(*piece.core), {first + z for each in level for z in each})
+        self._keep_missed(result, first)
+        return self.job.reader.plan.window.cut(result.image[piece.core[0] - first : piece.core[1] - first])
 
     def _solve(self, scan: Scan, run: SolverRun, progress: Progress) -> Reconstruction:
         scan = replace(scan, window=self.job.reader.plan.window)
@@ -146,9 +156,10 @@ class _Slab:
 
 
 def solve_slab(job: Job, attempt: Attempt) -> StepOutput:
-    """Solve the slab and the round that the attempt's arguments name."""
+    """Solve the slab that the attempt's arguments name."""
     parameters, self_trained = Parameters.of(job, attempt)
-    job.reader.read_from(attempt.earlier[0].fetch, range(*parameters.decoded))
+    if parameters.cut.rounds > 1:
+        raise OutdatedStepError
     return solved(job, attempt, parameters, self_trained)
 
 
@@ -162,14 +173,12 @@ def solved(job: Job, attempt: Attempt, parameters: Parameters, self_trained: Dic
             file.write(np.ascontiguousarray(array, "<f4").data)
         attempt.require_space(spool.tell())
         missed = slab.missed.append_to(file)
-    # Only the last round is joined, so each slab carries on its own time from the round before.
-    past = attempt.earlier[1 + slab.number].report["seconds"] if attempt.arguments["round"] else 0
     report = {
         "solver": slab.report,
         "bad_rays": slab.bad_rays,
         "zingers": slab.zingers,
         "warned": {notice.message: slices for notice, slices in slab.warned.items()},
         "missed": missed.model_dump(mode="json"),
-        "seconds": past + attempt.seconds(),
+        "seconds": slab.seconds_before + attempt.seconds(),
     }
     return StepOutput(report, list(slab.warned), path)

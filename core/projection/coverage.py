@@ -36,6 +36,11 @@ def arc(angles: Array, period: float) -> tuple[float, float]:
     return float(angles[order[(widest + 1) % len(order)]] - step / 2), float(period - after[widest] + step)
 
 
+def is_all_round(layout: Layout) -> bool:
+    """Whether views come from all sides, with no wedge of directions missing."""
+    return arc(layout.angles, np.pi)[1] == np.pi
+
+
 def is_narrow(layout: Layout) -> bool:
     """Whether so many directions are missing that the data leave the large shapes open, too."""
     return bool(arc(layout.angles, np.pi)[1] < _NARROW_ARC)

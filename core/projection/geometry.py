@@ -221,14 +221,13 @@ class Layout:
     def slices_well_seen(self) -> range:
         """The slices that stay on these rows in every view; if those are few, those level with them."""
         level = self.slices_level_with(range(self.rows))
-        kept = [
-            z for z in level if within(rows := self.rows_seeing(range(z, z + 1)), range(self.rows)) == rows
-        ]
-        return (
-            range(kept[0], kept[-1] + 1)
-            if len(kept) >= min(max(len(level), 1), 8)
-            else level or range(self.slices)
-        )
+        kept = level
+        if self.cone:
+            faces = np.array(level)[:, None] + np.array([-0.5, 0.5]) - self.cone.centre_slice
+            reached = faces[..., None] * self.rows_per_slice() + self.cone.centre_row + 0.5
+            is_kept = ((reached + 1e-6 >= 0) & (reached - 1e-6 <= self.rows)).all(axis=(1, 2))
+            kept = range(level.start + int(is_kept.argmax()), level.stop)[: is_kept.sum()] if level else level
+        return kept if len(kept) >= min(max(len(level), 1), 8) else level or range(self.slices)
 
     def rows_per_slice(self) -> Array:
         """How many rows a slice covers at the image's far corner, at the axis, and at its near corner."""

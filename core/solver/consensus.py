@@ -18,6 +18,8 @@ _FIRST_STEPS = 5
 _STEPS = 2
 # After preconditioning, the data step's greatest eigenvalue is about this.
 _STIFFNESS = 3.0
+# The longest lone step: one that is safe at that eigenvalue, and one that counts on being cut short in time.
+SAFE_STEP, BOLD_STEP = 4 / 3 / _STIFFNESS, 2 / 3
 _RAYS_PER_TASK = 2**16
 
 
@@ -39,18 +41,20 @@ class DataStep:
     If it is `coloured`, x − c is measured against the covariance Σ of `colour`, and Aᵀ becomes ΣAᵀ.
     """
 
-    def __init__(self, problem: Problem, coloured: bool = False) -> None:
+    def __init__(self, problem: Problem, coloured: bool = False, chords: Array | None = None) -> None:
+        """`chords` are the rays' whole lengths, where they reach past the problem's own slices."""
         self.problem, layout = problem, problem.layout
+        chords = problem.chords if chords is None else chords
         self._root = np.float32(1) if problem.weights is None else np.sqrt(problem.weights)
-        self._used = self._root * problem.chords > 0
+        self._used = self._root * chords > 0
         self._rows = 1 + _RAYS_PER_TASK // (layout.views * layout.rays)
         self._size = fft.next_fast_len(layout.rays + layout.rays // 4, real=True)
         pitch, height = layout.pitch, layout.row_pitch
-        self._length = float(max(problem.chords.max(), 1)) * 0.8
-        frequency = np.maximum(fft.rfftfreq(self._size) / pitch, 0.5 / self._length)
+        self.length = float(max(chords.max(), 1)) * 0.8
+        frequency = np.maximum(fft.rfftfreq(self._size) / pitch, 0.5 / self.length)
         shared = 1 / (frequency * view_shares(layout.angles, np.pi)[:, None])
         footprint = 1 / (1 + 6 * frequency**2)
-        self._response = (np.hypot(self._length, shared) * footprint / min(pitch, 1) / height).astype(
+        self._response = (np.hypot(self.length, shared) * footprint / min(pitch, 1) / height).astype(
             np.float32
         )
         self._colour = colour.Filter(problem.shape) if coloured else None
@@ -62,46 +66,60 @@ class DataStep:
         """Give the correction of zero, for a cold start."""
         return DataCorrection(np.zeros_like(self.problem.data), np.zeros(self.problem.shape, np.float32))
 
-    def __call__(self, centre: Array, penalty: float, start: DataCorrection, steps: int) -> DataCorrection:
-        """Correct the (slice, y, x) image c, `centre`, by so many `steps` from `start`. `penalty` is ρ."""
-        projector, rho = self.problem.projector, np.float32(penalty)
+    def __call__(
+        self, centre: Array, penalty: float, start: DataCorrection, steps: int, longest: float | None = None
+    ) -> DataCorrection:
+        """Correct the (slice, y, x) image c, `centre`, by so many `steps` from `start`. `penalty` is ρ.
+
+        With a `longest` length, steps are shortened to keep ADMM stable.
+        """
+        projector = self.problem.projector
         dual, shift = start.dual, start.shift
-        residual = projector.forward(plus_times(centre, 1, shift))
-        residual = self._weighed(plus_times(self.problem.data, -1, residual, residual))
-        plus_times(residual, -penalty, dual, residual)
+        residual = self.residual(projector.forward(plus_times(centre, 1, shift)), penalty, dual)
         direction, previous = dual, math.inf  # the first step forgets it
-        scale, is_careful = self._ray_scales(rho), steps == 1 and len(centre) > 1
         for step in range(steps):
-            filtered = self._precondition(residual, rho, scale)
+            filtered = self.preconditioned(residual, penalty)
             if (energy := dot(residual, filtered)) <= 0:
                 break
             direction = plus_times(filtered, energy / previous, direction, filtered)
-            back = projector.back(self._weighed(direction))
-            spread = self._colour(back) if self._colour else back
+            back, spread = self.spread(direction)
             if not (curvature := dot(back, spread) + penalty * dot(direction, direction)):
                 break
-            length = _stable(energy / curvature) if is_careful else energy / curvature
+            length = stable(energy / curvature, longest) if longest else energy / curvature
             del back
             # The start is shared with other trials, so only later steps write in place.
             dual = plus_times(dual, length, direction, dual if step else None)
-            shift = plus_times(shift, length, spread, shift if step else None)
+            shift = plus_times(shift, length, spread, shift if step else spread if steps == 1 else None)
             if step < steps - 1:
-                plus_times(residual, -length, self._weighed(projector.forward(spread)), residual)
+                plus_times(residual, -length, self.weighed(projector.forward(spread)), residual)
                 plus_times(residual, -length * penalty, direction, residual)
             previous = energy
         return DataCorrection(dual, shift)
 
-    def _weighed(self, sinogram: Array) -> Array:
+    def residual(self, projection: Array, penalty: float, dual: Array) -> Array:
+        """Give b − Ax − ρy, from the (row, view, ray) `projection` Ax, which is overwritten."""
+        residual = self.weighed(plus_times(self.problem.data, -1, projection, projection))
+        return plus_times(residual, -penalty, dual, residual)
+
+    def spread(self, dual: Array) -> tuple[Array, Array]:
+        """Give Aᵀy and ΣAᵀy as (slice, y, x). Without colour they are one array."""
+        back = self.problem.projector.back(self.weighed(dual))
+        return back, self._colour(back) if self._colour else back
+
+    def weighed(self, sinogram: Array) -> Array:
         return sinogram if self.problem.weights is None else sinogram * self._root
 
     def _ray_scales(self, rho: np.float32) -> Array:
         """The filter is made for rays of weight 1. These factors, before and after it, undo other weights."""
         if (weights := self.problem.weights) is None:
             return self._used
-        length = np.float32(self._length)
+        length = np.float32(self.length)
         return np.asarray(self._used * np.sqrt((length + rho) / (length * weights + rho)))
 
-    def _precondition(self, residual: Array, rho: np.float32, scale: Array) -> Array:
+    def preconditioned(self, residual: Array, penalty: float) -> Array:
+        """Apply roughly the inverse of AAᵀ + ρ to a (row, view, ray) array."""
+        rho = np.float32(penalty)
+        scale = self._ray_scales(rho)
         filtered, white = residual * scale, 1 / (self._response + rho)
         if self._colour:
             filtered = fft.dct(filtered, axis=0, overwrite_x=True, workers=threads())
@@ -118,13 +136,13 @@ class DataStep:
         return filtered
 
 
-def _stable(best: float) -> float:
+def stable(best: float, longest: float) -> float:
     """The length of a lone step, given the one that is `best` for this data step alone.
 
     ADMM rings, and never converges, in any mode that a step corrects by more than 4/3 of its error. A single
     slice takes lone steps only with a mixture, which damps those modes itself.
     """
-    return min(2 / 3 * best, 4 / 3 / _STIFFNESS)
+    return min(2 / 3 * best, longest)
 
 
 @dataclass(frozen=True, eq=False)
@@ -160,10 +178,21 @@ class State:
 class Consensus:
     """Alternates the data step with a denoiser, until the two agree."""
 
-    def __init__(self, problem: Problem, coloured: bool = False, relaxation: float = 1.0) -> None:
-        """A `relaxation` above 1 carries each data step further, which saves iterations."""
+    def __init__(
+        self,
+        problem: Problem,
+        coloured: bool = False,
+        relaxation: float = 1.0,
+        lean: bool = False,
+        judged: slice = slice(None),
+    ) -> None:
+        """A `relaxation` above 1 carries each data step further, which saves iterations.
+
+        If it is `lean`, every iteration is one forward and one back projection. How far an iteration moves
+        the image is measured on the `judged` slices.
+        """
         self._problem, self._data_step = problem, DataStep(problem, coloured)
-        self._relaxation = relaxation
+        self._relaxation, self._lean, self._judged = relaxation, lean, judged
 
     def start(self) -> State:
         """Start from the flat image that fits best."""
@@ -174,15 +203,19 @@ class Consensus:
     ) -> State:
         """Make one iteration. Where the last few were alike, it is `steady`, and one data step will do."""
         steps = _FIRST_STEPS if state.correction is None else 1 if steady else _STEPS
-        noisy = plus_times(state.image, -1, state.removed)
-        correction = self._data_step(noisy, penalty, state.correction or self._data_step.rest(), steps)
+        longest = SAFE_STEP if steps == 1 and len(state.image) > 1 else None
+        steps, longest = (1, BOLD_STEP) if self._lean else (steps, longest)
+        noisy, start = plus_times(state.image, -1, state.removed), state.correction or self._data_step.rest()
+        correction = self._data_step(noisy, penalty, start, steps, longest)
         plus_times(state.image, self._relaxation, correction.shift, noisy)
         if self._relaxation != 1:
             plus_times(noisy, 1 - self._relaxation, state.removed, noisy)
         image = self._problem.confine(denoise(noisy))
         removed = plus_times(noisy, -1, image, noisy)
-        return State(image, removed, correction, _apart(image, state.image), _apart(removed, state.removed))
+        return State(
+            image, removed, correction, self._apart(image, state.image), self._apart(removed, state.removed)
+        )
 
-
-def _apart(first: Array, second: Array) -> float:
-    return math.sqrt(squared_distance(first, second) / first.size)
+    def _apart(self, first: Array, second: Array) -> float:
+        first, second = first[self._judged], second[self._judged]
+        return math.sqrt(squared_distance(first, second) / first.size)

@@ -8,6 +8,7 @@ from core.iteration import Checkpoint
 from core.options import Report
 from core.progress import Progress
 from core.solver.problem import Problem
+from core.solver.sweeps import Beginning, Scheme
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,17 +18,6 @@ class Solution:
     image: Array
     report: Report = field(default_factory=dict)
     state: Any = None
-
-
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where a solver starts: from its own checkpoint, else from this image, else from its own guess."""
-
-    image: Array | None = None  # that of an earlier round, whose data differed a little
-    checkpoint: Checkpoint | None = None
-
-
-COLD = Start()
 
 
 class Prior(Protocol):
@@ -49,5 +39,14 @@ class Prior(Protocol):
         `start` is a rough solution of the same problem, or just an image.
         """
 
-    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+    def solve(
+        self, problem: Problem, strength: float, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> Solution:
         """Iterate to the end, and give the (slice, y, x) image on the problem's grey scale."""
+
+
+class SweepingPrior(Prior, Protocol):
+    """A prior that can also solve a cone in slabs."""
+
+    def scheme(self, problem: Problem, strength: float, beginning: Beginning) -> Scheme:
+        """Give its part in sweeps. `problem` is any slab of the volume, and only its scales count."""

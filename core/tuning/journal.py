@@ -2,10 +2,20 @@
 
 import json
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from core.arrays import Array
 from core.iteration import Checkpoint, Resumption
+
+
+def merged(states: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+    """Give one checkpoint's state for what several journals of the same search have saved."""
+    known = {
+        name: value for state in states for name, value in json.loads(str(state.get("known", "{}"))).items()
+    }
+    arrays = {name: array for state in states for name, array in state.items() if "/" in name}
+    return {"solver": "search", "known": json.dumps(known), **arrays}
 
 
 class Journal:

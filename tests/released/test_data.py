@@ -220,16 +220,20 @@ def test_a_half_done_volume_finishes(owner, release, name, slices, bound):
 
 @pytest.mark.parametrize("release", [SECOND])
 @pytest.mark.parametrize("name", ["volume-running", "volume-unjoined", "volume-taught"])
-def test_a_half_done_cone_goes_on_in_its_slabs(owner, release, name):
+def test_a_half_done_cone_is_joined_or_starts_again(owner, release, name):
+    """Sweeps cannot go on from rounds, so only finished slabs are kept."""
     then = THEN[release]
     result, whole = owner.result(then["jobs"][name]["id"]), then["jobs"]["tv-cone"]["result"]
-    assert (result["report"]["slabs"], result["report"]["slices"]) == (4, 32)
+    assert (result["report"]["slabs"], result["report"]["slices"]) == (
+        4 if name == "volume-unjoined" else 1,
+        32,
+    )
     truth = owner.download(then["uploads"]["truth"])
     now, before = (error(owner.download(each["files"]["image"]), truth) for each in (result, whole))
     assert now < 1.2 * before
     if name == "volume-running":
-        (handed_on,) = (notice for notice in result["notices"] if "left out: 9" in notice["message"])
-        assert (handed_on["code"], handed_on["message"] in result["warnings"]) == ("unclassified", True)
+        (found_anew,) = (notice for notice in result["notices"] if "left out: 9" in notice["message"])
+        assert found_anew["code"] != "unclassified" and found_anew["message"] in result["warnings"]
     if name == "volume-unjoined":
         assert now == before
         assert "detail_unmapped" in [notice["code"] for notice in result["notices"]]

@@ -52,7 +52,7 @@ def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cra
     method = {"type": "tv", "iterations": 5, "weight": 1}
     job = api.submit("reconstruct", {"scan": {"file": api.upload(views)}, **options, "method": method})
     (child,) = eventually(lambda: cramped.family("worker.compute"))
-    eventually(lambda: count_steps(cramped, job, "phase = 2 AND state = 'done'"))
+    eventually(lambda: count_steps(cramped, job, "kind = 'sweep' AND state = 'done'"))
     child.suspend()
     short = api.submit("reconstruct", fbp_request(api))
     eventually(lambda: count_steps(cramped, job, "state = 'running'"))
@@ -66,8 +66,8 @@ def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cra
 
     lines = [json.loads(line) for line in cramped.log.read_text().splitlines() if '"finished"' in line]
     steps = [(line["job"], line["step"]) for line in lines]
-    assert steps.count((job, "slab")) == result["report"]["slabs"] * result["report"]["rounds"] >= 6
-    assert steps[steps.index((short, "reconstruct")) :].count((job, "slab")) >= 2
+    assert steps.count((job, "sweep")) == result["report"]["slabs"] * result["report"]["rounds"] >= 6
+    assert steps[steps.index((short, "reconstruct")) :].count((job, "sweep")) >= 2
 
 
 def test_a_volume_does_not_depend_on_the_workers_or_their_cores(lone, api):

@@ -33,7 +33,8 @@ class OpenScan:
         if support is not None and not support.any():
             raise InputError("is 0 everywhere; mark where the object may be with any other value", "support")
         dictionaries = work.dictionaries(self.reader.plan.length_unit)
-        return Job(self.reader, pinned(work, method), work.store.settings.job_memory, support, dictionaries)
+        memory = work.store.settings.job_memory
+        return Job(self.reader, pinned(work, method), memory, support, dictionaries, is_watched=True)
 
     def inputs(self) -> Report:
         """What a result's report says of the job's inputs, beside the scan."""

@@ -6,92 +6,44 @@ the dictionary has them. On a narrow arc it starts from its own image at half th
 small, from TV held below the training images' bright level.
 """
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from core.arrays import Array
-from core.compute import dot
 from core.iteration import Checkpoint, Resumption, Step, iterate
 from core.learning import Dictionary
 from core.learning.adaptation import adapt
 from core.learning.mixture.spectra import SIDE
 from core.methods.method import REVISION
 from core.methods.mixture.bank import Bank, bank_of
+from core.methods.mixture.loop import Loop
+from core.methods.mixture.schedule import TRIAL, WARM_TRIAL, Schedule, full_schedule, volume_schedule
+from core.methods.mixture.scheme import MixtureScheme
 from core.methods.tv import TotalVariation, TVPrior
-from core.methods.tv.denoiser import Denoiser as TVDenoiser
-from core.progress import Progress, silent
+from core.methods.tv.start import coarse_image
+from core.progress import Progress, portion, silent
 from core.projection.coverage import is_narrow
-from core.projection.density import view_density
-from core.solver.coarse import doubled, halved
-from core.solver.consensus import Consensus, DataStep, State
+from core.solver.coarse import Coarsening
+from core.solver.consensus import State
 from core.solver.outline import flat_image, likely_support
-from core.solver.prior import COLD, Solution, Start
+from core.solver.prior import Solution
 from core.solver.problem import Problem
+from core.solver.sweeps import Beginning, Scheme
 from core.tuning.greyscale import grey_levels
 
-# Each iteration's level of noise. The result is the mean over those at the last level.
-_FULL = (0,) * 4 + (1,) * 4 + (2,) * 6 + (3,) * 16
-# Linked slices start from TV, and are over-relaxed, so they need fewer.
-_LINKED_FULL = (0,) * 4 + (1,) * 4 + (2,) * 4 + (3,) * 8
-_AGAIN = 8  # the first iteration, for a start from the round before
-# From so many directions for each pixel, the data alone fix the large shapes, which high levels are for.
-_DENSE, _DENSE_FULL = 0.5, (2,) * 3 + (3,) * 6
-# Across slices, blocks of iterations follow for as long as a turn through the three axes lowers the misfit by
-# this share. The image's own change would not tell, since each turn moves it by its shift of the patches.
-_STILL_FALLING, _BLOCK, _MOST_BLOCKS = 0.004, 6, 4
-_TRIAL = (0, 0, 0, 1, 1, 2, 2, 3, 3)
-_WARM_TRIAL = (2, 2, 3, 3, 3, 3)
-_PENALTY = 0.55
-_LINKED_RELAXATION = 1.5
-# The size that is assumed for details that the mixture misses, as a share of the image's contrast.
-_RESTORED = 0.2
 _TV_ITERATIONS, _ROUGH_ITERATIONS = 40, 10
 _SMALL_SIDE = 320
 _LEAST_TRAINING_SIDE = 64
+# A start and a last step towards the data each take about as long as so many iterations.
+_STARTING, _RESTORING = 1.0, 0.6
 
 
 def can_link(problem: Problem) -> bool:
     """Whether a slab is thick enough for an upright patch."""
     return len(range(problem.layout.slices)[problem.well_seen]) >= SIDE
-
-
-def is_dense(problem: Problem) -> bool:
-    """Whether the scan has so many views that a few iterations at low levels of noise are enough."""
-    return view_density(problem.layout) >= _DENSE
-
-
-def restored(problem: Problem, image: Array, strength: float) -> Array:
-    """The image, with some of what the data show and it lacks: details that the mixture does not know."""
-    step, penalty = DataStep(problem), strength * (problem.noise / (_RESTORED * problem.contrast)) ** 2
-    return problem.confine(
-        np.maximum(image + step(image, penalty, step.rest(), 2).shift, np.float32(problem.offset))
-    )
-
-
-class Loop:
-    """Iterations on one problem.
-
-    Across slices, the errors that the denoiser removes are taken as coloured. A mixture leaves some noise in
-    flat regions, which a TV post-step can take out: `flattening` is its weight, over the mixture's spread.
-    """
-
-    def __init__(self, problem: Problem, strength: float, linked: bool, flattening: float) -> None:
-        self.problem, self.strength, self.linked, self._flattening = problem, strength, linked, flattening
-        self._consensus = Consensus(problem, linked, _LINKED_RELAXATION if linked else 1.0)
-
-    def advance(self, state: State, bank: Bank, level: int, turn: int, steady: bool) -> State:
-        def denoise(image: Array) -> Array:
-            clean = np.maximum(bank.denoise(image, level, turn), np.float32(self.problem.offset), order="C")
-            if not self._flattening:
-                return clean
-            return TVDenoiser(self.problem, (0, None), self._flattening * bank.spread, bank.linked)(clean)
-
-        penalty = _PENALTY * self.strength * (self.problem.noise / bank.noises[level]) ** 2
-        return self._consensus.advance(state, penalty, denoise, steady)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,30 +56,50 @@ class MixturePrior:
     self_trained: bool = False
     flattening: float = 0.0
     revision: int = REVISION
+    lean_trials: bool = False
 
     def solve_roughly(self, problem: Problem, strength: float, start: Solution | None) -> Solution:
-        if start is None:
-            return self._run(problem, strength, _TRIAL, None, silent)
-        return self._run(problem, strength, _WARM_TRIAL, start.state or State.at(start.image), silent)
+        schedule = replace(TRIAL if start is None else WARM_TRIAL, lean=self.lean_trials)
+        state = None if start is None else start.state or State.at(start.image)
+        return self._run(problem, strength, schedule, state, silent)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
-        levels: Sequence[int] = _LINKED_FULL if self.links(problem) else _FULL
-        levels, state = (levels, None) if start.image is None else (levels[_AGAIN:], State.at(start.image))
-        levels = _DENSE_FULL if is_dense(problem) and self.revision > 1 else levels
-        more = _MOST_BLOCKS * _BLOCK if self.links(problem) and self.revision > 1 else 0
-        solution = self._run(problem, strength, levels, state, progress, start.checkpoint, more)
-        image = (
-            restored(problem, solution.image, strength)
-            if self.self_trained or self.linked
-            else solution.image
+    def solve(
+        self, problem: Problem, strength: float, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> Solution:
+        loop = self._loop(problem, strength)
+        penalty = loop.penalty(self._bank(problem, likely_support(problem) is not None), -1)
+        schedule = full_schedule(problem.layout, loop.linked, self.revision, penalty, strength)
+        whole = _STARTING + len(schedule.levels) + _RESTORING
+        iterating = portion(progress, _STARTING / whole, 1 - _RESTORING / whole)
+        solution = self._run(problem, strength, schedule, None, iterating, checkpoint)
+        image, report = solution.image, solution.report
+        del solution
+        return Solution(
+            replace(loop, lean=schedule.lean).restored(image) if self._restores else image, report
         )
-        return Solution(image, solution.report)
+
+    def scheme(self, problem: Problem, strength: float, beginning: Beginning) -> Scheme:
+        loop, bank = self._loop(problem, strength), self._bank(problem, beginning.is_in_air)
+        # Each further halving of the start's size leaves another turn of iterations to make.
+        more_turns = round(math.log2(beginning.coarseness)) - 1
+        schedule = volume_schedule(problem.layout, loop.penalty(bank, -1), strength, more_turns)
+        return MixtureScheme(loop, bank, schedule, loop.restoring_penalty if self._restores else None)
 
     def links(self, problem: Problem) -> bool:
         return self.linked and problem.layout.slices > 1
 
+    @property
+    def _restores(self) -> bool:
+        return self.self_trained or self.linked
+
+    def _loop(self, problem: Problem, strength: float, lean: bool = False) -> Loop:
+        return Loop(problem, strength, self.links(problem), self.flattening, lean)
+
+    def _bank(self, problem: Problem, is_in_air: bool) -> Bank:
+        return bank_of(self.dictionary, problem.offset, is_in_air, self.links(problem), self.self_trained)
+
     def _first_image(
-        self, problem: Problem, inside: Array | None, strength: float, levels: Sequence[int]
+        self, problem: Problem, inside: Array | None, strength: float, schedule: Schedule
     ) -> Array:
         """On a narrow arc the mixture would commit to the first edges that it sees, so others place them.
 
@@ -136,12 +108,16 @@ class MixturePrior:
         """
         training, layout = self.dictionary.training, problem.layout
         if (layout.cone or self.links(problem)) and not is_narrow(layout):
+            unshifted = problem.rescaled(problem.gain, 0.0) if problem.offset else problem
+            if schedule.lean and layout.rays >= 2 * SIDE:
+                halving = Coarsening(2, 2)
+                image = coarse_image(halving.problem(unshifted))
+                return halving.refined(image, range(layout.slices), layout.shape) + np.float32(problem.offset)
             rough = TVPrior(
                 TotalVariation(
                     iterations=_ROUGH_ITERATIONS, across_slices=self.linked, revision=self.revision
                 )
             )
-            unshifted = problem.rescaled(problem.gain, 0.0) if problem.offset else problem
             return rough.solve(unshifted, strength**0.5, silent).image + np.float32(problem.offset)
         if not is_narrow(layout):
             return flat_image(problem, inside)
@@ -152,7 +128,8 @@ class MixturePrior:
             and not layout.cone
         ):
             coarse = MixturePrior(adapt(self.dictionary, 0.5, False, silent))
-            return doubled(coarse._run(halved(problem), strength, levels, None, silent).image, problem)
+            image = coarse._run(Coarsening(2).problem(problem), strength, schedule, None, silent).image
+            return problem.confine(Coarsening(2).refined(image, range(layout.slices), layout.shape))
         if (upper_bound := (grey_levels(training).bright - problem.offset) / problem.gain) <= 0:
             return flat_image(problem, inside)
         bounded = TotalVariation(
@@ -167,44 +144,33 @@ class MixturePrior:
         self,
         problem: Problem,
         strength: float,
-        levels: Sequence[int],
+        schedule: Schedule,
         start: State | None,
         progress: Progress,
         checkpoint: Checkpoint | None = None,
-        more: int = 0,
     ) -> Solution:
-        """Iterate at these `levels`, then up to `more` times at the last, until the misfit stops falling."""
-        inside, resumption = likely_support(problem), Resumption(checkpoint, "mixture")
-        linked = self.links(problem)
-        bank = bank_of(self.dictionary, problem.offset, inside is not None, linked, self.self_trained)
-        loop = Loop(problem, strength, linked, self.flattening)
+        inside, resumption, levels = (
+            likely_support(problem),
+            Resumption(checkpoint, "mixture"),
+            schedule.levels,
+        )
+        loop, bank = self._loop(problem, strength, schedule.lean), self._bank(problem, inside is not None)
         if saved := resumption.state:
             state, total = State.from_arrays(saved), saved["total"].copy()
         else:
-            state = start or State.at(self._first_image(problem, inside, strength, levels))
+            state = start or State.at(self._first_image(problem, inside, strength, schedule))
             total = np.zeros(problem.shape, np.float32)
-
-        misfits: list[float] = saved["misfits"].tolist() if "misfits" in saved else []
 
         def steps() -> Iterator[Step]:
             nonlocal state, total
-            for turn in itertools.count(resumption.done):
-                level, extra = levels[min(turn, len(levels) - 1)], turn - len(levels)
-                state = loop.advance(state, bank, level, turn, steady=levels[:turn].count(level) >= 2)
-                assert state.correction
-                if extra >= 0 and extra % _BLOCK == 0:
-                    total = np.zeros_like(total)
-                if level == levels[-1]:
+            for turn in range(resumption.done, len(levels)):
+                is_steady = levels[:turn].count(levels[turn]) >= 2
+                # Only a start that ended at the last level has multipliers, so turn 0 follows that level.
+                state = loop.advance(state, bank, (levels[turn - 1], levels[turn]), turn, is_steady)
+                if len(levels) - turn <= schedule.averaged:
                     total += state.image
-                    misfits.append(math.sqrt(dot(state.correction.dual, state.correction.dual)))
-                is_falling = len(misfits) > 3 and misfits[-1] < (1 - _STILL_FALLING) * misfits[-4]
-                has_converged = extra >= -1 and (extra + 1) % _BLOCK == 0 and not is_falling
-                own = {"total": total, "misfits": np.array(misfits)}
-                yield Step({"change": state.moved}, has_converged, state.arrays() | own)
+                yield Step({"change": state.moved}, False, state.arrays() | {"total": total})
 
-        def scheduled(share: float, stage: str) -> None:
-            progress(min(share * (len(levels) + more) / len(levels), 1), stage)
-
-        history = iterate(steps(), len(levels) + more, scheduled, "reconstructing", resumption)
-        total /= np.float32(_BLOCK if history.iterations > len(levels) else levels.count(levels[-1]))
+        history = iterate(steps(), len(levels), progress, "reconstructing", resumption)
+        total /= np.float32(schedule.averaged)
         return Solution(total, {"iterations": history.iterations}, state)

@@ -9,6 +9,7 @@ fine details that the mixture does not know.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,15 +20,22 @@ from core.learning.mixture.gaussians import SQUARE, across_axes, learn_gaussians
 from core.learning.mixture.spectra import SIDE
 from core.learning.training import standardise
 from core.methods.mixture.bank import self_trained_bank
-from core.methods.mixture.prior import Loop, is_dense, restored
+from core.methods.mixture.loop import Loop
 from core.progress import Progress
 from core.solver.consensus import State
 
-# Each round's level of noise, for training from the start and for refining a mixture.
-FIRST_SCHEDULE: tuple[int, ...] = (0, 1, 2, 2, 3, 3, 3)
-REFINING_SCHEDULE: tuple[int, ...] = (2, 3, 3, 3)
-# A dense scan's TV image is nearly right already, so its schedules leave out so many of their first rounds.
-_DENSE_SKIPS = {FIRST_SCHEDULE: 3, REFINING_SCHEDULE: 2}
+
+class Schedules(NamedTuple):
+    """Each round's level of noise: from the start, to refine a mixture, and on one of the other slabs."""
+
+    first: tuple[int, ...]
+    refining: tuple[int, ...]
+    other: tuple[int, ...]
+
+
+THOROUGH = Schedules((0, 1, 2, 2, 3, 3, 3), (2, 3, 3, 3), (2, 3, 3))
+# Where the TV image is nearly right already, or as right as the scan's errors allow.
+BRIEF = Schedules((1, 2, 3, 3), (2, 3), (2, 3))
 _ITERATIONS = 3  # in a round: one across each axis
 _FIRST_SWEEPS = 4
 _MODEL = MixtureModel(components=300, patches=60_000)
@@ -58,15 +66,15 @@ def self_train(
     """
     problem, linked, state = loop.problem, loop.linked, State.at(image)
     model = model or learned([image[problem.well_seen]], linked, 0, None)
-    schedule = schedule[_DENSE_SKIPS[schedule] :] if is_dense(problem) else schedule
     for number, level in enumerate(schedule):
         bank, total = self_trained_bank(model, problem.offset, linked), np.zeros_like(image)
         for turn in range(number * _ITERATIONS, (number + 1) * _ITERATIONS):
             progress(turn / (len(schedule) * _ITERATIONS), "learning from the scan")
-            state = loop.advance(state, bank, level, turn, steady=turn % _ITERATIONS > 0)
+            before = schedule[max(turn - 1, 0) // _ITERATIONS]
+            state = loop.advance(state, bank, (before, level), turn, steady=turn % _ITERATIONS > 0)
             total += state.image
         image = total / np.float32(_ITERATIONS)
-        image = restored(problem, image, loop.strength)
+        image = loop.restored(image)
         model = learned([image[problem.well_seen]], linked, 1 + number, model)
     return model, image[problem.well_seen]
 

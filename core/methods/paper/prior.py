@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from core.arrays import Array
-from core.iteration import Resumption, iterate
+from core.iteration import Checkpoint, Resumption, iterate
 from core.learning.paper import PaperModel
 from core.learning.paper.coder import Coder
 from core.methods.paper.fista import FistaSolver
@@ -15,7 +15,7 @@ from core.methods.paper.options import PaperOptions
 from core.methods.paper.split import SplitSolver
 from core.progress import Progress, portion, silent
 from core.quality.sparsity import compressibility, density
-from core.solver.prior import COLD, Solution, Start
+from core.solver.prior import Solution
 from core.solver.problem import Problem
 
 _ITERATIONS = {"split": 200, "fista": 20_000}
@@ -58,7 +58,9 @@ class PaperPrior:
             states.append(solver.state)
         return Solution(np.concatenate(images), state=states)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
+    def solve(
+        self, problem: Problem, strength: float, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> Solution:
         """The report is that of the middle slice."""
         count = problem.layout.slices
         solutions = [
@@ -66,7 +68,7 @@ class PaperPrior:
                 problem.slice_at(index),
                 strength,
                 portion(progress, index / count, (index + 1) / count),
-                Resumption(start.checkpoint if count == 1 else None, self._options.solver),
+                Resumption(checkpoint if count == 1 else None, self._options.solver),
             )
             for index in range(count)
         ]

@@ -8,26 +8,26 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from core.iteration import Resumption, Step, iterate
-from core.methods.method import LinkingMethod, RevisedMethod
+from core.iteration import Checkpoint, Resumption, Step, expected_count, iterate
+from core.methods.method import LinkingMethod, RevisedMethod, iteration_seconds
 from core.methods.tv.denoiser import Bounds, Denoiser
+from core.methods.tv.pacing import TIGHTENING, Pacing
+from core.methods.tv.scheme import TVScheme
 from core.methods.weighted import WeightedMethod
 from core.progress import Progress, silent
 from core.projection import Layout
-from core.projection.coverage import arc
+from core.projection.coverage import is_all_round
 from core.solver.consensus import Consensus, State
-from core.solver.prior import COLD, Prior, Solution, Start
+from core.solver.prior import Solution, SweepingPrior
 from core.solver.problem import Problem
+from core.solver.sweeps import Beginning, Scheme
 
-# The weight of a denoising step, over the image's contrast. It sets the speed, and not the answer. It starts
-# at a factor times the root of TV's own weight, within these limits.
-_STEP_FACTOR, _LEAST_STEP, _GREATEST_STEP = 0.25, 0.03, 0.5
 _TRIAL_ITERATIONS = 8
+_TRIED = 70  # about so many iterations in all the trials of a search
+# The denoiser's time for a voxel, and how many iterations the longer first ones and the last check add.
+_VOXEL_SECONDS, _EXTRA = 1e-8, 8
 # With a third direction in the gradient, the best weight is this much lower.
 _LINKED = 0.8
-# Across slices, and with views from all sides, iterations can be over-relaxed. The error then stops falling
-# up to five times sooner, unless the denoising step is so short that each iteration moves the image little.
-_RELAXATION, _LINKED_TOLERANCE, _SHORT_STEP = 1.5, 5, 0.05
 
 
 class TotalVariation(RevisedMethod, LinkingMethod, WeightedMethod):
@@ -54,12 +54,27 @@ class TotalVariation(RevisedMethod, LinkingMethod, WeightedMethod):
             raise ValueError("bounds are [least, greatest]; give the smaller first")
         return self
 
-    def prior(self, problem: Problem) -> tuple[Prior, float]:
+    def prior(self, problem: Problem) -> tuple[SweepingPrior, float]:
         prior = TVPrior(self)
         return prior, prior.usual_weight(problem) / problem.gain
 
     def work(self, layout: Layout) -> float:
-        return super().work(layout) * min(self.iterations, 300 if self.tolerance >= 1e-3 else math.inf) / 300
+        data_steps = 1 if self.pacing(layout).quick else 2
+        return (self.usual_sweeps(layout) + _EXTRA) * iteration_seconds(layout, data_steps, _VOXEL_SECONDS)
+
+    def choosing_work(self, sample: Layout) -> float:
+        tried = self.model_copy(update={"iterations": _TRIED, "tolerance": 0.0})
+        return 0.0 if self.weight else tried.work(sample)
+
+    def sweep_work(self, layout: Layout) -> float:
+        # The denoiser's field is passed on too.
+        return super().sweep_work(layout) + 3 * _VOXEL_SECONDS * math.prod(layout.volume_shape)
+
+    def usual_sweeps(self, layout: Layout) -> int:
+        return min(expected_count([], self.tolerance, self.pacing(layout).usual_iterations), self.iterations)
+
+    def pacing(self, layout: Layout) -> Pacing:
+        return Pacing(bool(self.across_slices) and layout.slices > 1 and is_all_round(layout), self.revision)
 
 
 class TVPrior:
@@ -77,9 +92,14 @@ class TVPrior:
         state = start.state or (State.at(start.image), self._denoiser(problem, strength)) if start else None
         return self._run(problem, strength, state, _TRIAL_ITERATIONS, silent)
 
-    def solve(self, problem: Problem, strength: float, progress: Progress, start: Start = COLD) -> Solution:
-        resumption, denoise = Resumption(start.checkpoint, self.name), self._denoiser(problem, strength)
-        state = None if start.image is None else State.at(start.image)
+    def solve(
+        self, problem: Problem, strength: float, progress: Progress, checkpoint: Checkpoint | None = None
+    ) -> Solution:
+        resumption, denoise, state = (
+            Resumption(checkpoint, self.name),
+            self._denoiser(problem, strength),
+            None,
+        )
         if saved := resumption.state:
             state = State.from_arrays(saved)
             denoise.field, denoise.step = saved["field"], float(saved["step"])
@@ -88,12 +108,20 @@ class TVPrior:
         )
         return replace(solution, state=None)
 
+    def scheme(self, problem: Problem, strength: float, beginning: Beginning) -> Scheme:
+        options, weight = self._options, strength * self.usual_weight(problem) / problem.contrast
+        pacing = self._options.pacing(problem.layout)
+        return TVScheme(
+            weight, options.bounds, self.links(problem), pacing, options.iterations, options.tolerance
+        )
+
     def links(self, problem: Problem) -> bool:
         return bool(self._options.across_slices) and problem.layout.slices > 1
 
     def _denoiser(self, problem: Problem, strength: float) -> Denoiser:
-        step = _STEP_FACTOR * math.sqrt(strength * self.usual_weight(problem) / problem.contrast)
-        step = min(max(step, _LEAST_STEP), _GREATEST_STEP) if self._options.revision > 1 else _GREATEST_STEP
+        step = self._options.pacing(problem.layout).first_step(
+            strength * self.usual_weight(problem) / problem.contrast
+        )
         return Denoiser(problem, self._options.bounds, step * problem.contrast, self.links(problem))
 
     def _run(
@@ -105,31 +133,32 @@ class TVPrior:
         progress: Progress,
         resumption: Resumption | None = None,
     ) -> Solution:
-        is_quick = self.links(problem) and arc(problem.layout.angles, math.pi)[1] == math.pi
-        is_relaxed = is_quick and self._options.revision > 1
-        consensus = Consensus(problem, relaxation=_RELAXATION if is_relaxed else 1.0)
+        pacing = self._options.pacing(problem.layout)
+        # A cone's last slices, which few rays graze, drift on long after the rest has converged.
+        judged = problem.well_seen if pacing.revision > 1 else slice(None)
+        consensus = Consensus(problem, relaxation=pacing.relaxation, judged=judged)
         weight = strength * self.usual_weight(problem)
         given, denoise = start or (None, self._denoiser(problem, strength))
         state, denoise = given or consensus.start(), denoise.with_step_times(1)
         is_warm = state.correction is not None and not (resumption and resumption.done)
+        changes = resumption.past("change") if resumption else []
 
         def steps() -> Iterator[Step]:
             nonlocal state, denoise
             for iteration in itertools.count(resumption.done + 1 if resumption else 1):
-                state = consensus.advance(
-                    state, weight / denoise.step, denoise, is_quick and (is_warm or iteration > 4)
-                )
-                change = math.hypot(state.moved, state.gap) / problem.contrast
+                is_steady = pacing.quick and (is_warm or iteration > 4)
+                state = consensus.advance(state, weight / denoise.step, denoise, is_steady)
+                changes.append(math.hypot(state.moved, state.gap) / problem.contrast)
                 step = denoise.step / problem.contrast
-                leeway: float = _LINKED_TOLERANCE if is_quick else 1
-                leeway = min(max(step / _SHORT_STEP, 1), leeway) if is_relaxed else leeway
-                # Data that no image fits well keep the two steps apart, and a higher penalty closes the gap.
-                is_apart = state.gap > state.moved and step > _LEAST_STEP
-                if is_apart and iteration % (2 if is_relaxed else 4) == 0 and 2 < iteration < limit:
-                    state, denoise = state.for_penalty_times(1.5), denoise.with_step_times(1 / 1.5)
-                own = {"field": denoise.field, "step": denoise.step}
-                has_converged = change <= leeway * self._options.tolerance
-                yield Step({"change": change}, has_converged, state.arrays() | own)
+                goal = pacing.leeway(step) * self._options.tolerance
+                if pacing.tightens(iteration, step, state.gap > state.moved) and iteration < limit:
+                    state, denoise = (
+                        state.for_penalty_times(TIGHTENING),
+                        denoise.with_step_times(1 / TIGHTENING),
+                    )
+                own = state.arrays() | {"field": denoise.field, "step": denoise.step}
+                expected = expected_count(changes, goal, pacing.usual_iterations)
+                yield Step({"change": changes[-1]}, changes[-1] <= goal, own, expected)
 
         history = iterate(steps(), limit, progress, "reconstructing", resumption)
         return Solution(state.image, history.report(), (state, denoise))

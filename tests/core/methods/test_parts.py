@@ -9,7 +9,7 @@ from core.learning.mixture.gaussians import CUBE, SQUARE
 from core.methods.mixture.denoiser import Denoiser
 from core.quality import relative_error
 from core.solver import colour
-from core.solver.coarse import doubled, halved
+from core.solver.coarse import Coarsening
 from core.solver.noise import estimate_noise
 from core.solver.outline import likely_support
 from core.solver.problem import pose
@@ -122,9 +122,14 @@ def test_a_halved_problem_is_the_scan_of_the_same_object(geometry):
         return np.exp(-((y[:, None] - 6) ** 2 + (x + 9) ** 2) / 80).astype(np.float32)
 
     problem = pose(scan(blob((61, 80), 1), noise=0, rays=121, centre=57.3, **geometry))
-    coarse = halved(problem)
+    coarse = Coarsening(2).problem(problem)
     assert relative_error(coarse.projector.forward(blob((31, 40), 2) * problem.gain), coarse.data[0]) < 0.03
-    assert relative_error(doubled(blob((31, 40), 2)[None], problem)[0], blob((61, 80), 1)) < 0.03
+    assert (
+        relative_error(
+            Coarsening(2).refined(blob((31, 40), 2)[None], range(1), (61, 80))[0], blob((61, 80), 1)
+        )
+        < 0.03
+    )
 
 
 @pytest.mark.parametrize("arc", [180, 120])

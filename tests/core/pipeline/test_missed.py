@@ -32,14 +32,14 @@ def run(folder, views, options, method, slab=None, **more):
 
 def map_with(monkeypatch, volume_of):
     """Every fit then says that all its slices lack `volume_of(image)`, so the map's right value is known."""
-    solve = running.solve
+    concluded = running.concluded
 
     def mapping(*arguments):
-        result = solve(*arguments)
+        result = concluded(*arguments)
         missed = Missed(volume_of(result.image), list(range(len(result.image))))
         return replace(result, missed=result.missed and missed)
 
-    monkeypatch.setattr(running, "solve", mapping)
+    monkeypatch.setattr(running, "concluded", mapping)
 
 
 def test_an_erased_lattice_is_marked_in_its_own_slices(tmp_path):
@@ -88,7 +88,7 @@ def test_only_the_region_counts_and_blank_slices_take_no_room(region, is_lost, t
     options["image"]["region"] = region
     image, missed, volume = run(tmp_path, views, options | {"preparation": {"wide_object": False}}, QUICK)
     assert (bool(volume.notices), bool(volume.warnings), missed.any()) == (is_lost,) * 3
-    (slab,) = tmp_path.glob("*/*/slab")
+    (slab,) = tmp_path.glob("*/slab")
     assert slab.stat().st_size - image.nbytes == volume.missed.deflated_size <= is_lost * missed.nbytes / 10
 
 

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from core.pipeline import choosing, cutting, sampling
+from core.pipeline import cutting, opening, sampling
 from tests.core import volumes
 from tests.core.pipeline.test_slabs import method_of, reader_of, run
 
@@ -17,12 +17,12 @@ def rows_for(volume, noise, folder, monkeypatch, beam=None):
     views = views + noise[:, None] * np.random.default_rng(0).standard_normal(views.shape)
     found = []
 
-    def sample_rows(*arguments):
-        found.extend(sampling.sample_rows(*arguments))
+    def sampled(*arguments):
+        found.extend(sampling.sampled(*arguments)[0])
         raise InterruptedError
 
     monkeypatch.setattr(cutting, "_SAMPLE_VOXELS", 1)
-    monkeypatch.setattr(choosing, "sample_rows", sample_rows)
+    monkeypatch.setattr(opening, "sampled", sampled)
     with suppress(InterruptedError):
         run(reader_of(views, options), method_of(type="auto", across_slices=True), folder)
     return np.array(found) / views.shape[1]

@@ -20,7 +20,6 @@ from core.preparation import scan_from_arrays
 from core.progress import silent
 from core.projection import Geometry, ImageGrid
 from core.quality import relative_error
-from core.steps import SlabSlices
 from tests.core import volumes
 from tests.core.materials import SMALL
 from tests.core.volumes import CONE, decibels, foam
@@ -128,32 +127,6 @@ def test_chosen_rows_of_a_cone_give_those_slices_of_the_whole(tmp_path):
     part, *_ = run(reader, method_of(**report["method"]), tmp_path / "b")
     assert len(part) == 10
     assert relative_error(part, whole[reader.plan.wanted]) < 0.03
-
-
-def test_each_round_says_where_its_slabs_have_the_slices_of_the_result(tmp_path, monkeypatch):
-    views, options = measured("cone")
-    region = {"y": {"start": 3, "stop": 20}, "x": {"start": 9}}
-    options = options | {"image": {"shape": (24, 26), "slices": 64, "region": region}}
-    reader, rounds = reader_of(views, options, rows={"start": 9, "step": 3}), {}
-    solve_slab = pipeline.STEPS["slab"]
-
-    def looking(job, attempt):
-        passed, own = solve_slab(job, attempt), SlabSlices(**attempt.arguments["slices"])
-        seen = rounds.setdefault(attempt.arguments["round"], [])
-        assert own.first == len(seen)
-        values = np.fromfile(passed.path, "<f4")
-        for plane in own.planes:
-            whole = values[plane * np.prod(own.shape) :][: np.prod(own.shape)].reshape(own.shape)
-            seen.append(whole[slice(*own.rows), slice(*own.columns)])
-        return passed
-
-    monkeypatch.setitem(pipeline.STEPS, "slab", looking)
-    method = method_of(type="tv", weight=1, iterations=20)
-    volume, report, _ = run(reader, method, tmp_path, memory_for(reader, method, 40))
-    *_, rough, final = map(np.stack, rounds.values())
-    assert report["findings"]["margin"]
-    np.testing.assert_array_equal(final, volume)
-    assert 0 < relative_error(rough, volume) < relative_error(np.roll(rough, 1, 2), volume) / 2
 
 
 def test_unrelated_slices_of_other_greys_and_widths_train_one_dictionary(tmp_path):
