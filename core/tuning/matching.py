@@ -50,10 +50,10 @@ def tune(
 
     progress(0, "matching the grey scale")
     trials = run_trials(split, trial, matches)
-    index = min(
-        range(len(trials)), key=lambda k: trials[k].tuning_error * (thresholds.OTHER_MATCH if k else 1)
-    )
+    errors = [each.tuning_error * (thresholds.OTHER_MATCH if k else 1) for k, each in enumerate(trials)]
+    index = errors.index(min(errors))
     match, best = matches[index], trials[index]
+    del trials  # to save memory
     if grey_levels:
         height = max(grey_levels.mean - match.offset, grey_levels.deviation)
         nudge = min(_NUDGE * grey_levels.deviation / height, _LARGEST_NUDGE)
@@ -64,7 +64,7 @@ def tune(
             return Match(matches[index].gain * math.exp(nudge * size), matches[index].offset)
 
         tolerance, walking = thresholds.GAIN_SIGNIFICANCE / math.sqrt(split.rays), portion(progress, 0.1, 0.5)
-        step, best = descend(split, lambda step: trial(nudged(step)), _LIMITS, tolerance, walking, best)
+        step, best = descend(split, lambda step: trial(nudged(step)), _LIMITS, tolerance, walking, {0: best})
         match = nudged(step)
     if not isinstance(strength, Guess):
         return Tuned.of(match, strength, best.continued(strength))

@@ -11,7 +11,7 @@ a pattern that only a few directions see, so it is lowered again if the residual
 import math
 from collections.abc import Callable
 from dataclasses import astuple, dataclass, field
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from core.tuning import thresholds
 from core.tuning.halves import halves_correlation, matter
 from core.tuning.mismatch import Mismatch, model_mismatch
 from core.tuning.missed import find_missed
-from core.tuning.trials import TrialFit, run_trials
+from core.tuning.trials import TrialFit, are_side_by_side, run_trials
 from core.tuning.validation import ValidationSplit
 
 _FACTOR = 3.0
@@ -33,6 +33,8 @@ _MEASURED_GUESS = 2.0
 # under systematic errors.
 _UNDERRATED_IF_LINKED, _UNDERRATED = 1.25, 2.0
 _MOST_HALVINGS = 4  # of a strength that erases detail
+
+_ImageAt = Callable[[float], Array]  # a trial's image at a strength
 
 
 @dataclass(frozen=True)
@@ -64,11 +66,22 @@ def search(first: TrialFit, guess: Guess, progress: Progress) -> SearchResult:
     found = _walk(first, guess, progress)
     if not guess.mismatch.excess:
         return found
-    # A dictionary does not bring back what its first iterations have erased, so these trials start afresh.
-    return SearchResult(_keeping_detail(found.best, found.strength, None), found.best)
+
+    def image_at(strength: float) -> Array:
+        """A dictionary does not bring back what its first iterations have erased, so these start afresh."""
+        is_known = first.is_fresh and strength == first.strength
+        return (first.solution if is_known else first.solve_at(strength, None)).image
+
+    return SearchResult(_keeping_detail(first, found.strength, image_at, first.strength), found.best)
 
 
-def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = False) -> SearchResult:
+def _walk(
+    first: TrialFit,
+    guess: Guess,
+    progress: Progress,
+    converge: bool = False,
+    known: dict[int, TrialFit] | None = None,
+) -> SearchResult:
     """Walk downhill from the `guess`. All trials go on from the `first`, alike or until they `converge`."""
     split = first.split
 
@@ -81,7 +94,7 @@ def _walk(first: TrialFit, guess: Guess, progress: Progress, converge: bool = Fa
     tolerance = max(guess.tolerance, (clean + (in_noise - clean) * noisy) / math.sqrt(split.rays))
     if split.fitted.layout.slices > 1:
         tolerance = max(tolerance, thresholds.VOLUME_TOLERANCE * (1 - noisy))
-    step, best = descend(split, attempt, _LIMITS, tolerance, progress)
+    step, best = descend(split, attempt, _LIMITS, tolerance, progress, known)
     strength = guess.strength * _FACTOR**step * _UNDERRATED**guess.mismatch.systematic
     return SearchResult(float(f"{strength:.3g}"), best)
 
@@ -91,8 +104,12 @@ def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
 
     `first` is its trial at strength 1.
     """
-    mismatch = measure_mismatch(first)
-    found = _walk(first, Guess(_MEASURED_GUESS**mismatch.excess, mismatch), portion(progress, 0, 0.8))
+    known = {-1: _weaker(first)}
+    mismatch = _rated(known[-1])
+    if mismatch.excess:  # the walk then takes other strengths
+        known.clear()
+    guess = Guess(_MEASURED_GUESS**mismatch.excess, mismatch)
+    found = _walk(first, guess, portion(progress, 0, 0.8), known=known)
     best = found.best.converged()
     ratio = best.tuning_error / found.best.tuning_error
     if ratio < thresholds.UNFINISHED or (ratio > thresholds.FLATTERED and not mismatch.excess):
@@ -102,55 +119,73 @@ def search_weight(first: TrialFit, progress: Progress) -> SearchResult:
     if first.prior.links(first.split.fitted):
         strength *= _UNDERRATED_IF_LINKED ** (1 - mismatch.excess)
     progress(0.9, "trying settings on left-out views")
+    image_at, tried = lru_cache(1)(lambda strength: best.solve_at(strength, best).image), 0.0
     if mismatch.systematic:
-        strength *= (_past_noise(best, strength) / strength) ** mismatch.systematic
+        past, tried = _past_noise(best, strength, image_at)
+        strength *= (past / strength) ** mismatch.systematic
     strength = float(f"{strength:.3g}")
-    return SearchResult(_keeping_detail(best, strength, best) if mismatch.excess else strength, best)
+    return SearchResult(
+        _keeping_detail(best, strength, image_at, tried) if mismatch.excess else strength, best
+    )
 
 
-def _keeping_detail(best: TrialFit, strength: float, start: TrialFit | None) -> float:
-    """The greatest strength, from this one downwards, that erases no detail, if there is one."""
-    problem = best.split.fitted
+def _keeping_detail(trial: TrialFit, strength: float, image_at: _ImageAt, tried: float) -> float:
+    """The greatest strength, from this one downwards, that erases no detail, if there is one.
+
+    The image at the strength `tried` is at hand. If it keeps all detail, so does any weaker prior's.
+    """
+    problem = trial.split.fitted
 
     def erased(strength: float) -> float:
-        image = best.solve_at(strength, start).image
+        image = image_at(strength)
         missed = find_missed(problem, image, problem.residual(image))
         is_matter = matter(problem, image)
         return np.count_nonzero(missed.volume[problem.well_seen][is_matter]) / max(int(is_matter.sum()), 1)
 
-    for weaker in (strength / 2.0**halvings for halvings in range(_MOST_HALVINGS + 1)):
-        name = f"erased by {best.prior.name} {problem.gain} {problem.offset} at {weaker}"
-        if best.split.journal.recall(name, partial(erased, weaker)) <= thresholds.ERASED:
-            return weaker
-    return strength
+    def keeps(strength: float) -> bool:
+        name = f"erased by {trial.prior.name} {problem.gain} {problem.offset} at {strength}"
+        return trial.split.journal.recall(name, partial(erased, strength)) <= thresholds.ERASED
+
+    if strength <= thresholds.ALIKE * tried and keeps(tried):
+        return strength
+    return next(filter(keeps, (strength / 2.0**halvings for halvings in range(_MOST_HALVINGS + 1))), strength)
 
 
-def _past_noise(start: TrialFit, strength: float) -> float:
-    """The least strength, from this one upwards, at which the image no longer copies noise."""
+def _past_noise(start: TrialFit, strength: float, image_at: _ImageAt) -> tuple[float, float]:
+    """The least strength, from this one upwards, at which the image no longer copies noise.
+
+    The last strength that was tried comes with it.
+    """
 
     def correlation(strength: float) -> float:
         return start.split.journal.recall(
             f"halves at {strength} after {start.name}",
-            lambda: halves_correlation(start.split.fitted, start.solve_at(strength, start).image),
+            lambda: halves_correlation(start.split.fitted, image_at(strength)),
         )
 
     for step in range(_LIMITS[1]):
-        if (above := correlation(strength * 2**step)) >= thresholds.COPIES_NOISE:
-            if not step:
-                return strength
-            below = correlation(strength * 2 ** (step - 1))
-            return float(strength * 2 ** (step - (above - thresholds.COPIES_NOISE) / (above - below)))
-    return strength
+        tried = strength * 2.0**step
+        if (above := correlation(tried)) >= thresholds.COPIES_NOISE:
+            back = (above - thresholds.COPIES_NOISE) / (above - correlation(tried / 2)) if step else 0
+            return tried / 2**back, tried
+    return strength, 0.0
 
 
 def measure_mismatch(first: TrialFit) -> Mismatch:
     """Rate the scan by a weaker trial than the `first` of a prior such as TV."""
+    return _rated(_weaker(first))
 
+
+def _weaker(first: TrialFit) -> TrialFit:
+    """This is also the first step down of a search from strength 1, which the journal then knows."""
+    return first.continued(_FACTOR**-1)
+
+
+def _rated(weak: TrialFit) -> Mismatch:
     def compute() -> dict[str, Array]:
-        image = first.solve_at(1 / _FACTOR, first).image
-        return {"ratings": np.array(astuple(model_mismatch(first.split.fitted, image)))}
+        return {"ratings": np.array(astuple(model_mismatch(weak.split.fitted, weak.solution.image)))}
 
-    saved = first.split.journal.recall_arrays(f"{first.prior.name} mismatch", compute)
+    saved = weak.split.journal.recall_arrays(f"{weak.prior.name} mismatch", compute)
     return Mismatch(*saved["ratings"].tolist())
 
 
@@ -160,20 +195,27 @@ def descend(
     limits: tuple[int, int],
     tolerance: float,
     progress: Progress,
-    first: TrialFit | None = None,
+    known: dict[int, TrialFit] | None = None,
 ) -> tuple[float, TrialFit]:
-    """Walk from step 0, the `first` if it is known, to the least error. Gives the step, and the best trial.
+    """Walk from step 0 to the least error. Gives the step, and the best trial.
 
     A step must lower the error by about the share `tolerance`. The last fraction of a step comes from
-    a parabola through the neighbours.
+    a parabola through the neighbours. Trials that are `known` are taken out of it, to free their memory.
     """
-    trials, at = {0: first} if first else {}, 0
-    costs = {0: math.log(first.tuning_error)} if first else {}
+    known, at = known or {}, 0
+    trials: dict[int, TrialFit] = {}
+    costs: dict[int, float] = {}
+
+    def trial_at(step: int) -> TrialFit:
+        return known.pop(step) if step in known else attempt(step)
+
     while steps := [s for s in (at, at - 1, at + 1) if s not in costs and limits[0] <= s <= limits[1]]:
         progress(len(costs) / (len(costs) + 3), "trying settings on left-out views")
-        for step, trial in zip(steps, run_trials(split, attempt, steps), strict=True):
-            trials[step] = trial
-            costs[step] = math.log(trial.tuning_error) + tolerance * step**2 / (1 + abs(step) / 2)
+        # One at a time, a step that leads downhill spares the trial on the other side.
+        steps = steps if are_side_by_side(split) else steps[:1]
+        trials.update(zip(steps, run_trials(split, trial_at, steps), strict=True))
+        for step in steps:
+            costs[step] = math.log(trials[step].tuning_error) + tolerance * step**2 / (1 + abs(step) / 2)
         at = min(costs, key=lambda step: (costs[step], abs(step)))
         trials = {at: trials[at]}
     if at in limits:

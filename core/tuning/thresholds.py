@@ -11,6 +11,7 @@ MOST_NOISE = 0.6  # the largest share of an error that is put down to noise, whi
 
 # trials
 STILL_FALLING = 0.01  # a trial has converged when going on lowers its error by less than this share
+RISING = 0.025  # if going on raises the error by more than this share, it has not settled either
 WEAK = 0.4  # below this strength, a trial converges slowly
 
 # search. A significance, over the root of the number of left-out rays, is the share that a step must gain.
@@ -19,6 +20,7 @@ SIGNIFICANCE_IN_NOISE = 1.2  # where it explains all: the first guess is then go
 VOLUME_TOLERANCE = 0.025  # the least share in a volume, whose rays do not average out the choice of views
 COPIES_NOISE = -0.05  # the halves' correlation is lower while an image copies noise; near 0, detail is lost
 ERASED = 0.01  # a strength erases detail if more than this share of the object is marked as missed
+ALIKE = 1.15  # a strength erases no detail if one that is at most so many times weaker erases none
 UNFINISHED = 0.85  # if converging leaves less of a trial's error, the search compared unfinished images
 FLATTERED = 1.05  # so it did if converging raises the error this much: stopping early had helped a weak prior
 

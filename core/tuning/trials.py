@@ -35,16 +35,25 @@ class TrialFit:
             self.name, lambda: split.error(self.solution.image) + 1e-9 * split.noise_floor
         )
 
+    @property
+    def is_fresh(self) -> bool:
+        """Whether it goes on from no other trial."""
+        return self._start is None
+
     def continued(self, strength: float) -> Self:
         """Go on from this trial for more iterations, at this strength."""
         return type(self)(self.prior, self.split, strength, self)
 
     def converged(self) -> Self:
-        """Go on until the error has stopped falling.
+        """Go on until the error has stopped falling, if it has not already.
 
         Under a weak prior it can pause at a minimum and then rise, so there it must stay level twice running.
         """
         trial, is_weak, was_level = self, self.strength < thresholds.WEAK, False
+        if self._start and self._start.strength == self.strength and not is_weak:
+            fall = 1 - self.tuning_error / self._start.tuning_error
+            if -thresholds.RISING < fall < thresholds.STILL_FALLING:
+                return self
         for _ in range(_MOST_CONTINUATIONS):
             before, trial = trial, trial.continued(trial.strength)
             before._solution = None  # to save memory
@@ -87,8 +96,13 @@ class TrialFit:
         return self.prior.solve_roughly(self.split.fitted, strength, start.solution if start else None)
 
 
+def are_side_by_side(split: ValidationSplit) -> bool:
+    """Tell whether the split's trials are so small that several should run at once."""
+    return math.prod(split.fitted.shape) <= _SMALL
+
+
 def run_trials(
     split: ValidationSplit, trial: Callable[[Item], TrialFit], items: Sequence[Item]
 ) -> list[TrialFit]:
     """Run `trial` on each item: side by side if they are small, and else in turn, to save memory."""
-    return each(trial, items) if math.prod(split.fitted.shape) <= _SMALL else [trial(item) for item in items]
+    return each(trial, items) if are_side_by_side(split) else [trial(item) for item in items]

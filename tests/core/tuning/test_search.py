@@ -1,6 +1,7 @@
 """The automatic strength, against the best one for the truth."""
 
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -34,6 +35,17 @@ def test_the_walk_ends_on_the_least_error(least):
 
     split = split_views(pose(volumes.scan(np.ones((8, 8)))))
     assert descend(split, attempt, (-6, 8), 0, silent)[0] == pytest.approx(least)
+
+
+@pytest.mark.parametrize(("least", "steps"), [(-2.2, [-1, -2, -3]), (0.8, [-1, 1, 2])])
+def test_a_large_problem_makes_no_trial_that_is_known_or_uphill(least, steps, monkeypatch):
+    def trial(step):
+        return SimpleNamespace(tuning_error=np.exp((step - least) ** 2))
+
+    monkeypatch.setattr("core.tuning.trials._SMALL", 0)
+    split, attempt = split_views(pose(volumes.scan(np.ones((8, 8))))), Mock(wraps=trial)
+    assert descend(split, attempt, (-6, 8), 0, silent, {0: trial(0)})[0] == pytest.approx(least)
+    assert [call.args[0] for call in attempt.call_args_list] == steps
 
 
 @pytest.mark.parametrize(("views", "beam"), [(9, None), (15, volumes.CONE), (60, volumes.CONE), (90, None)])
