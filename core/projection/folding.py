@@ -6,13 +6,13 @@ a ray's pieces in the other three quarters are mirrored rays through the first, 
 """
 
 import math
-from itertools import pairwise, product
+from itertools import groupby, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from core.arrays import Array
-from core.compute import each, inlined, kernel, plus_times, split
+from core.compute import each, inlined, kernel, split
 from core.projection import stacks, tracing
 from core.vectors import LANES
 
@@ -85,7 +85,9 @@ def _tiles(across: Array, along: Array, offset: Array, side: int, pixel_size: fl
 
     half = (side + 1) // 2
     parts = math.ceil(half / _TILE)
-    return each(tile, list(product(pairwise(half * part // parts for part in range(parts + 1)), repeat=2)))
+    spans = product(pairwise(half * part // parts for part in range(parts + 1)), repeat=2)
+    # A tile and its transpose show the same pixels, so they go together.
+    return each(tile, sorted(spans, key=sorted))
 
 
 def forward(folded: Folded, image: Array, sinogram: Array) -> None:
@@ -104,16 +106,17 @@ def back(folded: Folded, sinogram: Array, image: Array) -> None:
     """Add to the `image`."""
     values = np.zeros((_QUARTERS, folded.size * LANES), np.float32)
     split(_to_pieces, _QUARTERS, sinogram.ravel(), folded.slots, values, grain=2**17 // sinogram.size)
-    by_columns = np.zeros_like(image)  # tiles write at the same time, and one's columns are another's rows
 
-    def scatter(tile: Tile) -> None:
-        (first, last), (start, stop) = tile.strips, tile.pixels
-        mirrored = np.zeros((last - first + 2, stop - start, LANES), np.float32)
-        stacks.scatter(tile.rays, values, mirrored)
-        _unmirror(mirrored, first, start, by_columns, image)
+    def scatter(twins: list[Tile]) -> None:
+        for tile in twins:
+            (first, last), (start, stop) = tile.strips, tile.pixels
+            mirrored = np.zeros((last - first + 2, stop - start, LANES), np.float32)
+            stacks.scatter(tile.rays, values, mirrored)
+            _unmirror(mirrored, first, start, image)
 
-    each(scatter, folded.tiles)
-    plus_times(image, 1, by_columns, image)
+    # Twins write to the same pixels, so one thread takes both.
+    groups = groupby(folded.tiles, lambda tile: sorted((tile.strips, tile.pixels)))
+    each(scatter, [list(twins) for _, twins in groups])
 
 
 @kernel
@@ -139,21 +142,21 @@ def _mirrored(image: Array, strips: tuple[int, int], pixels: tuple[int, int]) ->
 
 
 @kernel
-def _unmirror(mirrored: Array, first: int, start: int, by_columns: Array, by_rows: Array) -> None:
-    last, stop, end = first + len(mirrored) - 2, start + mirrored.shape[1], len(by_rows) - 1
+def _unmirror(mirrored: Array, first: int, start: int, image: Array) -> None:
+    last, stop, end = first + len(mirrored) - 2, start + mirrored.shape[1], len(image) - 1
     _halve_middle(mirrored, first, start, end)
     for pixel in range(start, stop):
         for strip in range(first, last):
             line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
             near, far, onward, backward = _places(strip, pixel, end)
             for lane, place in enumerate(((onward, near), (backward, near), (onward, far), (backward, far))):
-                by_columns[place] += mirrored[line, at, lane]
+                image[place] += mirrored[line, at, lane]
     for strip in range(first, last):
         for pixel in range(start, stop):
             line, at = np.uint64(strip - first + 1), np.uint64(pixel - start)
             near, far, onward, backward = _places(strip, pixel, end)
             for lane, place in enumerate(((far, onward), (far, backward), (near, onward), (near, backward))):
-                by_rows[place] += mirrored[line, at, 4 + lane]
+                image[place] += mirrored[line, at, 4 + lane]
 
 
 @inlined
