@@ -3,7 +3,7 @@
 import warnings
 
 from benchmarks.output import chosen_parts, print_table
-from benchmarks.volumes import cones, defects, fdk, gains, large, sharing, speed, walnut
+from benchmarks.volumes import cones, defects, fdk, gains, large, release, sharing, speed, walnut
 
 TABLES = (
     gains.five,
@@ -18,12 +18,12 @@ TABLES = (
     cones.spheres,
     cones.steep,
     large.large,
+    large.cramped,
+    release.release,
     fdk.fdk,
     fdk.rates,
-    speed.speed,
     speed.iterative,
     sharing.workers,
-    sharing.phases,
     sharing.estimate,
 )
 

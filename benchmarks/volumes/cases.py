@@ -85,3 +85,10 @@ def narrow_cone(side: int, views: int) -> dict:
     """The geometry of a full turn in a cone of ±7°, for a detector of `side` pixels each way."""
     beam = {"beam": "cone", "source_origin": 4 * side, "source_detector": 8 * side, "detector_spacing": 2}
     return beam | {"angles": {"stop": 360, "count": views, "unit": "deg"}}
+
+
+def cement_cone(slices: int, side: int, views: int) -> tuple[Array, dict]:
+    """A core of cement with 1 % noise, as (angle, row, detector), and the geometry of its narrow cone."""
+    beam, truth = narrow_cone(max(slices, side), views), core_sample("cement", (slices, side, side))
+    scan = simulate(truth, Geometry(**beam), Simulation(noise=0.01, rays=side, rows=slices))
+    return scan.sinogram.swapaxes(0, 1), beam

@@ -36,7 +36,7 @@ def spheres() -> Rows:
 
 def steep() -> Rows:
     """TV on 128 x 96 x 96 of cement from 30 views, whole and in slabs. Errors leave out the flat ends"""
-    yield ["Memory", "Slabs", "Rounds", "Error, %", "Loss, dB"]
+    yield ["Memory", "Slabs", "Sweeps", "Error, %", "Loss, dB"]
     truth = np.pad(cases.training("cement")[:64, :96, :96], ((32, 32), (0, 0), (0, 0)), "symmetric")
     beam = {**_CONE, "angles": {"stop": 360, "count": 30, "unit": "deg"}}
     views = simulate(truth, Geometry(**beam), Simulation(noise=0.01)).sinogram.swapaxes(0, 1)

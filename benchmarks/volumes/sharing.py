@@ -1,107 +1,73 @@
-"""How well workers can share a cone volume, and what each of its steps costs."""
+"""How well workers can share a cone volume, and what that means for a far larger one."""
 
-import time
-from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
-from unittest.mock import patch
+import math
+from itertools import product
 
 import numpy as np
-import psutil
 
-import tomolex
 from benchmarks.output import Rows
-from benchmarks.service import warm_service
-from benchmarks.speed import threads
-from benchmarks.volumes import cases
-from core import pipeline
-from core.arrays import Array
+from benchmarks.volumes import cases, large
+from benchmarks.volumes.watching import watched
 from core.methods.auto import Auto
 from core.pipeline.cutting import IDLE_MEMORY, Cutter
+from core.pipeline.sampling import other_rows, sample_layout
 from core.preparation import scan_from_arrays
-from core.projection import Geometry, Simulation, simulate
-
-_SIDE, _VIEWS, _MEMORY = 192, 48, 600  # MiB
-
-
-def _scan() -> tuple[Array, dict]:
-    beam, truth = cases.narrow_cone(_SIDE, _VIEWS), cases.core_sample("cement", (_SIDE,) * 3)
-    scan = simulate(truth, Geometry(**beam), Simulation(noise=0.01, rays=_SIDE, rows=_SIDE))
-    return scan.sinogram.swapaxes(0, 1), beam
+from core.projection import Geometry
+from core.projection.geometry import within
+from store.jobs.pace import speed
 
 
 def workers() -> Rows:
-    """TV of 192³ in a cone of ±7°, from 48 views, on workers of one core and 600 MiB"""
-    yield ["Workers", "Slabs", "Rounds", "Seconds", "Times faster"]
-    (views, beam), times = _scan(), []
+    """`auto` on 640 × 320² of cement from 100 views, on workers of one core"""
+    yield ["Workers", "Slabs", "Sweeps", "Seconds", "Times faster", "Time left is off by, %"]
+    (views, beam), times = cases.cement_cone(640, 320, 100), []
     for count in (1, 2):
-        with (
-            warm_service(count, cores=1, job_memory=f"{_MEMORY}MiB") as service,
-            tomolex.Client(service.url, service.key) as client,
-        ):
-            job, began = client.reconstruct(views, geometry=beam, method="tv"), time.perf_counter()
-            report = job.wait().report
-            times.append(time.perf_counter() - began)
-        yield [count, report["slabs"], report["rounds"], times[-1], times[0] / times[-1]]
+        run = watched(views, {"geometry": beam, "method": "auto"}, count, cores=1)
+        times.append(run.seconds)
+        figures = run.seconds, times[0] / run.seconds, round(100 * run.worst_estimate)
+        yield [count, run.report["slabs"], run.report["rounds"], *figures]
 
 
-@cache
-def _phases() -> dict[str, Array]:
-    """Each phase's steps, seconds, and volumes read and written."""
-    totals, process = defaultdict(lambda: np.zeros(4)), psutil.Process()
+class _Plan:
+    """What the planner expects of `auto` on a cube in a cone of ±7°, in seconds of one core."""
 
-    def counters() -> Array:
-        moved = np.array([process.io_counters().read_chars, process.io_counters().write_chars])
-        return np.array([0, time.perf_counter(), *moved / (4 * _SIDE**3)])
+    def __init__(self, side: int, views: int, memory: int, sweeps: int) -> None:
+        blank = np.broadcast_to(np.float32(1), (views, side, side))
+        plan, method = (
+            scan_from_arrays(blank, Geometry(**cases.narrow_cone(side, views))).plan,
+            Auto(across_slices=True),
+        )
+        cutter = Cutter(plan, layout := plan.layout, method, memory - IDLE_MEMORY - plan.memory)
+        first, *others = (sample_layout(cutter, row) for row in (side // 2, *other_rows(cutter, side // 2)))
+        self.slabs = len(pieces := cutter.cut().pieces)
+        self.choosing = [[errand.seconds for errand in phase] for phase in method.errands(first, others)]
+        parts = [layout.part(range(*piece.slices), range(*piece.rows)) for piece in pieces]
+        self.sweeps = [[method.sweep_work(part) for part in parts]] * (sweeps + 1)
+        # A slab writes its slices, its projection and its dual, and reads those of all that it sees, and data.
+        seeing = [within(layout.rows_seeing(range(*piece.core)), range(side)) for piece in pieces]
+        shared = sum(len(within(rows, range(*piece.rows))) for rows, piece in product(seeing, pieces))
+        rows = side + sum(map(len, seeing)) + shared + 2 * sum(part.rows for part in parts)
+        slices = len(cutter.domain) + sum(part.slices for part in parts)
+        self.moved = (sweeps + 1) * side * (rows * views + slices * side)
 
-    def measured(kind: str, step: Callable) -> Callable:
-        def run(job: pipeline.Job, attempt: pipeline.Attempt) -> object:
-            before, made = counters(), step(job, attempt)
-            name = f"round {1 + attempt.arguments['round']}" if kind == "slab" else "choose"
-            totals[name] += counters() - before + [1, 0, 0, 0]
-            return made
-
-        return run
-
-    views, beam = _scan()
-    tomolex.reconstruct(
-        views[::2, 84:108], geometry=cases.narrow_cone(_SIDE, _VIEWS // 2), method="auto", progress=False
-    )
-    steps = {kind: measured(kind, step) for kind, step in pipeline.STEPS.items() if kind != "join"}
-    with (
-        threads(1),
-        patch.dict(pipeline.STEPS, steps),
-        patch.dict("os.environ", TOMOLEX_JOB_MEMORY=f"{_MEMORY}MiB"),
-    ):
-        before = counters()
-        tomolex.reconstruct(views, geometry=beam, method="auto", progress=False)
-        return totals | {"join": counters() - before - sum(totals.values()) * [0, 1, 1, 1] + [1, 0, 0, 0]}
-
-
-def phases() -> Rows:
-    """`auto` on the same cone, on one core. Reads and writes are of slabs, in volumes of 192³"""
-    yield ["Phase", "Steps", "Seconds", "Read", "Written"]
-    for name, (count, *figures) in _phases().items():
-        yield [name, round(count), *map(float, figures)]
-
-
-def _planned(side: int, views: int, memory: int) -> tuple[float, Array, int]:
-    """The work that the planner expects for the sample and for each slab, and its number of rounds."""
-    blank = np.broadcast_to(np.float32(1), (views, side, side))
-    plan = scan_from_arrays(blank, Geometry(**cases.narrow_cone(side, views))).plan
-    cutter = Cutter(plan, plan.layout, Auto(across_slices=True), memory - IDLE_MEMORY - plan.memory)
-    cut = cutter.cut()
-    return cutter.work(cutter.sample(side // 2)), np.array([*map(cutter.work, cut.pieces)]), cut.rounds
+    @staticmethod
+    def seconds(phases: list[list[float]], workers: int, cores: int) -> float:
+        """Each phase waits for its last step."""
+        turns = (math.ceil(len(phase) / workers) * np.mean(phase) for phase in phases)
+        return sum(max(own, *phase) for own, phase in zip(turns, phases, strict=True)) / speed(cores)
 
 
 def estimate() -> Rows:
-    """An estimate for `auto` on 2048³ from 128 views, scaled from those phases, on workers of 32 GiB"""
-    yield ["Cores", "Workers", "Slabs", "Rounds", "Hours", "Of those, in one worker"]
-    choosing, first, *middle, last, join = (figures[1] for figures in _phases().values())
-    small_sample, small_slabs, _ = _planned(_SIDE, _VIEWS, _MEMORY * 2**20)
-    sample, slabs, rounds = _planned(2048, 128, 32 * 2**30)
-    slabs *= (first + (rounds - 2) * np.mean(middle) + last) / small_slabs.sum()
+    """An estimate for `auto` on 2048³ from 200 views, on workers of 32 GiB, scaled from the run of 512³"""
+    yield ["Cores", "Workers", "Slabs", "Hours", "Of those, choosing", "Through the store, TB", "GB/s"]
+    run = large.auto_run()
+    small = _Plan(512, 100, 8 * 2**30, run.report["rounds"])
+    plan = _Plan(2048, 200, 32 * 2**30, run.report["rounds"])
+    factor = run.seconds / _Plan.seconds(small.choosing + small.sweeps, 1, 2)
+    moved = sum(run.report["store_bytes"].values()) * plan.moved / small.moved
     for count, cores in ((1, 2), (4, 8), (32, 8)):
-        serial = choosing * sample / small_sample / cores + join * (2048 / _SIDE) ** 3
-        shared = max(slabs.sum() / count, slabs.max()) / cores
-        yield [count * cores, count, len(slabs), rounds, (serial + shared) / 3600, serial / 3600]
+        choosing, sweeping = (
+            factor * _Plan.seconds(each, count, cores) for each in (plan.choosing, plan.sweeps)
+        )
+        hours = (choosing + sweeping) / 3600, choosing / 3600
+        yield [count * cores, count, plan.slabs, *hours, moved / 1e12, moved / sweeping / 1e9]

@@ -100,7 +100,7 @@ def service() -> Rows:
 
 def slabs() -> Rows:
     """The walnut from 25 views, whole and in slabs. walnut-slabs.png has vertical cuts"""
-    yield ["Method", "Slabs", "Rounds", "Error whole, %", "Error in slabs, %", "Loss, dB"]
+    yield ["Method", "Slabs", "Sweeps", "Error whole, %", "Error in slabs, %", "Loss, dB"]
     panels = {}
     for name, memory in _SMALL_MEMORY.items():
         whole = reconstructed(25, name)

@@ -46,7 +46,7 @@ def sampled(job: Job, choices: Choices, cutter: Cutter) -> tuple[list[int], Norm
     def noise(row: int) -> float:
         return scales(row).noise * scales(row).scale
 
-    first, *others = rows = [choices.typical, *_other_rows(cutter, choices.typical)]
+    first, *others = rows = [choices.typical, *other_rows(cutter, choices.typical)]
     if len(others) == 2 and all(
         noise(first) > _NOISIER * noise(row)
         and scales(row).contrast > _LEAST_CONTRAST * scales(first).contrast
@@ -56,7 +56,7 @@ def sampled(job: Job, choices: Choices, cutter: Cutter) -> tuple[list[int], Norm
     return rows, None if cutter.apart else scales(rows[0])
 
 
-def _other_rows(cutter: Cutter, typical: int) -> list[int]:
+def other_rows(cutter: Cutter, typical: int) -> list[int]:
     """In each large part that the first sample leaves, the most central row with a thin enough sample."""
     used = cutter.used_rows
     start, stop = (typical, typical + 1) if cutter.apart else cutter.sample(typical).rows
