@@ -43,7 +43,7 @@ class _Plan:
         self.choosing = [[errand.seconds for errand in phase] for phase in method.errands(first, others)]
         parts = [layout.part(range(*piece.slices), range(*piece.rows)) for piece in pieces]
         self.sweeps = [[method.sweep_work(part) for part in parts]] * (sweeps + 1)
-        # A slab writes its slices, its projection and its dual, and reads those of all that it sees, and data.
+        # A slab writes its slices, projection and dual. It reads those of all that it sees, and the data.
         seeing = [within(layout.rows_seeing(range(*piece.core)), range(side)) for piece in pieces]
         shared = sum(len(within(rows, range(*piece.rows))) for rows, piece in product(seeing, pieces))
         rows = side + sum(map(len, seeing)) + shared + 2 * sum(part.rows for part in parts)

@@ -48,7 +48,7 @@ _BASELINE, _FIRST_SAMPLE = "baseline", "first sample"
 # For estimates of time: iterations of a solve with its start and its check, of one dictionary's training and
 # trials, and on each other sample; and seconds to denoise a voxel, and to learn in all rounds.
 _USUAL_ITERATIONS, _TRIED, _TRIED_ON_OTHERS = 18, 70, 20
-_VOXEL_SECONDS, _LEARNING_SECONDS = 3e-8, 1.5
+_VOXEL_SECONDS, _LEARNING_SECONDS = 5.5e-8, 1.5
 
 _Reference = Annotated[str, Field(min_length=1, max_length=4096)]
 References = _Reference | Annotated[tuple[_Reference, ...], Field(min_length=1, max_length=16)]

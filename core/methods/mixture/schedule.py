@@ -11,6 +11,8 @@ _DENSE = 0.5
 # A volume takes so many turns through its three axes at this stiffness, and more at a lower one.
 _USUAL_TURNS, _USUAL_STIFFNESS = 7, 0.2
 _FEWEST_TURNS, _FEWEST_ON_AN_ARC, _MOST_TURNS = 4, 7, 18
+# A scan that needs more has so little noise that thin walls gain from a fine start and further data steps.
+_MOST_LEAN_TURNS = 12
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,11 @@ def volume_schedule(layout: Layout, penalty: float, strength: float, more_turns:
     the prior takes to fill in what no view shows. A strength above 1 marks errors that the model lacks, and
     those outweigh what late iterations would gain.
     """
-    stiffness, lean = penalty / max(layout.shape), is_all_round(layout)
+    stiffness = penalty / max(layout.shape)
     turns = round(_USUAL_TURNS * (_USUAL_STIFFNESS / stiffness / max(strength, 1)) ** 0.25)
     turns = _FEWEST_TURNS if is_dense(layout) else min(turns, _MOST_TURNS)
-    turns = max(turns, _FEWEST_TURNS if lean else _FEWEST_ON_AN_ARC) + more_turns
+    turns = max(turns, _FEWEST_TURNS if is_all_round(layout) else _FEWEST_ON_AN_ARC) + more_turns
+    lean = is_all_round(layout) and turns <= _MOST_LEAN_TURNS
     first, second, third = (round(3 * turns * share) for share in (0.3, 0.23, 0.17))
     last = 3 * turns - first - second - third
     return Schedule.of(first, second, third, last, averaged=3 if last < 6 else 6, lean=lean)

@@ -23,7 +23,7 @@ from core.solver.problem import Problem
 from core.solver.sweeps import Beginning, Scheme
 
 _TRIAL_ITERATIONS = 8
-_TRIED = 70  # about so many iterations in all the trials of a search
+_TRIED = 45  # about so many iterations in all the trials of a search
 # The denoiser's time for a voxel, and how many iterations the longer first ones and the last check add.
 _VOXEL_SECONDS, _EXTRA = 1e-8, 8
 # With a third direction in the gradient, the best weight is this much lower.
