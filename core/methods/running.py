@@ -101,10 +101,10 @@ def solve(
     return concluded(solution, method, *checked(problem, image, problem.residual(image)))
 
 
-def checked(problem: Problem, image: Array, residual: Array) -> tuple[list[int], Missed]:
+def checked(problem: Problem, image: Array, residual: Array, typical: float = 0) -> tuple[list[int], Missed]:
     """Give the rows that a fit grossly misses, and the map of what it lacks, from its residual Ax − b."""
     with serial_blas():
-        return trust.unexplained_rows(problem, residual), find_missed(problem, image, residual)
+        return trust.unexplained_rows(problem, residual), find_missed(problem, image, residual, typical)
 
 
 def concluded(

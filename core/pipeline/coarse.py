@@ -22,6 +22,7 @@ from core.solver.coarse import Coarsening
 from core.solver.outline import likely_support
 from core.solver.problem import pose
 from core.solver.sweeps import Beginning
+from core.tuning.halves import typical_value
 
 _RAYS_AT_ONCE = 2**22
 _READING = 0.3  # of the step's time
@@ -60,7 +61,8 @@ def make_coarse(job: Job, attempt: Attempt) -> StepOutput:
         beginning = Beginning(coarseness=factor, is_in_air=likely_support(coarse) is not None)
         file.seek(0)
         writer.add("image", 0, image)
-    report = writer.report() | faults | {"beginning": beginning.model_dump(), "seconds": attempt.seconds()}
+    found = {"beginning": beginning.model_dump(), "typical": typical_value(image[coarse.well_seen], 0)}
+    report = writer.report() | faults | found | {"seconds": attempt.seconds()}
     return StepOutput(report, path=path)
 
 

@@ -23,7 +23,8 @@ _HALO = 4
 _LEAST_CORE = 4
 # A volume has about this many slabs: enough to share out evenly, and few enough to cost little each.
 _SLABS = 32
-_FDK_SLABS = 6  # each prepares and filters again the rows that it shares with its neighbours
+# FDK's slabs are few and may take longer, since each prepares again the rows that it shares with others.
+_FDK_SLABS, _LONG_FDK = 6, 240.0
 # Thinner ones spend too much on their halos.
 _USUAL_CORE, _USUAL_CONE_CORE = 32, 64
 # In seconds of one core's work. Less than the first is not worth a step of its own, and more than the
@@ -82,7 +83,8 @@ class Cutter:
             usual = max(_USUAL_CORE, len(domain) / _SLABS, worthwhile)
             if not self._is_fit:
                 usual = max(usual, len(domain) / _FDK_SLABS if self.layout.cone else 0)
-                usual = max(2 * _LEAST_CORE, min(usual, len(domain) * _LONG / self.work(whole)))
+                longest = _LONG_FDK if self.layout.cone else _LONG
+                usual = max(2 * _LEAST_CORE, min(usual, len(domain) * longest / self.work(whole)))
         elif not isinstance(self.method, SweepingMethod) or self._stays_whole(whole):
             return Cut(pieces=[whole])
         else:

@@ -85,7 +85,7 @@ class SweptSlab:
         report = self._scheme.report(course.changes, course.penalty)
         report |= {"iterations": course.turn + 1, "rounds": self.before[0].arguments["turn"] + 1}
         residual = np.subtract(given.projection, self._problem.data, given.projection)
-        findings = running.checked(self._problem, given.image, residual)
+        findings = running.checked(self._problem, given.image, residual, self.coarse.report["typical"])
         solution = Solution(self._problem.in_scan_units(given.image), report)
         return running.concluded(solution, self.parameters.method, *findings)
 

@@ -86,6 +86,20 @@ class ScanReader:
         self._detector, self._notices = Detector.of(options, planner, array), notices
         self._is_oriented = False
 
+    @classmethod
+    def deferred(
+        cls, options: ScanOptions, planner: Callable[[ScanOptions], Plan], opened: Callable[[], "ScanReader"]
+    ) -> "ScanReader":
+        """Plan with an earlier reader's `planner`, and ask for an `opened` one only to read the files."""
+        return cls(
+            options, planner, lambda stack: opened()._detector.array(stack), lambda: opened()._notices()
+        )
+
+    @property
+    def planner(self) -> Callable[[ScanOptions], Plan]:
+        """It holds the files' descriptions, and outlasts the files."""
+        return self._detector.planner
+
     @property
     def plan(self) -> Plan:
         return self._detector.plan

@@ -46,9 +46,13 @@ class Missed:
         return Missed(volume, [z for z in self.slices if planes[z].any()])
 
 
-def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
-    """Map what a (slice, y, x) image lacks, given its `residual` Ax − b as (row, view, ray)."""
-    lost, *others = missing = _missing_powers(problem, image, residual)
+def find_missed(problem: Problem, image: Array, residual: Array, typical: float = 0) -> Missed:
+    """Map what a (slice, y, x) image lacks, given its `residual` Ax − b as (row, view, ray).
+
+    A slab may be mostly air, and is better judged by the `typical` value of its whole volume.
+    """
+    typical = typical or typical_value(image[problem.well_seen], problem.offset)
+    lost, *others = missing = _missing_powers(problem, image, residual, typical)
     if any(power.any() for power in missing):
         kept = _power_in_band(image)
         for power, (width, _, _) in zip(missing, thresholds.MISSED_WINDOWS, strict=True):
@@ -61,7 +65,7 @@ def find_missed(problem: Problem, image: Array, residual: Array) -> Missed:
     )
 
 
-def _missing_powers(problem: Problem, image: Array, residual: Array) -> list[Array]:
+def _missing_powers(problem: Problem, image: Array, residual: Array, typical: float) -> list[Array]:
     """For each window, the residual's power beyond the noise's, or 0 where that is chance or too faint.
 
     All is done by bands of rows, so that no more than four volumes are held.
@@ -71,7 +75,7 @@ def _missing_powers(problem: Problem, image: Array, residual: Array) -> list[Arr
         first[:], second[:] = ((first + second) / 2) ** 2, ((first - second) / 2) ** 2
     del first, second
     floor, usual = np.float32((1e-3 * problem.contrast) ** 2), Separable.box(_NOISE_BOX)
-    least = (thresholds.LOST_OF_OBJECT * typical_value(image[problem.well_seen], problem.offset)) ** 2
+    least = (thresholds.LOST_OF_OBJECT * typical) ** 2
 
     def look(width: float, in_slice: float, in_slab: float, is_last: bool) -> Array:
         nonlocal signal

@@ -58,13 +58,9 @@ def opened(work: Work, request: ScanRequest) -> Iterator[OpenScan]:
             with opening:
                 return open_files()
 
-        if planner := _planners.pop(job_id := work.claim.job_id, None):
-            reader = ScanReader(
-                request, planner, lambda stack: real()._detector.array(stack), lambda: real()._notices()
-            )
-        else:
-            reader = real()
-        _planners[job_id] = reader._detector.planner
+        planner = _planners.pop(job_id := work.claim.job_id, None)
+        reader = ScanReader.deferred(request, planner, real) if planner else real()
+        _planners[job_id] = reader.planner
         if len(_planners) > _JOBS_KEPT:
             del _planners[next(iter(_planners))]
         yield OpenScan(work, request, reader)
