@@ -43,7 +43,7 @@ def patch_variances(shape: tuple[int, int, int]) -> Array:
 class Filter:
     """Multiplies a volume by the errors' covariance. Short filters cost a fraction of a cosine transform."""
 
-    def __init__(self, shape: tuple[int, int, int]) -> None:
+    def __init__(self) -> None:
         self._filter = Separable(
             [
                 (weight * _taps(_STEEPER_ALONG_Z * decay, deep), _taps(decay, wide), _taps(decay, wide))

@@ -57,7 +57,7 @@ class DataStep:
         self._response = (np.hypot(self.length, shared) * footprint / min(pitch, 1) / height).astype(
             np.float32
         )
-        self._colour = colour.Filter(problem.shape) if coloured else None
+        self._colour = colour.Filter() if coloured else None
         self._spectrum = colour.spectrum(
             np.arange(layout.rows)[:, None, None] / (2 * layout.rows * height), frequency, 0
         )

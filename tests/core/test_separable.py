@@ -24,6 +24,6 @@ def test_gaussians_and_boxes_are_those_of_scipy(shape):
 def test_the_colour_filter_is_symmetric_and_has_the_spectrum_of_the_errors(shape):
     first, second = np.random.default_rng(0).standard_normal((2, *shape), np.float32)
     gains = colour.spectrum(*np.ix_(*(np.arange(side) / (2 * side) for side in shape)))
-    coloured = colour.Filter(shape)
+    coloured = colour.Filter()
     assert relative_error(coloured(first), fft.idctn(fft.dctn(first) * gains)) < 0.015
     assert np.vdot(coloured(first), second) == pytest.approx(np.vdot(first, coloured(second)), abs=1e-3)
