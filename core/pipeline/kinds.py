@@ -4,6 +4,7 @@ FIRST = "reconstruct"
 COARSE = "coarse"
 ERRAND = "errand"
 CHOICE = "choice"
+FIRST_SWEEP = "first sweep"  # which costs far less than the others, and must not set their pace
 SWEEP = "sweep"
 SLAB = "slab"
 JOIN = "join"

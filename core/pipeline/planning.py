@@ -22,9 +22,9 @@ from core.steps import PlaneRun, SlabSlices, Step
 _SHOWN_SIDE = 96
 _FEWEST_COARSE_RAYS = 4
 # In seconds: for a ray that is prepared, for a voxel that is joined, and for a step with nothing to do.
-_PREPARING, _JOINING, _LEAST = 2e-8, 8e-9, 0.03
+_PREPARING, _JOINING, _LEAST = 2e-8, 2.5e-8, 0.03
 # The first sweep, and the step that checks the last, in usual sweeps.
-_BEGINNING, _CHECKING = 0.3, 1.2
+_BEGINNING, _CHECKING = 0.2, 0.5
 
 
 @dataclass(eq=False)
@@ -69,7 +69,7 @@ class Planner:
         drafts = [self._draft(range(*piece.core), 1) for piece in pieces]
         steps = [
             Step(
-                kind=kinds.SWEEP,
+                kind=kinds.SWEEP if turn else kinds.FIRST_SWEEP,
                 arguments={"piece": number, "turn": turn, "of": count, "slices": draft},
                 phase=turn,
                 share=_LEAST + work * (1 if turn else _BEGINNING),

@@ -24,6 +24,7 @@ STEPS: dict[str, Callable[[Job, Attempt], StepOutput | Volume]] = {
     kinds.COARSE: make_coarse,
     kinds.ERRAND: run_errand,
     kinds.CHOICE: make_choice,
+    kinds.FIRST_SWEEP: sweep_slab,
     kinds.SWEEP: sweep_slab,
     kinds.SLAB: solve_slab,
     kinds.JOIN: join,

@@ -28,7 +28,7 @@ from core.solver.problem import Problem
 from core.solver.sweeps import Beginning, Carried, Course, Scheme, SlabSolver, Sums
 from core.steps import Step
 
-# The plan is changed when the sweeps that remain differ from it by more than this share.
+# After the first sweep, the plan is changed only if those that remain differ from it by more than this share.
 _SLACK = 0.25
 
 
@@ -49,7 +49,7 @@ class SweptSlab:
         self.seeing = within(self.cutter.layout.rows_seeing(self.core), self.rows)
         self.own = self.cutter.own_rows(self.core)
         self.coarse = self.attempt.made_by(kinds.COARSE)[-1]
-        self.before = self.attempt.made_by(kinds.SWEEP)
+        self.before = self.attempt.made_by(kinds.SWEEP) or self.attempt.made_by(kinds.FIRST_SWEEP)
 
     @property
     def seconds_before(self) -> float:
@@ -92,7 +92,8 @@ class SweptSlab:
     def _replanned(self, course: Course) -> list[Step] | None:
         turn, planned = self.attempt.arguments["turn"], self.attempt.arguments["of"]
         needed = 1 + course.count + bool(self._scheme.restoring)
-        if abs(needed - planned) <= _SLACK * max(min(needed, planned) - turn - 2, 0):
+        slack = _SLACK * max(min(needed, planned) - turn - 2, 0) if turn else 0
+        if abs(needed - planned) <= slack:
             return None
         return Planner(self.job, self.parameters).sweeps(turn + 1, needed)
 

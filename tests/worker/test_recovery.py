@@ -66,7 +66,7 @@ def test_finished_slabs_survive_a_crash_and_a_whole_job_goes_before_the_rest(cra
 
     lines = [json.loads(line) for line in cramped.log.read_text().splitlines() if '"finished"' in line]
     steps = [(line["job"], line["step"]) for line in lines]
-    assert steps.count((job, "sweep")) == result["report"]["slabs"] * result["report"]["rounds"] >= 6
+    assert steps.count((job, "sweep")) == result["report"]["slabs"] * (result["report"]["rounds"] - 1) >= 6
     assert steps[steps.index((short, "reconstruct")) :].count((job, "sweep")) >= 2
 
 
