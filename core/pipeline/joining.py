@@ -14,10 +14,9 @@ from core.pipeline.job import Attempt, EarlierOutput, Job, Volume
 from core.pipeline.missed import Packed, unpacked
 from core.pipeline.numbering import about_slices
 from core.pipeline.parameters import Parameters
-from core.progress import Progress, portion
+from core.progress import Progress
 from core.tuning.missed import DETAIL_LOST
 
-_TAKING = 0.7  # of the last step's time; storing the volume takes the rest
 UNMAPPED = Notice.warning(
     "detail_unmapped",
     None,
@@ -29,8 +28,7 @@ UNMAPPED = Notice.warning(
 def join(job: Job, attempt: Attempt) -> Volume:
     """Run the last step, on the finished slabs."""
     parameters, self_trained = Parameters.of(job, attempt)
-    taking = portion(attempt.progress, 0, _TAKING)
-    return joined(job, parameters, attempt.made_by(kinds.SLAB), self_trained, taking)
+    return joined(job, parameters, attempt.made_by(kinds.SLAB), self_trained, attempt.progress)
 
 
 def self_trained_provenance(volume: Volume) -> Report:
